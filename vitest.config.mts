@@ -3,7 +3,8 @@ import { defineConfig } from 'vitest/config';
 export default defineConfig({
   test: {
     projects: [
-      { extends: true, test: { name: 'own', include: ['test/**/*.test.ts'], exclude: ['test/outside/**'] } },
+      { extends: true, test: { name: 'own', include: ['test/**/*.test.ts'], exclude: ['test/{outside,sweep}/**'] } },
+      { extends: true, test: { name: 'sweep', include: ['test/sweep/*.test.ts'] } },
       { extends: true, test: { name: 'outside', include: ['test/outside/*.test.ts'] } },
     ],
     testTimeout: 600_000,

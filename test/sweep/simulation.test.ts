@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { expect, onTestFinished, test } from 'vitest';
-import { simulate } from './simulate';
+import { simulate } from '../simulation/simulate';
 
 const SEED = 1;
 
