@@ -3,7 +3,7 @@ import { Metrics } from '@aws-lambda-powertools/metrics';
 import { systemClock } from './clock';
 import type { Http } from './enkryptify/http';
 import { invoke } from './invoke';
-import { METRIC_DIMENSION, METRIC_NAMESPACE } from './metric-names';
+import { METRIC_NAMESPACE, metricDimension } from './metric-names';
 import type { Memory } from './run';
 import { connectSecretsManager } from './store/sdk';
 
@@ -30,7 +30,10 @@ export function handler(event: unknown, context: LambdaContext): Promise<object 
     metric: (name, value) => {
       const metrics = new Metrics({ namespace: METRIC_NAMESPACE, singleMetric: true });
       metrics.clearDefaultDimensions();
-      metrics.addDimension(METRIC_DIMENSION, process.env.SECRET_ARN || 'unset');
+      const dimension = metricDimension(process.env);
+      metrics.addDimension(dimension.name, dimension.value);
+      // A group's metric does not say which token it is about, so its log record does.
+      if (process.env.METRIC_GROUP) metrics.addMetadata('Secret', process.env.SECRET_ARN ?? 'unset');
       metrics.addMetric(name, name === 'HoursToExpiry' ? 'None' : 'Count', value);
     },
   });

@@ -94,6 +94,14 @@ export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
    */
   readonly renewal?: boolean;
 
+  /**
+   * Whether a token that rotates itself (`single`, with no manager) first creates a standby token. That token lives
+   * five days, is stored in the journal only and is revoked when the rotation ends. If the reply to the rotate call is
+   * lost, it recovers the new token after an outage of up to three days. Without it, recovery has 15 minutes.
+   * @default true
+   */
+  readonly standbyToken?: boolean;
+
   /** @default 'https://api.enkryptify.com' */
   readonly apiUrl?: string;
 

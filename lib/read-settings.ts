@@ -54,6 +54,7 @@ const TOKEN = {
   managerKmsKeyArn: keyArn,
   tokenName: text,
   renewal: flag,
+  standbyToken: flag,
   apiUrl: text,
   vpcId: matching(/^vpc-[0-9a-f]+$/, 'an id such as vpc-0a1b2c3d'),
   subnetIds: ids('subnet'),

@@ -14,6 +14,7 @@ export interface TokenSettings {
   readonly managerKmsKeyArn?: string;
   readonly tokenName?: string;
   readonly renewal?: boolean;
+  readonly standbyToken?: boolean;
   readonly apiUrl?: string;
   readonly vpcId?: string;
   readonly subnetIds?: readonly string[];

@@ -25,6 +25,7 @@ export function tokenProps(scope: Construct, settings: TokenSettings): Enkryptif
     managerSecret: managerSecret ? importSecret(scope, 'Manager', managerSecret, managerKmsKeyArn) : undefined,
     tokenName: settings.tokenName,
     renewal: settings.renewal,
+    standbyToken: settings.standbyToken,
     apiUrl: settings.apiUrl,
     logRetention: settings.logRetentionDays,
   };

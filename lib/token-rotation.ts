@@ -10,7 +10,7 @@ import { CfnRotationSchedule, type ISecret } from 'aws-cdk-lib/aws-secretsmanage
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
 import { DEFAULT_API_URL } from '../lambda/config';
-import { METRIC_DIMENSION, METRIC_NAMESPACE, type MetricName } from '../lambda/metric-names';
+import { METRIC_NAMESPACE, type MetricName, metricDimension } from '../lambda/metric-names';
 import { alarmTopicOf } from './alarm-topic';
 import { type RotationAlarms, rotationAlarms } from './alarms';
 import { EmptySecret, Journal } from './empty-secret';
@@ -51,6 +51,7 @@ export class EnkryptifyTokenRotation extends Construct {
     grantOnSecret(role, this.secret, key, [
       'DescribeSecret',
       'GetSecretValue',
+      'ListSecretVersionIds',
       'PutSecretValue',
       'UpdateSecretVersionStage',
     ]);
@@ -67,6 +68,7 @@ export class EnkryptifyTokenRotation extends Construct {
       MANAGER_SECRET_ARN: managerSecret && secretIdOf(managerSecret),
       ENKRYPTIFY_TOKEN_NAME: props.tokenName,
       TOKEN_RENEWAL: props.renewal === false ? 'false' : undefined,
+      STANDBY_TOKEN: props.standbyToken === false ? 'false' : undefined,
     };
     this.function = rotationFunction(this, role, variables, props);
 
@@ -148,7 +150,8 @@ export class EnkryptifyTokenRotation extends Construct {
   }
 
   private metric(metricName: MetricName, statistic: string, options?: MetricOptions): Metric {
-    const dimensionsMap = { [METRIC_DIMENSION]: secretIdOf(this.secret) };
+    const { name, value } = metricDimension({ SECRET_ARN: secretIdOf(this.secret) });
+    const dimensionsMap = { [name]: value };
     const defaults = { namespace: METRIC_NAMESPACE, metricName, dimensionsMap, statistic, period: CHECK_EVERY };
     return new Metric({ ...defaults, ...options }).attachTo(this);
   }

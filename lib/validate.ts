@@ -36,7 +36,7 @@ export function validateProps(scope: Construct, props: EnkryptifyTokenRotationPr
     Annotations.of(scope).addWarningV2('enkryptify-rotator:loopbackApiUrl', warning);
   }
 
-  const { secret, managerSecret, renewal, logRetention } = props;
+  const { secret, managerSecret, logRetention } = props;
   if (secret && props.secretName) refuse('secretName', 'names a new secret, so it cannot go with secret');
   if (secret?.encryptionKey && props.encryptionKey && secret.encryptionKey.keyArn !== props.encryptionKey.keyArn) {
     refuse('encryptionKey', "must be the secret's own key");
@@ -45,7 +45,9 @@ export function validateProps(scope: Construct, props: EnkryptifyTokenRotationPr
   if (managerSecret && isOwnManager(scope, props, managerSecret.secretArn)) {
     refuse('managerSecret', 'is the secret itself, and a secret cannot be its own manager');
   }
-  if (renewal !== undefined && typeof renewal !== 'boolean') refuse('renewal', 'must be true or false');
+  for (const prop of ['renewal', 'standbyToken'] as const) {
+    if (props[prop] !== undefined && typeof props[prop] !== 'boolean') refuse(prop, 'must be true or false');
+  }
   if (logRetention !== undefined && !(typeof logRetention === 'number' && logRetention in RetentionDays)) {
     refuse('logRetention', 'must be one of RetentionDays');
   }

@@ -33,6 +33,7 @@ test("the policy and variables for Terraform and SAM are the construct's own", (
     managerSecret: new Secret(scope, 'Manager'),
     tokenName: 'ci',
     renewal: false,
+    standbyToken: false,
   }));
   const actions = (statements) =>
     statements.map(({ Action }) => Action).filter((action) => !String(action).startsWith('logs:'));

@@ -157,6 +157,7 @@ test('options reach the function', () => {
     vpc: new Vpc(scope, 'Vpc'),
     strategy: 'alternating',
     renewal: false,
+    standbyToken: false,
     logRetention: 30,
     apiUrl: 'https://enkryptify.example.com',
   }));
@@ -165,6 +166,7 @@ test('options reach the function', () => {
     ENKRYPTIFY_API_URL: 'https://enkryptify.example.com',
     ROTATION_STRATEGY: 'alternating',
     TOKEN_RENEWAL: 'false',
+    STANDBY_TOKEN: 'false',
   });
   expect(resourcesOf(stack, 'AWS::Lambda::Function')[0].VpcConfig.SubnetIds).toHaveLength(2);
   expect(JSON.stringify(statementsOf(stack))).toContain('ec2:CreateNetworkInterface');
