@@ -3,10 +3,19 @@ import { DAY, HOUR, MINUTE } from '../lambda/clock';
 import { UUID } from '../lambda/config';
 import { version } from '../package.json';
 import type { AwsOptions, Context } from './aws';
+import type { ExecOptions } from './commands/exec';
 import { type Report, Terminal } from './terminal';
 
-/** Gives the exit code: 0 for success, 1 for trouble, 2 for a mistake in the command line. */
-export async function main(args: readonly string[]): Promise<number> {
+/** A report to print, or only an exit code. */
+type Result = Report | number;
+
+/** Gives the exit code: 0 for success, 1 for trouble, 2 for a mistake in the command line. `exec` gives its command's. */
+export async function main(commandLine: readonly string[]): Promise<number> {
+  // What follows `exec … --` belongs to the other program, and is neither parsed nor checked here.
+  const dashes = commandLine.indexOf('--');
+  const end = dashes > 0 && commandLine.slice(0, dashes).includes('exec') ? dashes : commandLine.length;
+  const args = commandLine.slice(0, end);
+  const child = { command: commandLine.slice(end + 1), env: { ...process.env } };
   const terminal = new Terminal(args.includes('--json'));
   const fail = (error: string, exitCode: number): number => {
     terminal.progress(`error: ${error}`);
@@ -22,14 +31,14 @@ export async function main(args: readonly string[]): Promise<number> {
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   process.stdout.on('error', () => {}); // as when piped into `head`
 
-  let ok = true;
-  const show = (report: Report): void => {
-    terminal.report(report);
-    ok = report.ok;
+  let exitCode = 0;
+  const show = (result: Result): void => {
+    if (typeof result !== 'number') terminal.report(result);
+    exitCode = typeof result === 'number' ? result : result.ok ? 0 : 1;
   };
   try {
-    await program(terminal, show).parseAsync(args, { from: 'user' });
-    return ok ? 0 : 1;
+    await program(terminal, show, child).parseAsync(args, { from: 'user' });
+    return exitCode;
   } catch (error) {
     if (!(error instanceof CommanderError)) return fail(explain(error as NodeJS.ErrnoException), 1);
     if (error.exitCode === 0) return 0;
@@ -37,7 +46,7 @@ export async function main(args: readonly string[]): Promise<number> {
   }
 }
 
-function program(terminal: Terminal, show: (report: Report) => void): Command {
+function program(terminal: Terminal, show: (result: Result) => void, child: Omit<ExecOptions, 'timeout'>): Command {
   const root = new Command('enkryptify-rotator')
     .description('Operates the rotation of Enkryptify API tokens in AWS Secrets Manager.')
     .version(version)
@@ -50,7 +59,7 @@ function program(terminal: Terminal, show: (report: Report) => void): Command {
     .exitOverride();
 
   // Commands are loaded on use, so that --help and the demo do not wait for the AWS SDK.
-  type Handler<O> = (context: Context, secretId: string, options: O) => Promise<Report>;
+  type Handler<O> = (context: Context, secretId: string, options: O) => Promise<Result>;
   const onSecret = <O>(
     name: string,
     description: string,
@@ -104,6 +113,17 @@ function program(terminal: Terminal, show: (report: Report) => void): Command {
   ).addOption(
     new Option('--since <time>', 'such as 12h, 30d or 2030-01-31').argParser(pastTime).default(pastTime('8d'), '8d'),
   );
+  onSecret<{ timeout: number }>('exec', 'run a command with the token in ENKRYPTIFY_TOKEN', async () => {
+    const { exec } = await import('./commands/exec');
+    return (context, secretId, { timeout }) => exec(context, secretId, { ...child, timeout });
+  })
+    .usage('[options] <secret> -- <command> [args...]')
+    .option('--timeout <seconds>', 'how long to wait for a rotation that is under way', seconds, 360)
+    .allowExcessArguments() // so that a forgotten `--` gets the message below
+    .hook('preAction', ({ args }) => {
+      if (args.length === 1 && child.command[0]) return;
+      throw new CommanderError(2, 'usage', 'Give the secret, then --, then the command: exec <secret> -- npm test');
+    });
   root
     .command('demo')
     .description('rotate a token against local stand-ins, with no account')
