@@ -1,5 +1,6 @@
+import { answerSecretRoute } from './secret-routes';
 import type { Switches } from './switches';
-import { EXPIRES_IN_MS, type Token, TokenRegistry, type TokenSpec } from './token-registry';
+import { ADMIN, EXPIRES_IN_MS, type Token, TokenRegistry, type TokenSpec } from './token-registry';
 import { ALPHANUMERIC, json, type Nature, type Reply, randomText, randomUuid } from './wire';
 
 export interface EnkryptifyRequest {
@@ -15,7 +16,8 @@ const ROUTES = {
   create: /^POST \/v1\/workspace\/([^/]+)\/tokens\/$/,
   revoke: /^DELETE \/v1\/workspace\/([^/]+)\/tokens\/([^/]+)$/,
   exchange: /^POST \/v1\/auth\/exchange$/,
-  workspace: /^GET \/v1\/workspace$/,
+  workspace: /^GET \/v1\/workspace\/?$/,
+  secrets: /^\w+ \/v1\/workspace\/([^/]+)\/project\//,
 };
 
 export function routeOf({ method, path }: EnkryptifyRequest): { name: string; workspace?: string; id?: string } {
@@ -28,7 +30,23 @@ export function routeOf({ method, path }: EnkryptifyRequest): { name: string; wo
 
 const failure = (status: number, message: string, headers?: Reply['headers']): Reply =>
   json(status, { message }, headers);
-const iso = (ms: number | undefined): string | null => (ms === undefined ? null : new Date(ms).toISOString());
+const firewallPage = (status: number): Reply => ({
+  status,
+  headers: { 'content-type': 'text/html' },
+  body: '<html><body>This request was stopped by the firewall.</body></html>',
+});
+
+/** Ways for the whole API to be out of reach. Each gives the reply to every request. */
+export const OUTAGES = {
+  '503': (): Reply => failure(503, 'Service unavailable'),
+  '401 for everyone': (): Reply => failure(401, 'Invalid or expired token'),
+  'firewall 200': (): Reply => firewallPage(200),
+  'firewall 401': (): Reply => firewallPage(401),
+  'firewall 403': (): Reply => firewallPage(403),
+  'firewall 404': (): Reply => firewallPage(404),
+};
+
+const maySee = (caller: Token, token: Token): boolean => [ADMIN, token.owner].includes(caller.owner);
 
 /** Enkryptify's token routes for one workspace, as its API reference describes them. */
 export class FakeEnkryptify {
@@ -36,6 +54,10 @@ export class FakeEnkryptify {
   readonly workspace: { id: string; name: string; slug: string };
   readonly jwts = new Map<string, { token: Token; until: number }>();
   requestsPerMinute = 200;
+  /** How many live tokens the workspace may have. Only the create route counts them. */
+  tokenLimit = Infinity;
+  /** While set, it answers every request, and none has any effect. */
+  outage?: () => Reply;
   private readonly windows = new Map<string, { endsAt: number; count: number }>();
 
   constructor(
@@ -47,9 +69,11 @@ export class FakeEnkryptify {
   }
 
   handle(request: EnkryptifyRequest): Reply {
+    if (this.outage) return this.outage();
+    const date = new Date(this.nature.now() + this.switches.clockSkewMs).toUTCString();
     const { exceeded, headers } = this.count('ip', this.requestsPerMinute);
     const reply = exceeded ? failure(429, 'Too many requests', headers) : this.route(request);
-    return { ...reply, headers: { ...headers, ...reply.headers } };
+    return { ...reply, headers: { date, ...headers, ...reply.headers } };
   }
 
   private route(request: EnkryptifyRequest): Reply {
@@ -57,7 +81,9 @@ export class FakeEnkryptify {
     if (name === 'unknown' || (this.switches.routes === 'rotate-only' && name !== 'rotate')) {
       return failure(404, 'Route not found');
     }
-    if (request.headers['content-type'] && !request.body && this.switches.emptyJsonBody === 'rejected') {
+    // Enkryptify's own SDK sends a JSON content type with no body on the other routes, so they must accept that.
+    const strict = this.switches.emptyJsonBody === 'rejected' && !['secrets', 'exchange', 'workspace'].includes(name);
+    if (strict && request.headers['content-type'] && !request.body) {
       return failure(400, 'Body cannot be empty');
     }
     const now = this.nature.now();
@@ -65,24 +91,26 @@ export class FakeEnkryptify {
     const jwt = this.jwts.get(bearer);
     const caller = jwt && now < jwt.until ? jwt.token : this.tokens.byValue(bearer, this.switches.validationCacheMs);
     if (!caller) return failure(401, 'Invalid or expired token');
-    if (!jwt) caller.lastUsedAt = now;
+    if (!jwt) Object.assign(caller, { lastUsedAt: now, firstUsedAt: caller.firstUsedAt ?? now });
 
     if (name === 'workspace') return json(200, [this.workspace]);
     if (name === 'exchange') return jwt ? failure(401, 'An API token is required') : this.exchange(caller);
     if (workspace !== this.workspace.slug && workspace !== this.workspace.id)
       return failure(404, 'Workspace not found');
+    if (name === 'secrets') return answerSecretRoute(request);
     const rights = [
       jwt ? this.switches.jwtMay : 'manage',
       caller.permission === 'read' ? this.switches.readTokenMay : 'manage',
       caller.scope.all ? 'manage' : this.switches.narrowTokenMay,
     ];
     if (rights.includes('nothing') || (name !== 'list' && rights.includes('list'))) return failure(403, 'Forbidden');
-    if (name === 'list') return this.list();
+    if (name === 'list') return this.list(caller);
     if (name === 'create') return this.create(caller, request.body ?? '');
 
     const target = this.tokens.all.find((token) => token.id === id);
-    if (!target || !this.tokens.byValue(target.value)) return failure(404, 'Token not found');
-    if (name === 'rotate') return this.issued(this.tokens.rotate(target));
+    if (!target || !maySee(caller, target) || !this.tokens.byValue(target.value))
+      return failure(404, 'Token not found');
+    if (name === 'rotate') return this.issued(this.tokens.rotate(target, caller.owner));
     this.tokens.revoke(target);
     return json(200, {});
   }
@@ -95,16 +123,16 @@ export class FakeEnkryptify {
     return json(200, { accessToken, expiresIn: 900, tokenType: 'Bearer' });
   }
 
-  private list(): Reply {
-    const shown = this.tokens.all.filter((token) => !token.revokedAt || this.switches.revokedInList === 'shown');
+  private list(caller: Token): Reply {
+    const shown = this.tokens.listed().filter((token) => maySee(caller, token));
     const rows = shown.map((token) => ({
       ...this.summary(token),
-      type: 'static',
-      isOwner: true,
-      createdById: this.workspace.id,
-      createdAt: iso(token.createdAt),
-      lastUsedAt: iso(token.lastUsedAt),
-      revokedAt: iso(token.revokedAt),
+      type: token.type,
+      isOwner: token.owner === caller.owner,
+      createdById: token.owner,
+      createdAt: this.stamp(token.createdAt),
+      lastUsedAt: this.stamp(token.lastUsedAt),
+      revokedAt: this.stamp(token.revokedAt),
     }));
     return json(200, rows);
   }
@@ -121,7 +149,12 @@ export class FakeEnkryptify {
       return failure(400, 'The body does not fit the schema');
     }
     const exceeds = (scope.all && !caller.scope.all) || (permission !== 'read' && caller.permission === 'read');
-    return exceeds ? failure(403, 'A token cannot exceed its creator') : this.issued(this.tokens.create(spec));
+    if (exceeds) return failure(403, 'A token cannot exceed its creator');
+    if (this.tokens.live().length >= this.tokenLimit)
+      return failure(400, 'The workspace has reached its limit of tokens');
+    return this.issued(
+      this.tokens.create({ name, permission: spec.permission, scope, expiresIn, owner: caller.owner }),
+    );
   }
 
   issued(token: Token): Reply {
@@ -130,7 +163,12 @@ export class FakeEnkryptify {
 
   private summary(token: Token): object {
     const { id, name, permission, scope } = token;
-    return { id, name, prefix: this.tokens.prefixOf(token), permission, scope, expiresAt: iso(token.expiresAt) };
+    return { id, name, prefix: this.tokens.prefixOf(token), permission, scope, expiresAt: this.stamp(token.expiresAt) };
+  }
+
+  /** A time by Enkryptify's own clock. */
+  private stamp(ms: number | undefined): string | null {
+    return ms === undefined ? null : new Date(ms + this.switches.clockSkewMs).toISOString();
   }
 
   /** A fixed window of one minute. */

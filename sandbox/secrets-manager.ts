@@ -1,4 +1,5 @@
 import { type Snapshot, StoredSecret, type Value } from './stored-secret';
+import type { Switches } from './switches';
 import { AwsError, type Nature, randomUuid } from './wire';
 
 /** The fields of every request that the stand-in knows, as they are on the wire. */
@@ -12,9 +13,13 @@ export interface SecretsInput extends Value {
   readonly RemoveFromVersionId?: string;
   readonly MoveToVersionId?: string;
   readonly RotateImmediately?: boolean;
+  readonly RotationToken?: string;
+  readonly ForceDeleteWithoutRecovery?: boolean;
   readonly NextToken?: string;
   readonly MaxResults?: number;
 }
+
+const WORK_WHILE_DELETED = ['DescribeSecret', 'ListSecretVersionIds', 'DeleteSecret', 'RestoreSecret'];
 
 const seconds = (ms: number | undefined): number | undefined => ms && ms / 1000;
 
@@ -25,7 +30,10 @@ export class FakeSecretsManager {
   lagMs: () => number = () => 0;
   onAbandoned: (secret: StoredSecret, versionId: string) => void = () => {};
 
-  constructor(private readonly nature: Nature) {}
+  constructor(
+    private readonly nature: Nature,
+    private readonly switches: Switches,
+  ) {}
 
   create(name: string, SecretString?: string): StoredSecret {
     if (this.secrets.has(name)) throw new AwsError('ResourceExistsException', `The secret ${name} exists.`);
@@ -47,6 +55,9 @@ export class FakeSecretsManager {
     if (operation === 'ListSecrets') return this.list(input);
     const secret = operation === 'CreateSecret' ? this.create(input.Name ?? '') : this.find(input.SecretId);
     const named = { ARN: secret.arn, Name: secret.name };
+    if (secret.deletedAt && !WORK_WHILE_DELETED.includes(operation)) {
+      throw new AwsError('InvalidRequestException', 'The secret is marked for deletion, so this cannot be done to it.');
+    }
     switch (operation) {
       case 'DescribeSecret':
         return describe(secret, secret.asOf(this.lagMs()));
@@ -69,7 +80,11 @@ export class FakeSecretsManager {
         return { ...named, Versions: items, NextToken };
       }
       case 'DeleteSecret':
-        this.secrets.delete(secret.name);
+        if (input.ForceDeleteWithoutRecovery) this.secrets.delete(secret.name);
+        else secret.deletedAt = this.nature.now();
+        return named;
+      case 'RestoreSecret':
+        secret.deletedAt = undefined;
         return named;
       default:
         throw new AwsError('UnknownOperationException', `The sandbox does not offer ${operation}.`);
@@ -78,14 +93,27 @@ export class FakeSecretsManager {
 
   private put(secret: StoredSecret, input: SecretsInput): object {
     const VersionId = input.ClientRequestToken ?? randomUuid(this.nature);
-    const running = secret.rotation?.running;
-    secret.put(VersionId, input, input.VersionStages);
+    const { rotation } = secret;
+    const running = rotation?.running;
+    const isOwn = running?.versionId === VersionId && running.token === input.RotationToken;
+    if (input.RotationToken && !isOwn && this.switches.rotationTokenFor === 'own-version') {
+      throw new AwsError('AccessDeniedException', 'The rotation token is not valid for this version.');
+    }
+    const isNew = secret.put(VersionId, input, input.VersionStages);
+    if (isNew && rotation && secret.labels.AWSCURRENT === VersionId) {
+      // A save counts as a rotation when the next date is worked out.
+      rotation.nextAt = this.nature.now() + rotation.intervalMs;
+      if (this.switches.lastRotatedDateOnSave === 'moved') rotation.rotatedAt = this.nature.now();
+    }
     if (running && !secret.rotation?.running) this.onAbandoned(secret, running.versionId);
     return { VersionId, VersionStages: stagesOf(secret.latest, VersionId) };
   }
 
   private list(input: SecretsInput): object {
-    const { items, NextToken } = page([...this.secrets.values()], input);
+    const { items, NextToken } = page(
+      [...this.secrets.values()].filter((secret) => !secret.deletedAt),
+      input,
+    );
     return { SecretList: items.map((secret) => describe(secret, secret.latest)), NextToken };
   }
 }
@@ -100,11 +128,12 @@ function stagesOf({ labels }: Snapshot, id: string): string[] {
   return Object.keys(labels).filter((stage) => labels[stage] === id);
 }
 
-function describe({ arn, name, rotation }: StoredSecret, snapshot: Snapshot): object {
+function describe({ arn, name, rotation, deletedAt }: StoredSecret, snapshot: Snapshot): object {
   const ids = Object.values(snapshot.labels);
   return {
     ARN: arn,
     Name: name,
+    DeletedDate: seconds(deletedAt),
     LastChangedDate: seconds(snapshot.at),
     VersionIdsToStages: ids.length > 0 ? Object.fromEntries(ids.map((id) => [id, stagesOf(snapshot, id)])) : undefined,
     ...(rotation && {

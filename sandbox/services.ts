@@ -23,7 +23,7 @@ export class Services {
   constructor(nature: Nature, switches?: Partial<Switches>) {
     this.switches = switchesWith(switches);
     this.enkryptify = new FakeEnkryptify(nature, this.switches);
-    this.secrets = new FakeSecretsManager(nature);
+    this.secrets = new FakeSecretsManager(nature, this.switches);
     this.rotations = new RotationService(nature, this.switches);
     this.secrets.onAbandoned = (secret, versionId) => this.rotations.onEvent('RotationAbandoned', secret, versionId);
   }

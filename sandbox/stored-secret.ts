@@ -36,6 +36,8 @@ export class StoredSecret {
   readonly arn: string;
   readonly versions = new Map<string, StoredVersion>();
   rotation?: RotationSettings;
+  /** Set while the secret is scheduled for deletion. */
+  deletedAt?: number;
   private history: Snapshot[];
 
   constructor(

@@ -10,9 +10,18 @@ export const SWITCHES = {
   emptyJsonBody: ['rejected', 'accepted'],
   revokedInList: ['shown', 'hidden'],
   validationCacheMs: [0, 5000],
+  listLagMs: [0, 1000, 2000],
+  lastUsedLagMs: [0, 600_000],
+  /** Where ids change, whether the old token's revocation and the new one's creation are three seconds apart. */
+  rotateSteps: ['together', 'revoke-first', 'create-first'],
+  /** How far Enkryptify's clock is ahead of Lambda's. */
+  clockSkewMs: [0, 300_000, -300_000],
+  ownerAfterRotate: ['kept', 'caller'],
   routes: ['all', 'rotate-only'],
   pendingAfterRotation: ['cleared', 'left'],
   deployTestVersion: ['copy', 'empty'],
+  rotationTokenFor: ['any-version', 'own-version'],
+  lastRotatedDateOnSave: ['kept', 'moved'],
 } as const;
 
 export type Switches = { -readonly [K in keyof typeof SWITCHES]: (typeof SWITCHES)[K][number] };

@@ -2,6 +2,9 @@ import type { Switches } from './switches';
 import { ALPHANUMERIC, type Nature, randomText, randomUuid } from './wire';
 
 const DAY = 86_400_000;
+const STEP_MS = 3000;
+/** The workspace's only admin, who sees every token. Any other owner sees their own. */
+export const ADMIN = 'admin';
 export const EXPIRES_IN_MS: Readonly<Record<string, number>> = {
   '24h': DAY,
   '5d': 5 * DAY,
@@ -23,6 +26,8 @@ export interface TokenSpec {
   readonly permission?: 'read' | 'read-write';
   readonly scope?: Scope;
   readonly expiresIn?: string;
+  readonly owner?: string;
+  readonly type?: 'static' | 'cli';
 }
 
 export interface Token extends Required<Omit<TokenSpec, 'expiresIn'>> {
@@ -33,6 +38,9 @@ export interface Token extends Required<Omit<TokenSpec, 'expiresIn'>> {
   expiresAt: number;
   revokedAt?: number;
   lastUsedAt?: number;
+  firstUsedAt?: number;
+  /** The values that it had before, where rotation keeps the id, and when each was replaced. */
+  readonly earlier: { readonly value: string; readonly until: number }[];
 }
 
 /** The tokens of one workspace, and what the dashboard can do to them. */
@@ -46,21 +54,48 @@ export class TokenRegistry {
     private readonly switches: Switches,
   ) {}
 
-  create({ name = 'ci', permission = 'read-write', scope, expiresIn = '6m' }: TokenSpec = {}): Token {
-    const lifeMs = EXPIRES_IN_MS[expiresIn] ?? 0;
-    const everything = { all: true, teams: [], projects: [], environments: [] };
-    return this.add({ name, permission, scope: scope ?? everything, lifeMs, expiresAt: this.nature.now() + lifeMs });
+  create(spec: TokenSpec = {}): Token {
+    const { name = 'ci', permission = 'read-write', expiresIn = '6m', owner = ADMIN, type = 'static' } = spec;
+    const scope = spec.scope ?? { all: true, teams: [], projects: [], environments: [] };
+    const lifeMs = type === 'cli' ? DAY / 3 : (EXPIRES_IN_MS[expiresIn] ?? 0);
+    const createdAt = this.nature.now();
+    return this.add({ name, permission, scope, owner, type, lifeMs, createdAt, expiresAt: createdAt + lifeMs });
   }
 
-  rotate(token: Token): Token {
-    const sameDate = this.switches.expiryOnRotate === 'same-date';
-    const expiresAt = sameDate ? token.expiresAt : this.nature.now() + token.lifeMs;
-    if (this.switches.idOnRotate === 'changed') {
-      this.revoke(token);
-      return this.add({ ...token, expiresAt });
+  rotate(token: Token, caller = token.owner): Token {
+    const { expiryOnRotate, idOnRotate, ownerAfterRotate, rotateSteps } = this.switches;
+    const now = this.nature.now();
+    const expiresAt = expiryOnRotate === 'same-date' ? token.expiresAt : now + token.lifeMs;
+    this.values.set(token.value, { token, diedAt: now });
+    if (idOnRotate === 'kept') {
+      token.earlier.push({ value: token.value, until: now });
+      return this.giveValue(Object.assign(token, { expiresAt }));
     }
-    this.values.set(token.value, { token, diedAt: this.nature.now() });
-    return this.giveValue(Object.assign(token, { expiresAt }));
+    token.revokedAt = now + (rotateSteps === 'create-first' ? STEP_MS : 0);
+    const createdAt = now + (rotateSteps === 'revoke-first' ? STEP_MS : 0);
+    return this.add({ ...token, createdAt, expiresAt, owner: ownerAfterRotate === 'caller' ? caller : token.owner });
+  }
+
+  /** Removing a member kills the tokens that they own. */
+  removeMember(owner: string): void {
+    for (const token of this.live()) if (token.owner === owner) this.revoke(token);
+  }
+
+  /** The tokens as the list shows them, which may be some time behind. */
+  listed(): Token[] {
+    const at = this.nature.now() - this.switches.listLagMs;
+    const by = (limit: number, time?: number): number | undefined =>
+      time !== undefined && time <= limit ? time : undefined;
+    const usedBy = at - this.switches.lastUsedLagMs;
+    return this.all
+      .filter((token) => token.createdAt <= at)
+      .map((token) => ({
+        ...token,
+        value: token.earlier.find(({ until }) => until > at)?.value ?? token.value,
+        revokedAt: by(at, token.revokedAt),
+        lastUsedAt: by(usedBy, token.lastUsedAt) ?? by(usedBy, token.firstUsedAt),
+      }))
+      .filter((token) => !token.revokedAt || this.switches.revokedInList === 'shown');
   }
 
   revoke(token: Token): void {
@@ -83,9 +118,9 @@ export class TokenRegistry {
     return forms[this.switches.prefixForm];
   }
 
-  private add({ name, permission, scope, lifeMs, expiresAt }: Omit<Token, 'id' | 'createdAt' | 'value'>): Token {
-    const born = { id: randomUuid(this.nature), createdAt: this.nature.now(), value: '' };
-    const token = this.giveValue({ ...born, name, permission, scope, lifeMs, expiresAt });
+  private add(fields: Omit<Token, 'id' | 'value' | 'earlier'>): Token {
+    const unused = { revokedAt: undefined, lastUsedAt: undefined, firstUsedAt: undefined };
+    const token = this.giveValue({ ...fields, ...unused, id: randomUuid(this.nature), value: '', earlier: [] });
     this.all.push(token);
     return token;
   }

@@ -8,13 +8,16 @@ import { filled } from '../store/secret';
 import { type Health, readHealth } from './health';
 
 export interface Diagnosis {
-  readonly health: Health;
+  /** Absent when the secret or the journal cannot be read. */
+  readonly health?: Health;
   /** What would stop the next rotation. */
   readonly blockers: readonly { readonly problem: string; readonly nextStep: string; readonly uncertain?: boolean }[];
   readonly warnings: readonly string[];
+  /** What cannot be proven without changing something. */
+  readonly notChecked?: readonly string[];
   readonly nextCall?: Call['route'];
   /** What would recover a lost reply. Absent when a blocker came first. */
-  readonly safetyNet?: 'manager' | 'twin' | 'jwt' | 'none';
+  readonly safetyNet?: 'manager' | 'twin' | 'standby' | 'jwt' | 'none';
 }
 
 const READ_ONLY = {

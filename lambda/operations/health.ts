@@ -19,6 +19,7 @@ export interface Health {
   readonly rotation: 'ok' | 'running' | 'stuck' | 'overdue' | 'off';
   readonly tokenId?: string;
   readonly prefix?: string;
+  readonly tokenName?: string;
   readonly expiresAt?: string;
   readonly hoursToExpiry?: number;
   /** Whether the token expires before the next rotation is sure to have replaced it. */
@@ -28,6 +29,10 @@ export interface Health {
   readonly nextRotationAt?: string;
   readonly strays: readonly Stray[];
   readonly problems: readonly string[];
+  /** The last failure of the rotation that is still pending. */
+  readonly failure?: { readonly rotationId: string; readonly problem: string; readonly nextStep: string };
+  /** Set by `status` when the journal is missing or cannot be written. */
+  readonly blocker?: { readonly problem: string; readonly nextStep: string };
 }
 
 /** How long a pending version may wait for its first step before the rotation counts as stuck. */

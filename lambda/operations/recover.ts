@@ -13,6 +13,8 @@ import { type Health, readHealth } from './health';
 
 export interface Recovery extends Health {
   readonly actions: readonly string[];
+  /** What to do if it could not finish. */
+  readonly nextStep?: string;
 }
 
 /** What the check does, at once, and one thing more: it clears an AWSPENDING that is safe to clear. */

@@ -10,6 +10,7 @@ export type Held = Issued;
 export interface Stray {
   readonly id?: string;
   readonly prefix: string;
+  readonly name?: string;
   /** Whether the list showed it. If so, its absence from a later list means that it is gone. */
   readonly listed?: boolean;
 }
