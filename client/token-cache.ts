@@ -1,96 +1,106 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-
+/** AWSCURRENT labels the secret's value. During a rotation, AWSPENDING labels the value that will replace it. */
 export type ReadToken = (label: 'AWSCURRENT' | 'AWSPENDING') => Promise<string>;
 
-/** Once waiting has not helped, or Secrets Manager is failing, the secret is read no more often than this. */
-const QUIET_MS = 5_000;
-/** A new token may be refused for a moment, so one that has never worked gets this many more tries. */
-const SECOND_CHANCES = 3;
+/** A 401 can be a passing fault at Enkryptify, so it counts against a token for this long only. */
+const REJECTION_LASTS_MS = 60_000;
+/** The time between reads while Secrets Manager is failing, or once waiting for a new token has not helped. */
+const SLOW_READS_MS = 5_000;
 
-interface Rejection {
-  /** Set once the wait for a successor has come to nothing. */
-  gaveUp?: boolean;
-  readonly waitUntil: number;
-  chances: number;
-  pauseMs: number;
-}
-
-/** The token in use, and the search for its successor. Concurrent callers share every read. */
+/** Chooses the token to use, from what the secret holds and what Enkryptify has rejected. Callers share every read. */
 export class TokenCache {
-  private held?: { readonly token: string; readonly until: number };
-  private proven?: string;
-  private readonly rejections = new Map<string, Rejection>();
-  private lookedAt = 0;
-  private loading?: Promise<string>;
-  private searching?: Promise<string | undefined>;
+  /** Why the last read of AWSCURRENT failed, if it did. */
+  readError: unknown;
+  private token?: string;
+  private readAt = Number.NEGATIVE_INFINITY;
+  private reading?: Promise<string>;
+  private readonly rejectedAt = new Map<string, number>();
+  private searchStartedAt = Number.NEGATIVE_INFINITY;
+  private retriedAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly read: ReadToken,
     private readonly cacheMs: number,
-    private readonly waitMs: number,
+    readonly waitMs: number,
   ) {}
 
+  /** The best token known, after reading the secret if a read is due. It fails only if no token was ever read. */
   async get(): Promise<string> {
-    if (this.held && Date.now() < this.held.until) return this.held.token;
-    this.loading ??= this.load().finally(() => {
-      this.loading = undefined;
+    if (this.token && Date.now() - this.readAt < this.msBetweenReads(this.token)) return this.token;
+    this.reading ??= this.refresh().finally(() => {
+      this.reading = undefined;
+      this.readAt = Date.now();
     });
-    return this.loading;
+    return this.reading;
   }
 
-  accepted(token: string): void {
-    this.proven = token;
-    if (token === this.held?.token && !this.searching) this.rejections.delete(token);
+  /** When calls stop waiting for a new token. It is shared, so that a token that stays dead does not slow every call. */
+  get searchEndsAt(): number {
+    return this.searchStartedAt + this.waitMs;
   }
 
-  /** A token to try after `token` was rejected, or undefined when none has turned up in time. */
-  async replace(token: string): Promise<string | undefined> {
-    const chances = token === this.proven ? 0 : SECOND_CHANCES;
-    const rejection = this.rejections.get(token) ?? { waitUntil: Date.now() + this.waitMs, chances, pauseMs: 50 };
-    this.rejections.set(token, rejection);
-    for (const old of [...this.rejections.keys()].slice(0, -16)) this.rejections.delete(old);
-    if (this.held && this.held.token !== token) return this.held.token; // another caller has found it already
-    this.searching ??= this.search(token, rejection).finally(() => {
-      this.searching = undefined;
-    });
-    return this.searching;
+  /** The first rejection of a token starts a search: the secret is read at once, and then at growing intervals. */
+  markRejected(token: string): void {
+    if (!this.isRejected(token)) {
+      this.searchStartedAt = this.retriedAt = Date.now();
+      this.readAt = Number.NEGATIVE_INFINITY;
+    }
+    this.rejectedAt.set(token, Date.now());
+    for (const old of this.rejectedAt.keys()) if (!this.isRejected(old)) this.rejectedAt.delete(old);
   }
 
-  private async load(): Promise<string> {
+  /** A success with an earlier token proves nothing: that call may have been answered just before the rotation. */
+  markAccepted(token: string): void {
+    if (token === this.token) this.rejectedAt.delete(token);
+  }
+
+  /**
+   * Whether the caller may send a token again, in case its 401 was a passing fault. One caller at a time gets a turn,
+   * because rejected requests may count towards Enkryptify's rate limit.
+   */
+  takeTurnToRetry(token: string): boolean {
+    if (!this.isRejected(token)) return true;
+    if (Date.now() - this.retriedAt < this.backoffMs(this.retriedAt, 500, 2_000)) return false;
+    this.retriedAt = Date.now();
+    return true;
+  }
+
+  private isRejected(token: string): boolean {
+    return Date.now() - this.lastRejection(token) < REJECTION_LASTS_MS;
+  }
+
+  private lastRejection(token: string): number {
+    return this.rejectedAt.get(token) ?? Number.NEGATIVE_INFINITY;
+  }
+
+  private msBetweenReads(token: string): number {
+    if (!this.isRejected(token)) return this.readError ? SLOW_READS_MS : this.cacheMs;
+    return Date.now() < this.searchEndsAt ? this.backoffMs(this.readAt, 100, 1_500) : SLOW_READS_MS;
+  }
+
+  /** Each pause is as long as the search had lasted when the pause began, so the pauses double. */
+  private backoffMs(from: number, least: number, most: number): number {
+    return Math.min(Math.max(from - this.searchStartedAt, least), most);
+  }
+
+  private async refresh(): Promise<string> {
+    const stored: string[] = [];
     try {
-      const token = await this.read('AWSCURRENT');
-      // AWSCURRENT lags behind a token that was taken from AWSPENDING.
-      return this.hold(this.held && this.rejections.has(token) ? this.held.token : token, this.cacheMs);
+      stored.push(await this.read('AWSCURRENT'));
+      this.readError = undefined;
     } catch (error) {
-      if (!this.held) throw error;
-      return this.hold(this.held.token, QUIET_MS);
+      this.readError = error;
     }
-  }
-
-  private async search(rejected: string, rejection: Rejection): Promise<string | undefined> {
-    if (rejection.gaveUp && Date.now() < this.lookedAt + QUIET_MS) return undefined;
-    for (;;) {
-      this.lookedAt = Date.now();
-      let failure: unknown;
-      for (const label of ['AWSCURRENT', 'AWSPENDING'] as const) {
-        try {
-          const token = await this.read(label);
-          if (!this.rejections.has(token)) return this.hold(token, this.cacheMs);
-        } catch (error) {
-          if (label === 'AWSCURRENT') failure = error; // AWSPENDING is usually absent
-        }
-      }
-      rejection.pauseMs = Math.min(rejection.pauseMs * 2, 1_500);
-      rejection.gaveUp = Date.now() + rejection.pauseMs > rejection.waitUntil;
-      if (rejection.gaveUp && failure) throw failure;
-      if (rejection.gaveUp) return undefined;
-      await sleep(rejection.pauseMs);
-      if (rejection.pauseMs >= 400 && rejection.chances-- > 0) return rejected;
+    // The token in use can be newer than AWSCURRENT: it came from AWSPENDING, or this read was out of date.
+    const usable = (): string | undefined => [...stored, this.token].find((token) => token && !this.isRejected(token));
+    if (this.token && !usable()) {
+      // AWSPENDING exists only during a rotation, so failing to read it is normal.
+      const pending = await this.read('AWSPENDING').catch(() => undefined);
+      if (pending) stored.push(pending);
     }
-  }
-
-  private hold(token: string, forMs: number): string {
-    this.held = { token, until: Date.now() + forMs };
-    return token;
+    // When all are rejected they take turns, so a wrong rejection cannot hide the one that works.
+    const [rejectedLongestAgo] = stored.toSorted((a, b) => this.lastRejection(a) - this.lastRejection(b));
+    this.token = usable() ?? rejectedLongestAgo ?? this.token;
+    if (!this.token) throw this.readError;
+    return this.token;
   }
 }
