@@ -24,6 +24,7 @@ export interface TokenSearch {
 export async function liveToken(context: Context, search: TokenSearch): Promise<string> {
   const { secretId, timeoutMs, clock } = search;
   const startedAt = clock.now();
+  const rejected = new Set<string>();
   let announced = false;
   for (;;) {
     const { VersionIdsToStages = {} } = await describeSecret(context, secretId);
@@ -42,7 +43,10 @@ export async function liveToken(context: Context, search: TokenSearch): Promise<
       const pending = tokenIn((await readVersion(context, secretId, 'AWSPENDING')).SecretString)?.token;
       // The newer token first, since the rotation may yet revoke the older one.
       for (const candidate of [pending, token]) {
-        if (candidate && !(await isRejected(candidate, search))) return candidate;
+        if (!candidate) continue;
+        const answer = await askEnkryptify(candidate, search);
+        if (answer === 'rejected') rejected.add(candidate);
+        if (answer === 'accepted' || !rejected.has(candidate)) return candidate;
       }
       if (waitedMs >= timeoutMs) {
         throw new Error(
@@ -66,8 +70,11 @@ async function readVersion(context: Context, SecretId: string, VersionStage: str
   }
 }
 
-/** Only Enkryptify's own 401 counts. An outage or a firewall's page says nothing about the token. */
-async function isRejected(token: string, { apiUrl, http }: TokenSearch): Promise<boolean> {
+/** Only Enkryptify's own JSON counts. An outage or a firewall's page says nothing about the token. */
+async function askEnkryptify(
+  token: string,
+  { apiUrl, http }: TokenSearch,
+): Promise<'accepted' | 'rejected' | 'unknown'> {
   const reply = await http({
     method: 'GET',
     url: new URL(`${apiUrl.replace(/\/+$/, '')}/v1/workspace`),
@@ -75,5 +82,6 @@ async function isRejected(token: string, { apiUrl, http }: TokenSearch): Promise
     timeoutMs: 5 * SECOND,
     maxBytes: 1 << 20,
   }).catch(() => undefined);
-  return reply?.status === 401 && readFailure(reply.text) !== undefined;
+  if (reply?.status === 200 && reply.text.trimStart().startsWith('[')) return 'accepted';
+  return reply?.status === 401 && readFailure(reply.text) !== undefined ? 'rejected' : 'unknown';
 }

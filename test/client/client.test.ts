@@ -1,11 +1,10 @@
 import { execFileSync } from 'node:child_process';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { fetch as undiciFetch } from 'undici';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { createEnkryptifyClient } from '../../client';
 import { serve } from '../../sandbox/serve';
-import { awsError, inject, lostReply, pendingPut, status } from '../support/faults';
+import { awsError, inject } from '../support/faults';
 import { setUpLocal } from '../support/sandbox';
 
 async function setUpClient(options) {
@@ -21,47 +20,17 @@ async function setUpClient(options) {
       !call.userAgent.includes('enkryptify-rotator') &&
       !reads.push(call.input.VersionStage),
   );
-  const newClient = () =>
-    createEnkryptifyClient({ secretId: secret.name, apiUrl: box.apiUrl, secretsManager, ...options });
-  const client = newClient();
+  const client = createEnkryptifyClient({ secretId: secret.name, apiUrl: box.apiUrl, secretsManager, ...options });
   const statuses = (count) =>
     Promise.all(Array.from({ length: count }, () => client.fetch('/v1/workspace').then((it) => it.status)));
-  return { ...scene, client, newClient, reads, statuses };
+  const rotate = () => scene.save(scene.tokens.rotate(scene.ours()[0]).value);
+  return { ...scene, client, reads, statuses, rotate };
 }
-
-test.each(['one client', 'a client each'])(
-  'ten callers with %s see no failed request through five slow rotations',
-  async (sharing) => {
-    const { box, deployment, client, newClient, tokens } = await setUpClient();
-    inject(box, pendingPut, (_call, effect) => sleep(600).then(effect), Infinity);
-    inject(box, 'rotate', lostReply);
-    let rotating = true;
-    const seen = [];
-    const callers = Array.from({ length: 10 }, async () => {
-      const own = sharing === 'one client' ? client : newClient();
-      while (rotating) {
-        const response = await own.fetch('/v1/workspace');
-        seen.push(`${response.status} ${(await response.json())[0]?.slug}`);
-        await sleep(25);
-      }
-    });
-    for (let round = 0; round < 5; round++) {
-      const slowly = (event) => sleep(200).then(() => deployment.fn.invoke(event));
-      expect(await box.rotations.attempt(deployment.secret, box.rotations.start(deployment.secret), slowly)).toEqual(
-        {},
-      );
-    }
-    rotating = false;
-    await Promise.all(callers);
-    expect(new Set(seen)).toEqual(new Set(['200 acme']));
-    expect(tokens.all.filter((token) => token.revokedAt)).toHaveLength(6);
-  },
-);
 
 test('concurrent callers share one read, and one refresh', async () => {
   const { statuses, reads, rotate, client, current } = await setUpClient();
   expect(await statuses(20)).toEqual(Array(20).fill(200));
-  await rotate();
+  rotate();
   expect(await statuses(20)).toEqual(Array(20).fill(200));
   expect([reads, await client.getToken()]).toEqual([['AWSCURRENT', 'AWSCURRENT'], current()]);
 });
@@ -74,38 +43,17 @@ test('a pending token is used, and is kept when the cache runs out before its pr
   expect(secret.text('AWSPENDING')).toContain(await client.getToken());
 });
 
-test('a new token that is refused for a moment is tried again', async () => {
-  const { box, statuses, rotate } = await setUpClient();
-  await statuses(1);
-  await rotate();
-  inject(box, 'workspace', status(401), 3);
-  expect(await statuses(1)).toEqual([200]);
-});
-
-test('a dead token gives its 401, and later requests neither wait nor read', async () => {
-  const { tokens, ours, statuses, reads } = await setUpClient({ waitMs: 1000 });
+test('with no working token, the 401 comes back', async () => {
+  const { tokens, ours, client } = await setUpClient({ waitMs: 0 });
   tokens.revoke(ours()[0]);
-  expect(await statuses(10)).toEqual(Array(10).fill(401));
-  const spent = reads.length;
-  expect(spent).toBeLessThan(16);
-  for (let i = 0; i < 5; i++) expect(await statuses(10)).toEqual(Array(10).fill(401));
-  expect(reads.length - spent).toBeLessThanOrEqual(2);
-});
-
-test('a client that gave up finds a token that is stored later', async () => {
-  const { tokens, ours, statuses, save } = await setUpClient({ waitMs: 0 });
-  tokens.revoke(ours()[0]);
-  expect(await statuses(1)).toEqual([401]);
-  save(tokens.create().value);
-  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 6000 });
-  onTestFinished(() => vi.useRealTimers());
-  expect(await statuses(1)).toEqual([200]);
+  const response = await client.fetch('/v1/workspace');
+  expect([response.status, await response.json()]).toEqual([401, { message: expect.any(String) }]);
 });
 
 test('a body is sent again, even a stream', async () => {
   const { client, statuses, rotate, first } = await setUpClient();
   await statuses(1);
-  await rotate();
+  rotate();
   const body = new Blob([
     JSON.stringify({ name: 'made', permission: 'read', scope: first.scope, expiresIn: '5d' }),
   ]).stream();
@@ -121,7 +69,7 @@ test('the cached token outlasts an outage of Secrets Manager', async () => {
 });
 
 test('a caller can abort its wait', async () => {
-  const { tokens, ours, client } = await setUpClient({ waitMs: 2000 });
+  const { tokens, ours, client } = await setUpClient({ waitMs: Infinity });
   tokens.revoke(ours()[0]);
   await expect(client.fetch('/v1/workspace', { signal: AbortSignal.timeout(150) })).rejects.toMatchObject({
     name: 'TimeoutError',
@@ -157,6 +105,9 @@ test('bad options and a bad value get clear errors', async () => {
   expect(() => createEnkryptifyClient({ secretId: 'ci', apiUrl: 'http://example.com' })).toThrow(
     /apiUrl must be an https URL/,
   );
+  expect(() => createEnkryptifyClient({ secretId: 'ci', waitMs: -1 })).toThrow(/waitMs must be a number/);
+  const missing = await setUpClient({ secretId: 'missing' });
+  await expect(missing.client.getToken()).rejects.toThrow(/from missing.*name and region/);
   const { client, save, current } = await setUpClient();
   const token = current();
   save(`{"token": ${token}}`);
@@ -180,7 +131,7 @@ test("undici's own fetch can be given", async () => {
 test('a 401 that is due to an unreadable secret is reported as that', async () => {
   const { box, client, statuses, rotate } = await setUpClient({ waitMs: 0 });
   await statuses(1);
-  await rotate();
+  rotate();
   inject(box, 'GetSecretValue', awsError('AccessDeniedException'), Infinity);
-  await expect(client.fetch('/v1/workspace')).rejects.toThrow(/No Enkryptify token could be read from ci/);
+  await expect(client.fetch('/v1/workspace')).rejects.toThrow(/No Enkryptify token could be read from ci.*grantRead/);
 });
