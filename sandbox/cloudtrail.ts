@@ -1,3 +1,4 @@
+import { denialMessage } from './permissions';
 import { page, type SecretsInput } from './secrets-manager';
 import type { StoredSecret } from './stored-secret';
 import { ACCOUNT, AwsError, type Nature, REGION, randomUuid } from './wire';
@@ -5,6 +6,7 @@ import { ACCOUNT, AwsError, type Nature, REGION, randomUuid } from './wire';
 interface LookupInput extends SecretsInput {
   readonly LookupAttributes?: { AttributeKey: string; AttributeValue: string }[];
   readonly StartTime?: number;
+  readonly EndTime?: number;
 }
 
 interface LoggedEvent {
@@ -27,7 +29,10 @@ export class FakeCloudTrail {
 
   constructor(private readonly nature: Nature) {}
 
-  /** A call is filed under the SecretId just as its caller wrote it. Values are never recorded. */
+  /**
+   * A call is filed under the SecretId just as its caller wrote it. Values are never recorded. A denied call is filed
+   * under no resource and has no parameters: only its error message names the secret.
+   */
   recordCall(name: string, input: SecretsInput, caller: { arn: string; userAgent: string }, errorCode?: string): void {
     const requestParameters = {
       secretId: input.SecretId,
@@ -38,12 +43,15 @@ export class FakeCloudTrail {
       moveToVersionId: input.MoveToVersionId,
       removeFromVersionId: input.RemoveFromVersionId,
     };
-    this.record(name, input.SecretId, {
+    const denied = errorCode?.startsWith('AccessDenied');
+    const errorMessage = denialMessage(caller.arn, `secretsmanager:${name}`, input.SecretId ?? '*');
+    this.record(name, denied ? undefined : input.SecretId, {
       eventType: 'AwsApiCall',
       userIdentity: { type: 'AssumedRole', arn: caller.arn, accountId: ACCOUNT },
       userAgent: caller.userAgent,
-      requestParameters,
-      errorCode,
+      ...(denied
+        ? { requestParameters: null, errorCode: 'AccessDenied', errorMessage }
+        : { requestParameters, errorCode }),
     });
   }
 
@@ -83,7 +91,7 @@ export class FakeCloudTrail {
     const [count = this.events.length, offset] = input.NextToken?.split(':') ?? [];
     const found = this.events
       .slice(0, Number(count))
-      .filter((event) => event.EventTime >= (input.StartTime ?? 0))
+      .filter((event) => event.EventTime >= (input.StartTime ?? 0) && event.EventTime <= (input.EndTime ?? Infinity))
       .filter((event) => !attribute || values(event)[attribute.AttributeKey] === attribute.AttributeValue);
     const { items, NextToken } = page(found.reverse(), { ...input, NextToken: offset }, 50);
     return { Events: items, NextToken: NextToken && `${count}:${NextToken}` };

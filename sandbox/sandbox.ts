@@ -1,17 +1,22 @@
 import type { IncomingMessage } from 'node:http';
 import { createRequire } from 'node:module';
+import { type AwsRequest, readAwsRequest, replyTo } from './aws-request';
 import { FakeCloudTrail } from './cloudtrail';
+import { Controls } from './controls';
 import { routeOf } from './enkryptify';
 import { LocalFunction, TIMEOUT_MS } from './local-function';
+import { FakeMonitoring } from './monitoring';
+import { callerArn, Permissions } from './permissions';
 import type { Outcome } from './rotation-service';
 import type { SecretsInput } from './secrets-manager';
 import { type LoopbackServer, serve } from './serve';
 import { type Deployment, Services } from './services';
 import type { StoredSecret } from './stored-secret';
 import type { Switches } from './switches';
-import { ACCOUNT, AwsError, awsReply, type Interceptor, json, passThrough, REGION, type Reply } from './wire';
+import { ACCOUNT, AwsError, type Interceptor, json, passThrough, REGION, type Reply } from './wire';
 
-const FUNCTION_ROLE = 'rotation-function';
+/** The function's name as a caller, in the audit trail and for `permissions.deny`. */
+export const FUNCTION_ROLE = 'rotation-function';
 
 export interface LocalDeployment extends Deployment {
   readonly fn: LocalFunction;
@@ -27,6 +32,9 @@ export interface SandboxOptions {
 /** The stand-ins behind loopback HTTP, with the built bundle as their rotation function. */
 export class Sandbox extends Services {
   readonly cloudTrail: FakeCloudTrail;
+  readonly monitoring = new FakeMonitoring();
+  readonly permissions = new Permissions();
+  private readonly controls = new Controls(this.enkryptify);
   readonly deployments: LocalDeployment[] = [];
   intercept: Interceptor = passThrough;
   private readonly servers: LoopbackServer[] = [];
@@ -73,6 +81,7 @@ export class Sandbox extends Services {
       env: { ...this.awsEnv(FUNCTION_ROLE), ...deployment.env },
       offsetMs: () => this.clock.offsetMs,
     });
+    this.monitoring.watch(deployment);
     const local = { ...deployment, fn };
     this.deployments.push(local);
     return local;
@@ -88,33 +97,41 @@ export class Sandbox extends Services {
     for (const server of this.servers) server.close();
   }
 
-  private answerEnkryptify({ method = '', url = '', headers }: IncomingMessage, body: string): ReturnType<Interceptor> {
-    // It stands for Enkryptify's dashboard, where a person makes a first token.
-    if (method === 'POST' && url === '/sandbox/tokens') return this.enkryptify.issued(this.enkryptify.tokens.create());
+  private async answerEnkryptify(
+    { method = '', url = '', headers }: IncomingMessage,
+    body: string,
+  ): Promise<Reply | undefined> {
+    if (url.startsWith('/sandbox/')) return this.controls.operate(method, url);
     const request = { method, path: url, headers, body };
     const { name, id } = routeOf(request);
     const call = { service: 'enkryptify', name, input: { id }, userAgent: headers['user-agent'] ?? '' } as const;
-    return this.intercept(call, () => this.enkryptify.handle(request));
+    const reply = await this.intercept(call, () => this.enkryptify.handle(request));
+    return this.controls.losesReply(name, reply) ? undefined : reply;
   }
 
-  private answerAws({ url = '', headers }: IncomingMessage, body: string): ReturnType<Interceptor> {
-    const lambda = /^\/2015-03-31\/functions\/([^/]+)\/(configuration|invocations)/.exec(url);
-    if (lambda) return this.answerLambda(decodeURIComponent(lambda[1] ?? ''), lambda[2] === 'invocations', body);
-
-    const target = String(headers['x-amz-target']);
-    if (!/secretsmanager|CloudTrail/.test(target)) {
+  private answerAws(message: IncomingMessage, body: string): ReturnType<Interceptor> {
+    const request = readAwsRequest(message, body);
+    if (!request) {
       return new AwsError('UnknownOperationException', 'The sandbox does not offer this service or operation.').reply;
     }
-    const name = target.slice(target.lastIndexOf('.') + 1);
-    const input = JSON.parse(body || '{}');
-    const userAgent = headers['user-agent'] ?? '';
-    const key = /Credential=([^/]+)/.exec(headers.authorization ?? '')?.[1];
-    if (!key) return new AwsError('MissingAuthenticationTokenException', 'The request is not signed.').reply;
+    const { service, name, input, caller, userAgent } = request;
+    if (!caller) return new AwsError('MissingAuthenticationTokenException', 'The request is not signed.').reply;
+    if (service === 'lambda') return this.answerLambda(request);
     return this.intercept({ service: 'aws', name, input, userAgent }, () => {
-      if (target.includes('CloudTrail')) return awsReply(() => this.cloudTrail.call(name, input));
-      const reply = awsReply(() => this.callSecretsManager(name, input));
-      const caller = { arn: `arn:aws:sts::${ACCOUNT}:assumed-role/${key}/sandbox`, userAgent };
-      this.cloudTrail.recordCall(name, input, caller, reply.headers?.['x-amzn-errortype']);
+      const reply = replyTo(request, () => {
+        const denial = this.permissions.denial(request);
+        if (denial) throw denial;
+        if (service === 'secretsmanager') return this.callSecretsManager(name, input);
+        return service === 'cloudtrail' ? this.cloudTrail.call(name, input) : this.monitoring.call(name, input);
+      });
+      if (service === 'secretsmanager') {
+        this.cloudTrail.recordCall(
+          name,
+          input,
+          { arn: callerArn(caller), userAgent },
+          reply.headers?.['x-amzn-errortype'],
+        );
+      }
       return reply;
     });
   }
@@ -139,11 +156,14 @@ export class Sandbox extends Services {
     return events[0]?.ClientRequestToken;
   }
 
-  private async answerLambda(id: string, invoke: boolean, body: string): Promise<Reply> {
+  private async answerLambda(request: AwsRequest): Promise<Reply> {
+    const { name, resource: id, input } = request;
+    const denial = this.permissions.denial(request);
+    if (denial) return denial.reply;
     const deployment = this.deployments.find(({ functionArn }) => functionArn === id || functionArn.endsWith(`:${id}`));
     if (!deployment) return new AwsError('ResourceNotFoundException', `Function not found: ${id}`, 404).reply;
     const { functionArn, env, fn } = deployment;
-    if (!invoke) {
+    if (name === 'GetFunctionConfiguration') {
       const FunctionName = functionArn.split(':').at(-1);
       const Environment = { Variables: env };
       return json(200, {
@@ -151,10 +171,11 @@ export class Sandbox extends Services {
         FunctionName,
         Role: `arn:aws:iam::${ACCOUNT}:role/${FUNCTION_ROLE}`,
         Timeout: TIMEOUT_MS / 1000,
+        LoggingConfig: { LogFormat: 'Text', LogGroup: `/aws/lambda/${FunctionName}` },
         Environment,
       });
     }
-    const { result = null, error } = await fn.invoke(JSON.parse(body || '{}'));
+    const { result = null, error } = await fn.invoke(input);
     return error ? json(200, { errorMessage: error }, { 'x-amz-function-error': 'Unhandled' }) : json(200, result);
   }
 }

@@ -1,0 +1,70 @@
+import type { IncomingMessage } from 'node:http';
+import { AwsError, awsReply, type Reply } from './wire';
+
+/** A call to AWS, whichever protocol it came in. */
+export interface AwsRequest {
+  /** As IAM names it. */
+  readonly service: 'secretsmanager' | 'cloudtrail' | 'cloudwatch' | 'events' | 'sns' | 'lambda';
+  readonly name: string;
+  readonly input: Readonly<Record<string, unknown>>;
+  /** The secret, function or topic as the caller named it, or `*`. */
+  readonly resource: string;
+  /** The access key's id. An unsigned request has none. */
+  readonly caller?: string;
+  readonly userAgent: string;
+}
+
+/** The services that speak JSON, by what their X-Amz-Target header holds. */
+const TARGETS = {
+  secretsmanager: 'secretsmanager',
+  CloudTrail: 'cloudtrail',
+  GraniteServiceVersion: 'cloudwatch',
+  AWSEvents: 'events',
+} as const;
+
+const SNS_VERSION = '2010-03-31';
+
+/** Undefined for a service that the sandbox does not offer. */
+export function readAwsRequest({ url = '', headers }: IncomingMessage, body: string): AwsRequest | undefined {
+  const caller = /Credential=([^/]+)/.exec(headers.authorization ?? '')?.[1];
+  const sender = { caller, userAgent: headers['user-agent'] ?? '' };
+
+  const [, fn, route] = /^\/2015-03-31\/functions\/([^/]+)\/(configuration|invocations)/.exec(url) ?? [];
+  if (fn) {
+    const name = route === 'invocations' ? 'InvokeFunction' : 'GetFunctionConfiguration';
+    return { ...sender, service: 'lambda', name, input: JSON.parse(body || '{}'), resource: decodeURIComponent(fn) };
+  }
+
+  const target = String(headers['x-amz-target']);
+  const service = Object.entries(TARGETS).find(([part]) => target.includes(part))?.[1];
+  if (service) {
+    const input = JSON.parse(body || '{}');
+    return { ...sender, service, name: target.split('.').at(-1) ?? '', input, resource: input.SecretId ?? '*' };
+  }
+
+  const { Action: name, Version, ...input } = Object.fromEntries(new URLSearchParams(body));
+  return name && Version === SNS_VERSION
+    ? { ...sender, service: 'sns', name, input, resource: input.TopicArn ?? '*' }
+    : undefined;
+}
+
+/** The result of `operation`, or the AwsError that it throws, in the request's protocol. SNS answers in XML. */
+export function replyTo({ service, name }: AwsRequest, operation: () => object): Reply {
+  if (service !== 'sns') return awsReply(operation);
+  const headers = { 'content-type': 'text/xml' };
+  try {
+    return { status: 200, headers, body: xml({ [`${name}Response`]: { [`${name}Result`]: operation() } }) };
+  } catch (error) {
+    if (!(error instanceof AwsError)) throw error;
+    const details = { Type: 'Sender', Code: error.name, Message: error.message };
+    return { status: error.status, headers, body: xml({ ErrorResponse: { Error: details } }) };
+  }
+}
+
+function xml(value: unknown): string {
+  if (Array.isArray(value)) return value.map((member) => xml({ member })).join('');
+  if (typeof value !== 'object' || !value) return String(value).replaceAll('&', '&amp;').replaceAll('<', '&lt;');
+  return Object.entries(value)
+    .map(([tag, content]) => (content === undefined ? '' : `<${tag}>${xml(content)}</${tag}>`))
+    .join('');
+}
