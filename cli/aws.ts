@@ -1,8 +1,9 @@
-import { CloudTrailClient } from '@aws-sdk/client-cloudtrail';
-import { LambdaClient } from '@aws-sdk/client-lambda';
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { SECOND } from '../lambda/clock';
 import { regionOf } from '../lambda/config';
+import { type Credentials, findCredentials } from './credentials';
+import { Interruption } from './interruption';
+import { AwsHttpHandler } from './network';
 import type { Terminal } from './terminal';
 
 export interface AwsOptions {
@@ -11,12 +12,20 @@ export interface AwsOptions {
   readonly endpointUrl?: string;
 }
 
+interface ClientConfig {
+  readonly profile?: string;
+  readonly region?: string;
+  readonly endpoint?: string;
+  readonly credentials: Credentials;
+  readonly requestHandler: AwsHttpHandler;
+}
+
 /** What every command that talks to AWS works with. */
 export class Context {
-  readonly config: { profile?: string; region?: string; endpoint?: string };
+  /** For any AWS client. Each is made where it is used, so that a command loads only those that it needs. */
+  readonly config: ClientConfig;
   readonly secrets: SecretsManagerClient;
-  readonly lambda: LambdaClient;
-  readonly cloudTrail: CloudTrailClient;
+  readonly interruption = new Interruption();
 
   constructor(
     readonly terminal: Terminal,
@@ -25,13 +34,14 @@ export class Context {
   ) {
     // The SDK ignores AWS_DEFAULT_REGION, which the AWS CLI reads.
     const fallback = process.env.AWS_REGION || process.env.AWS_DEFAULT_REGION || undefined;
-    this.config = { profile, region: regionOf(secretId) ?? region ?? fallback, endpoint: endpointUrl };
-    const within = (requestTimeout: number): object => ({
-      ...this.config,
-      requestHandler: { connectionTimeout: 10 * SECOND, requestTimeout, throwOnRequestTimeout: true },
-    });
-    this.secrets = new SecretsManagerClient(within(30 * SECOND));
-    this.lambda = new LambdaClient(within(150 * SECOND)); // the function itself may take 120
-    this.cloudTrail = new CloudTrailClient(within(30 * SECOND));
+    const requestHandler = new AwsHttpHandler(30 * SECOND);
+    this.config = {
+      profile,
+      region: regionOf(secretId) ?? region ?? fallback,
+      endpoint: endpointUrl,
+      credentials: findCredentials(profile, requestHandler),
+      requestHandler,
+    };
+    this.secrets = new SecretsManagerClient(this.config);
   }
 }

@@ -1,6 +1,6 @@
-import { GetFunctionConfigurationCommand, InvokeCommand } from '@aws-sdk/client-lambda';
-import { DescribeSecretCommand, type DescribeSecretResponse } from '@aws-sdk/client-secrets-manager';
-import { MINUTE, systemClock } from '../lambda/clock';
+import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import type { DescribeSecretResponse } from '@aws-sdk/client-secrets-manager';
+import { MINUTE, SECOND, systemClock } from '../lambda/clock';
 import { type Environment, isSameSecret, readConfig } from '../lambda/config';
 import { connect } from '../lambda/connect';
 import { undiciHttp } from '../lambda/enkryptify/undici';
@@ -10,6 +10,11 @@ import type { Recovery } from '../lambda/operations/recover';
 import type { Run } from '../lambda/run';
 import { connectSecretsManager } from '../lambda/store/sdk';
 import type { Context } from './aws';
+import { describeSecret } from './describe-secret';
+import { CommandError } from './errors';
+import { AwsHttpHandler } from './network';
+
+export { describeSecret };
 
 interface Answers {
   status: Health;
@@ -19,23 +24,49 @@ interface Answers {
 
 type SecretSummary = Pick<DescribeSecretResponse, 'ARN' | 'Name' | 'RotationLambdaARN'>;
 
+interface RotationFunction {
+  readonly arn: string;
+  readonly name: string;
+  readonly logGroup: string;
+  readonly env: Environment;
+  readonly roleArn?: string;
+  readonly timeoutSeconds?: number;
+}
+
+/** Where to look in the AWS console. */
+export interface Resources {
+  readonly strategy: string;
+  readonly functionName: string;
+  readonly logGroup: string;
+  readonly journal: string;
+}
+
+const lambdaClients = new WeakMap<Context, LambdaClient>();
+
 /** A secret and the function that rotates it. The function's environment tells the rest. */
 export class Deployment {
   private constructor(
     private readonly context: Context,
     readonly arn: string,
     readonly name: string,
-    readonly fn: { arn: string; env: Environment; roleArn?: string; timeoutSeconds?: number },
+    readonly fn: RotationFunction,
   ) {}
 
   static async find(context: Context, secretId: string): Promise<Deployment> {
     const secret = await describeSecret(context, secretId);
-    const deployment = await Deployment.of(context, secret);
+    const deployment = await Deployment.of(context, secret).catch((error: Error) => {
+      if (error.name !== 'ResourceNotFoundException') throw error;
+      throw new CommandError(
+        `The rotation function ${secret.RotationLambdaARN} no longer exists.`,
+        'Deploy EnkryptifyTokenRotation for this secret again.',
+      );
+    });
     if (deployment) return deployment;
-    throw new Error(
+    throw new CommandError(
       secret.RotationLambdaARN
         ? `${secret.Name} is rotated by ${secret.RotationLambdaARN}, which is not its enkryptify-rotator function.`
-        : `${secret.Name} has no rotation function. Deploy EnkryptifyTokenRotation for it first.`,
+        : `${secret.Name} has no rotation function.`,
+      'Check the name. If it is right, deploy EnkryptifyTokenRotation for this secret.',
     );
   }
 
@@ -43,18 +74,33 @@ export class Deployment {
   static async of(context: Context, secret: SecretSummary): Promise<Deployment | undefined> {
     const { ARN = '', Name = '', RotationLambdaARN: arn } = secret;
     if (!arn) return undefined;
-    const fn = await context.lambda.send(new GetFunctionConfigurationCommand({ FunctionName: arn }));
+    const fn = await lambdaOf(context).send(new GetFunctionConfigurationCommand({ FunctionName: arn }));
     if (fn.Environment?.Error)
       throw new Error(`The environment of ${arn} is unreadable: ${fn.Environment.Error.Message}`);
     const env = fn.Environment?.Variables ?? {};
     if (!env.JOURNAL_SECRET_ARN || !isSameSecret(env.SECRET_ARN ?? '', ARN)) return undefined;
-    return new Deployment(context, ARN, Name, { arn, env, roleArn: fn.Role, timeoutSeconds: fn.Timeout });
+    const name = fn.FunctionName ?? arn;
+    const logGroup = fn.LoggingConfig?.LogGroup ?? `/aws/lambda/${name}`;
+    return new Deployment(context, ARN, Name, {
+      arn,
+      name,
+      logGroup,
+      env,
+      roleArn: fn.Role,
+      timeoutSeconds: fn.Timeout,
+    });
+  }
+
+  get resources(): Resources {
+    const { name, logGroup, env } = this.fn;
+    const journal = env.JOURNAL_SECRET_ARN ?? '';
+    return { strategy: env.ROTATION_STRATEGY || 'single', functionName: name, logGroup, journal };
   }
 
   /** Asks the function, which has the journal, the manager and the network that a rotation would have. */
   async ask<K extends keyof Answers>(action: K): Promise<Answers[K]> {
     const command = new InvokeCommand({ FunctionName: this.fn.arn, Payload: JSON.stringify({ action }) });
-    const { Payload, FunctionError } = await this.context.lambda.send(command);
+    const { Payload, FunctionError } = await lambdaOf(this.context).send(command);
     const answer = JSON.parse(Payload?.transformToString() || 'null');
     if (FunctionError || !answer)
       throw new Error(`The rotation function failed: ${answer?.errorMessage ?? FunctionError}`);
@@ -79,12 +125,11 @@ export class Deployment {
   }
 }
 
-export async function describeSecret(context: Context, SecretId: string): Promise<DescribeSecretResponse> {
-  try {
-    return await context.secrets.send(new DescribeSecretCommand({ SecretId }));
-  } catch (error) {
-    if ((error as Error).name !== 'ResourceNotFoundException') throw error;
-    const region = await context.secrets.config.region();
-    throw new Error(`There is no secret ${SecretId} in ${region}. Check the name, --region and --profile.`);
-  }
+function lambdaOf(context: Context): LambdaClient {
+  const client =
+    lambdaClients.get(context) ??
+    // The function itself may take 120 s.
+    new LambdaClient({ ...context.config, requestHandler: new AwsHttpHandler(150 * SECOND) });
+  lambdaClients.set(context, client);
+  return client;
 }

@@ -1,35 +1,48 @@
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { DAY, HOUR, MINUTE } from '../lambda/clock';
-import { UUID } from '../lambda/config';
+import { regionOf, UUID } from '../lambda/config';
 import { version } from '../package.json';
 import type { AwsOptions, Context } from './aws';
 import type { ExecOptions } from './commands/exec';
-import { type Report, Terminal } from './terminal';
+import { explain, type Trouble } from './errors';
+import { type Outputs, type Report, Terminal } from './terminal';
 
 /** A report to print, or only an exit code. */
 type Result = Report | number;
 
-/** Gives the exit code: 0 for success, 1 for trouble, 2 for a mistake in the command line. `exec` gives its command's. */
-export async function main(commandLine: readonly string[]): Promise<number> {
+const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
+  import: ['enkryptify-rotator import enkryptify/ci', 'enkryptify-rotator import enkryptify/ci --yes < token.txt'],
+  status: ['enkryptify-rotator status enkryptify/ci', 'enkryptify-rotator status --region eu-west-1 --json'],
+  doctor: ['enkryptify-rotator doctor enkryptify/ci --profile production'],
+  rotate: ['enkryptify-rotator rotate enkryptify/ci', 'enkryptify-rotator rotate enkryptify/ci --leaked'],
+  recover: ['enkryptify-rotator recover enkryptify/ci'],
+  audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
+  exec: ['enkryptify-rotator exec enkryptify/ci -- npm test'],
+  demo: ['enkryptify-rotator demo'],
+  sandbox: ['enkryptify-rotator sandbox'],
+};
+
+/**
+ * Gives the exit code: 0 for success, 1 for trouble, 2 for a mistake in the command line. `exec` gives its command's.
+ * A command that is stopped by a signal exits by itself, with 128 and the signal's number.
+ */
+export async function main(commandLine: readonly string[], outputs: Outputs = process): Promise<number> {
   // What follows `exec … --` belongs to the other program, and is neither parsed nor checked here.
   const dashes = commandLine.indexOf('--');
   const end = dashes > 0 && commandLine.slice(0, dashes).includes('exec') ? dashes : commandLine.length;
   const args = commandLine.slice(0, end);
   const child = { command: commandLine.slice(end + 1), env: { ...process.env } };
-  const terminal = new Terminal(args.includes('--json'));
-  const fail = (error: string, exitCode: number): number => {
-    terminal.progress(`error: ${error}`);
-    terminal.report({ ok: false, data: { error }, lines: [] });
+  const terminal = new Terminal(args.includes('--json'), outputs);
+  const fail = (trouble: Trouble, exitCode: number): number => {
+    terminal.error(trouble);
     return exitCode;
   };
   if (args.some((arg) => arg.includes('ek_live_'))) {
-    const advice =
-      "This one may now be in the shell's history, so revoke it. `import` prompts for a token, or reads a pipe.";
-    return fail(`A token is never taken as an argument. ${advice}`, 2);
+    const problem = "A token is never taken as an argument. This one may now be in the shell's history, so revoke it.";
+    return fail({ problem, nextStep: '`import` prompts for a token, or reads a pipe.' }, 2);
   }
   // The SDK's notice about future Node versions is meant for those who build with it.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
-  process.stdout.on('error', () => {}); // as when piped into `head`
 
   let exitCode = 0;
   const show = (result: Result): void => {
@@ -37,16 +50,23 @@ export async function main(commandLine: readonly string[]): Promise<number> {
     exitCode = typeof result === 'number' ? result : result.ok ? 0 : 1;
   };
   try {
-    await program(terminal, show, child).parseAsync(args, { from: 'user' });
+    await program(terminal, outputs, show, child).parseAsync(args, { from: 'user' });
     return exitCode;
   } catch (error) {
-    if (!(error instanceof CommanderError)) return fail(explain(error as NodeJS.ErrnoException), 1);
+    if (!(error instanceof CommanderError)) return fail(explain(error), 1);
     if (error.exitCode === 0) return 0;
-    return error.code === 'commander.help' ? 2 : fail(error.message.replace(/^error: /, '').replace('\n', ' '), 2);
+    if (error.code === 'commander.help') return 2;
+    const problem = error.message.replace(/^error: /, '').replace('\n', ' ');
+    return fail({ problem, nextStep: 'Add --help to see the usage and an example.' }, 2);
   }
 }
 
-function program(terminal: Terminal, show: (result: Result) => void, child: Omit<ExecOptions, 'timeout'>): Command {
+function program(
+  terminal: Terminal,
+  outputs: Outputs,
+  show: (result: Result) => void,
+  child: Omit<ExecOptions, 'timeout'>,
+): Command {
   const root = new Command('enkryptify-rotator')
     .description('Operates the rotation of Enkryptify API tokens in AWS Secrets Manager.')
     .version(version)
@@ -55,7 +75,7 @@ function program(terminal: Terminal, show: (result: Result) => void, child: Omit
     .option('--endpoint-url <url>', 'as AWS_ENDPOINT_URL')
     .option('--json', 'print the result as JSON')
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ outputError: () => {} })
+    .configureOutput({ writeOut: (text) => outputs.stdout.write(text), outputError: () => {} })
     .exitOverride();
 
   // Commands are loaded on use, so that --help and the demo do not wait for the AWS SDK.
@@ -72,8 +92,13 @@ function program(terminal: Terminal, show: (result: Result) => void, child: Omit
       .argument(secret, "the secret's name or ARN")
       .action(async (secretId: string, options: O) => {
         if (secretId?.trim() === '') throw new CommanderError(2, 'usage', "The secret's name is empty.");
-        const context = new (await import('./aws')).Context(terminal, root.opts<AwsOptions>(), secretId);
-        show(await (await load())(context, secretId?.trim(), options));
+        const secret = secretId?.trim();
+        const aws = root.opts<AwsOptions>();
+        terminal.target = { ...aws, secret, region: regionOf(secret ?? '') ?? aws.region };
+        const context = new (await import('./aws')).Context(terminal, aws, secret);
+        const run = async (): Promise<Result> => (await load())(context, secret, options);
+        // `exec` passes signals on to its command, and prints nothing of its own.
+        show(await (name === 'exec' ? run() : context.interruption.watch(run, (state) => terminal.error(state))));
       });
 
   onSecret(
@@ -91,7 +116,7 @@ function program(terminal: Terminal, show: (result: Result) => void, child: Omit
   );
   onSecret(
     'doctor',
-    'say what would stop the next rotation; changes nothing',
+    'say what would stop the next rotation, and whether anyone would be paged; changes nothing',
     async () => (await import('./commands/doctor')).doctor,
   );
   onSecret(
@@ -103,7 +128,7 @@ function program(terminal: Terminal, show: (result: Result) => void, child: Omit
     .option('--timeout <seconds>', 'how long to follow a rotation', seconds, 300);
   onSecret(
     'recover',
-    'unstick a rotation, never discarding the only live token',
+    'bring back a live token and unstick a rotation, never discarding the only live token',
     async () => (await import('./commands/recover')).recover,
   );
   onSecret(
@@ -130,9 +155,13 @@ function program(terminal: Terminal, show: (result: Result) => void, child: Omit
     .action(async () => show(await (await import('./commands/demo')).demo(terminal)));
   root
     .command('sandbox')
-    .description('keep the stand-ins running, to try the other commands on')
+    .description('keep the stand-ins running, to try the other commands on and rehearse faults')
     .action(async () => (await import('./commands/sandbox')).sandbox(terminal));
-  return root;
+
+  for (const command of root.commands) {
+    command.addHelpText('after', ['\nExample:', ...(EXAMPLES[command.name()] ?? [])].join('\n  '));
+  }
+  return root.addHelpText('after', `\nExample:\n  ${EXAMPLES.status?.[0]}\n\nEach command has a --help of its own.`);
 }
 
 function uuid(value: string): string {
@@ -153,12 +182,4 @@ function pastTime(value: string): Date {
     throw new InvalidArgumentError('It must be a span (30m, 12h, 30d) or a past ISO time with its zone.');
   if (ms < Date.now() - 91 * DAY) throw new InvalidArgumentError("CloudTrail's event history goes back 90 days.");
   return new Date(ms);
-}
-
-function explain({ name, message, code }: NodeJS.ErrnoException): string {
-  if (message === 'Region is missing') return 'No AWS region is set. Give --region, or set AWS_REGION.';
-  if (name === 'CredentialsProviderError')
-    return `No AWS credentials were found. Check the profile, or sign in. ${message}`;
-  if (code && /^E[A-Z_]+$/.test(code)) return `AWS could not be reached: ${message || code}.`;
-  return name.endsWith('Exception') ? `${name}: ${message}` : message;
 }

@@ -1,11 +1,15 @@
+import { openSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
+import { ReadStream } from 'node:tty';
+import { clearProgress } from './progress-line';
 
 /** Reads a line from the terminal. With `hidden`, nothing typed is echoed, and a paste of several lines is one answer. */
-export function ask(question: string, hidden = false): Promise<string> {
+export function ask(question: string, hidden = false, input: ReadStream = process.stdin): Promise<string> {
+  clearProgress();
   const silent = new Writable({ write: (_chunk, _encoding, done) => done() });
   const output = hidden ? silent : process.stderr;
-  const reader = createInterface({ input: process.stdin, output, terminal: true, historySize: 0, prompt: question });
+  const reader = createInterface({ input, output, terminal: true, historySize: 0, prompt: question });
   // Only now is the terminal's own echo off.
   if (hidden) process.stderr.write(question);
   else reader.prompt();
@@ -29,4 +33,16 @@ export function ask(question: string, hidden = false): Promise<string> {
       else resolve([...lines, reader.line].join('\n').trim());
     });
   });
+}
+
+/** Asks for a hidden answer even when standard input is a pipe. Undefined if the process has no terminal at all. */
+export async function askAtTerminal(question: string): Promise<string | undefined> {
+  if (process.stdin.isTTY) return ask(question, true);
+  let keyboard: ReadStream;
+  try {
+    keyboard = new ReadStream(openSync(process.platform === 'win32' ? '\\\\.\\CONIN$' : '/dev/tty', 'r+'));
+  } catch {
+    return undefined;
+  }
+  return ask(question, true, keyboard).finally(() => keyboard.destroy());
 }

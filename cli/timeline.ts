@@ -3,9 +3,19 @@ import { ROTATION_EVENTS, type TrailEvent } from './trail-events';
 
 export interface Timeline {
   readonly rotations: Rotation[];
-  readonly entries: { at: string; event: string; by: string; rotationId?: string; error?: string }[];
+  readonly entries: Entry[];
   /** Reads are many, so they are summed up for each reader. */
   readonly readers: { by: string; reads: number; refused: number; firstAt: string; lastAt: string }[];
+}
+
+export interface Entry {
+  readonly at: string;
+  readonly event: string;
+  readonly by: string;
+  readonly rotationId?: string;
+  readonly error?: string;
+  /** A call of the function's own that changed nothing, such as its tests of its permissions. */
+  readonly noChange?: true;
 }
 
 interface Rotation {
@@ -16,9 +26,11 @@ interface Rotation {
   endedAt?: string;
 }
 
-const THE_FUNCTION = 'the rotation function';
+export const THE_FUNCTION = 'the rotation function';
 const READS = ['GetSecretValue', 'BatchGetSecretValue'];
 const METADATA_READ = /^(Describe|List|GetResourcePolicy|Validate)/;
+/** How Secrets Manager refuses a call that the caller is allowed to make. */
+const REFUSED_AS_INVALID = /^(InvalidParameter|InvalidRequest|Validation|ResourceNotFound)/;
 const OUTCOMES: Readonly<Record<string, Rotation['outcome']>> = {
   RotationSucceeded: 'succeeded',
   RotationFailed: 'failed',
@@ -32,7 +44,8 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
     /^arn:([^:]+):iam::(\d+):role\/(?:.*\/)?([^/]+)$/,
     'arn:$1:sts::$2:assumed-role/$3/',
   );
-  const requests: Timeline['entries'] = [];
+  const requests: Entry[] = [];
+  const versionsSeenCurrent = new Set<unknown>();
 
   for (const event of events) {
     const { eventName, eventTime: at, errorCode: error, userIdentity: identity } = event;
@@ -54,15 +67,20 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
     }
     if (METADATA_READ.test(eventName)) continue;
 
-    // The function puts new values as AWSPENDING only.
+    // To test that it may write, the function puts the current version again. A Put of a new version is a real change.
     const label = eventName + labelsOf(event);
-    const isWriteTest = by === THE_FUNCTION && label === 'PutSecretValue AWSCURRENT';
-    const entry = {
+    const versions = error ? [] : versionsMadeCurrent(event);
+    const isRepeat = versionsSeenCurrent.size === 0 || versions.every((id) => versionsSeenCurrent.has(id));
+    const isWriteTest = by === THE_FUNCTION && label === 'PutSecretValue AWSCURRENT' && isRepeat;
+    for (const id of versions) versionsSeenCurrent.add(id);
+    const noChange = by === THE_FUNCTION && (error ? REFUSED_AS_INVALID.test(error) : isWriteTest);
+    const entry: Entry = {
       at,
       event: isWriteTest ? 'PutSecretValue (write test, no change)' : label,
       by,
       rotationId: rotationIdOf(event),
       error,
+      ...(noChange && { noChange }),
     };
     timeline.entries.push(entry);
     if (eventName === 'RotateSecret' && !error && event.requestParameters?.rotateImmediately !== false)
@@ -94,6 +112,15 @@ function rotationIdOf({
   const requested = responseElements?.versionId ?? requestParameters?.clientRequestToken;
   if (eventName === 'RotateSecret') return typeof requested === 'string' ? requested : undefined;
   return /enkryptify-rotator rotation\/([\w.-]+)/.exec(userAgent ?? '')?.[1];
+}
+
+/** The versions that a call shows to have held AWSCURRENT. */
+function versionsMadeCurrent(event: TrailEvent): unknown[] {
+  const { clientRequestToken, moveToVersionId, removeFromVersionId } = event.requestParameters ?? {};
+  const labels = labelsOf(event);
+  // A save that names no label gets AWSCURRENT.
+  const isCurrent = labels ? labels.includes('AWSCURRENT') : /^(PutSecretValue|UpdateSecret)$/.test(event.eventName);
+  return isCurrent ? [clientRequestToken, moveToVersionId, removeFromVersionId].filter((id) => id !== undefined) : [];
 }
 
 function labelsOf({ requestParameters }: TrailEvent): string {

@@ -1,44 +1,105 @@
 import type { Context } from '../aws';
-import { Deployment, describeSecret } from '../deployment';
-import { type Report, table } from '../terminal';
-import { timelineOf } from '../timeline';
-import { secretEvents } from '../trail-events';
+import { Deployment } from '../deployment';
+import { describeIfExists, noSuchSecret, scheduledForDeletion } from '../describe-secret';
+import { CommandError } from '../errors';
+import { conclusion } from '../health-report';
+import { table, WIDTH, wrap } from '../layout';
+import { type Line, type Report, shortTime } from '../terminal';
+import { type Entry, THE_FUNCTION, type Timeline, timelineOf } from '../timeline';
+import { secretHistory } from '../trail-events';
 
 export async function audit(context: Context, secretId: string, { since }: { since: Date }): Promise<Report> {
-  const secret = await describeSecret(context, secretId);
-  const { ARN = '', Name = '' } = secret;
-  // The history is worth having even when the function is gone.
-  const deployment = await Deployment.of(context, secret).catch(() => undefined);
-  const timeline = timelineOf(await secretEvents(context, ARN, Name, since), deployment?.fn.roleArn);
-  const { rotations, entries, readers } = timeline;
+  // The history is worth having even when the secret or its function is gone.
+  const secret = await describeIfExists(context, secretId);
+  const deployment = secret && (await Deployment.of(context, secret).catch(() => undefined));
+  const { events, refusedSince } = await secretHistory(context, secret?.ARN ?? secretId, since);
+  const timeline = timelineOf(events, deployment?.fn.roleArn);
+  const deletion = timeline.entries.findLast(({ event, error }) => event === 'DeleteSecret' && !error);
+  // Calls that failed prove nothing: the look at a mistyped name has just made one.
+  if (!secret && events.every(({ errorCode }) => errorCode)) {
+    const { problem } = await noSuchSecret(context, secretId);
+    const nextStep = 'Check the name, --region and --profile. If it was deleted earlier, give a longer --since.';
+    throw new CommandError(
+      `${problem} CloudTrail shows none since ${shortTime(since.toISOString())} either.`,
+      nextStep,
+    );
+  }
 
-  const section = (title: string, header: string[], rows: string[][]): string[] => [
-    '',
-    title,
-    ...(rows.length > 0 ? table([header, ...rows]) : ['none']).map((line) => `  ${line}`),
+  const name = secret?.Name ?? secretId;
+  const lines: Line[] = [
+    ...wrap(`${name} since ${shortTime(since.toISOString())}. Times are UTC. CloudTrail may be some minutes behind.`),
+    ...sections(timeline, secret?.ARN?.split(':')[4], (text) => context.terminal.clean(text)),
   ];
-  const lines = [
-    `${Name} since ${since.toISOString().slice(0, 19)}Z. CloudTrail may be some minutes behind.`,
+  if (refusedSince) {
+    const why = 'The region has too many Secrets Manager events to search further back.';
+    lines.push('', ...wrap(`Refused calls are shown only since ${shortTime(refusedSince)}. ${why}`));
+  }
+  if (!secret) lines.push(...conclusion(false, `${name} no longer exists. ${whoDeleted(deletion)}`));
+  if (secret?.DeletedDate) {
+    const { problem, nextStep } = scheduledForDeletion(secret);
+    lines.push(...conclusion(false, `${problem} ${whoDeleted(deletion)}`, nextStep));
+  }
+  const deleted = !secret || secret.DeletedDate ? { deleted: { by: deletion?.by, at: deletion?.at } } : {};
+  return { ok: true, data: { name, arn: secret?.ARN, since, ...timeline, refusedSince, ...deleted }, lines };
+}
+
+function whoDeleted(deletion: Entry | undefined): string {
+  if (deletion) return `It was deleted at ${shortTime(deletion.at)} by ${deletion.by}.`;
+  return 'The deletion is not in this period. Look again in some minutes, or give a longer --since.';
+}
+
+/** `clean` comes before the layout, since it can make a cell longer. */
+function sections(
+  { rotations, entries, readers }: Timeline,
+  account: string | undefined,
+  clean: (text: string) => string,
+): string[] {
+  const caller = (by: string): string => shortCaller(by, account);
+  const section = (title: string, header: string[], rows: string[][]): string[] => {
+    const body = rows.length > 0 ? table([header, ...rows.map((row) => row.map(clean))], WIDTH - 2) : ['none'];
+    return ['', title, ...body.map((line) => `  ${line}`)];
+  };
+  const shown = entries.filter(({ noChange }) => !noChange);
+  const leftOut = entries.length - shown.length;
+  return [
     ...section(
       'Rotations',
       ['STARTED', 'ID', 'OUTCOME', 'STARTED BY'],
-      rotations.map((it) => [it.startedAt ?? 'earlier', it.rotationId ?? '-', it.outcome, it.startedBy]),
+      rotations.map((it) => [it.startedAt ? time(it.startedAt) : 'earlier', id(it), it.outcome, caller(it.startedBy)]),
     ),
     ...section(
       'Timeline',
-      ['TIME', 'EVENT', 'ROTATION', 'BY'],
-      entries.map((it) => [
-        it.at,
-        it.error ? `${it.event} (${it.error})` : it.event,
-        it.rotationId?.slice(0, 8) ?? '-',
-        it.by,
-      ]),
+      ['TIME', 'EVENT', 'ID', 'BY'],
+      shown.map((it) => [time(it.at), what(it), id(it), caller(it.by)]),
     ),
+    ...(leftOut > 0 ? [`  Left out: ${leftOut} of the function's calls that changed nothing. --json has them.`] : []),
     ...section(
       'Reads of the value',
       ['FIRST', 'LAST', 'READS', 'REFUSED', 'BY'],
-      readers.map((it) => [it.firstAt, it.lastAt, String(it.reads), String(it.refused), it.by]),
+      readers.map((it) => [time(it.firstAt), time(it.lastAt), String(it.reads), String(it.refused), caller(it.by)]),
     ),
   ];
-  return { ok: true, data: { name: Name, arn: ARN, since, ...timeline }, lines };
+}
+
+/** Without the year: CloudTrail's history is 90 days long. */
+function time(iso: string): string {
+  return iso.slice(5, 19).replace('T', ' ');
+}
+
+function what({ event, error }: Entry): string {
+  const short = event.replace(/^UpdateSecretVersionStage (?=\S)/, 'Change of ');
+  return error ? `${short} (${error})` : short;
+}
+
+function id({ rotationId }: { rotationId?: string }): string {
+  return rotationId?.slice(0, 8) ?? '-';
+}
+
+/** A caller without the parts of its ARN that say nothing. One from another account than the secret's keeps its number. */
+function shortCaller(by: string, secretsAccount: string | undefined): string {
+  if (by === THE_FUNCTION) return 'the function';
+  if (by === 'secretsmanager.amazonaws.com') return 'the service';
+  const [, account, name] = /^arn:[^:]+:(?:iam|sts)::(\d+):(?:assumed-role\/)?(.+)$/.exec(by) ?? [];
+  if (!name) return by;
+  return account === secretsAccount ? name : `${account}:${name}`;
 }

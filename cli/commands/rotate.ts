@@ -1,9 +1,11 @@
-import { messageOf } from '../../lambda/errors';
 import type { Health } from '../../lambda/operations/health';
+import type { Run } from '../../lambda/run';
 import type { Context } from '../aws';
 import { Deployment } from '../deployment';
+import { CommandError, explain } from '../errors';
 import { rotateOnce } from '../follow-rotation';
-import { healthLines } from '../health-report';
+import { troublesOf } from '../health';
+import { conclusion, healthRows, problemRows } from '../health-report';
 import { killAll, stillWorking, storedTokens } from '../leak';
 import type { Report } from '../terminal';
 import { recoverWhenFree } from './recover';
@@ -18,49 +20,99 @@ const JWT_NOTICE =
   'JWTs made from those values keep working for up to 15 minutes. After that, look in Enkryptify for tokens ' +
   'that you did not create, and change the secrets that the leaked token could read.';
 
+const LEAK_MAY_BE_OPEN = {
+  problem: 'THE LEAK MAY STILL BE OPEN: the leaked value is not known to be dead.',
+  nextStep: 'Run `enkryptify-rotator rotate --leaked` again, or revoke the leaked token in Enkryptify.',
+};
+
 export async function rotate(context: Context, secretId: string, { leaked, timeout }: RotateOptions): Promise<Report> {
+  if (leaked) return context.interruption.during(LEAK_MAY_BE_OPEN, () => rotateLeaked(context, secretId, timeout));
   const deployment = await Deployment.find(context, secretId);
-  if (leaked) return rotateLeaked(context, deployment, timeout);
+  const { name, arn } = deployment;
   const { id, health } = await rotateOnce(context, deployment, timeout);
-  return reportOn(deployment, [id], health);
+  const ok = holdsToken(health);
+  const troubles = troublesOf(health);
+  return {
+    ok,
+    data: { name, arn, rotationIds: [id], ...health },
+    lines: [
+      ...healthRows(name, health),
+      ...problemRows(troubles, health),
+      ...conclusion(
+        ok,
+        ok ? `Rotated ${name}.` : `Rotated ${name}, but it holds no live token.`,
+        troubles[0]?.nextStep,
+      ),
+    ],
+  };
 }
 
-async function rotateLeaked(context: Context, deployment: Deployment, timeout: number): Promise<Report> {
-  const run = deployment.locally();
+async function rotateLeaked(context: Context, secretId: string, timeout: number): Promise<Report> {
+  let run: Run | undefined;
   let exposed: string[] | undefined;
-  const rotationIds: string[] = [];
   try {
+    const deployment = await Deployment.find(context, secretId);
+    run = deployment.locally();
     await recoverWhenFree(context, deployment); // a leak cannot wait on a stuck rotation
     exposed = await storedTokens(context, run);
     // Under alternating, a rotation leaves the active value working for one more turn.
     const turns = run.config.strategy === 'alternating' ? 2 : 1;
+    const rotationIds: string[] = [];
     while (rotationIds.length < turns) rotationIds.push((await rotateOnce(context, deployment, timeout)).id);
-  } catch (error) {
-    const working = (await stillWorking(run, exposed ?? (await storedTokens(context, run)))).join(', ');
-    const cure = 'Revoke them in Enkryptify now. Then `import` a new token, and run `rotate --leaked` again.';
-    const state = working
-      ? `THE LEAK IS STILL OPEN: these values work: ${working}. ${cure}`
-      : 'No earlier value works.';
-    throw new Error(`${messageOf(error)} ${state} ${JWT_NOTICE}`);
-  }
 
-  context.terminal.progress('Making sure that the earlier values are dead…');
-  const survivors = await killAll(run, exposed);
-  const health = await deployment.ask('status');
-  const { ok, data, lines } = reportOn(deployment, rotationIds, health);
-  const verdict =
+    context.terminal.progress('Making sure that the earlier values are dead…');
+    const survivors = await killAll(run, exposed);
+    return leakReport(deployment, rotationIds, await deployment.ask('status'), survivors);
+  } catch (error) {
+    throw withStateOfLeak(error, run && (await workingValues(context, run, exposed).catch(() => undefined)));
+  }
+}
+
+async function workingValues(context: Context, run: Run, exposed: string[] | undefined): Promise<string[]> {
+  return stillWorking(run, exposed ?? (await storedTokens(context, run)));
+}
+
+/** Whatever went wrong, the operator must learn whether the leak is closed. `working` is undefined if that is unknown. */
+function withStateOfLeak(error: unknown, working: readonly string[] | undefined): CommandError {
+  const { problem, nextStep } = explain(error);
+  if (!working) {
+    return new CommandError(
+      `${problem} ${LEAK_MAY_BE_OPEN.problem}`,
+      `${nextStep} ${LEAK_MAY_BE_OPEN.nextStep}`.trim(),
+    );
+  }
+  if (working.length === 0) return new CommandError(`${problem} No earlier value works. ${JWT_NOTICE}`, nextStep);
+  return new CommandError(
+    `${problem} THE LEAK IS STILL OPEN: these values work: ${working.join(', ')}. Revoke them in Enkryptify now. ` +
+      JWT_NOTICE,
+    'Once they are revoked, store a new token with `enkryptify-rotator import`, ' +
+      'and run `enkryptify-rotator rotate --leaked` again.',
+  );
+}
+
+function leakReport({ name, arn }: Deployment, rotationIds: string[], health: Health, survivors: string[]): Report {
+  const ok = holdsToken(health) && survivors.length === 0 && health.strays.length === 0;
+  const troubles = troublesOf(health);
+  const [verdict, nextStep] =
     survivors.length > 0
-      ? `These earlier values may still work. Revoke them in Enkryptify: ${survivors.join(', ')}.`
-      : 'Every value that the secret held before is dead.';
+      ? [
+          `THE LEAK MAY STILL BE OPEN. These values may still work: ${survivors.join(', ')}.`,
+          'Revoke them in Enkryptify, then run `enkryptify-rotator rotate --leaked` again.',
+        ]
+      : [`Rotated ${name}. Every value that it held before is dead.`, troubles[0]?.nextStep];
   return {
-    ok: ok && survivors.length === 0 && health.strays.length === 0,
-    data: { ...data, survivors, notice: JWT_NOTICE },
-    lines: [...lines, '', verdict, JWT_NOTICE],
+    ok,
+    data: { name, arn, rotationIds, ...health, survivors, notice: JWT_NOTICE },
+    lines: [
+      ...healthRows(name, health),
+      ...problemRows(troubles, health),
+      ...conclusion(ok, verdict, nextStep),
+      '',
+      JWT_NOTICE,
+    ],
   };
 }
 
-function reportOn({ name, arn }: Deployment, rotationIds: string[], health: Health): Report {
-  const data = { name, arn, rotationIds, ...health };
-  const ok = health.token !== 'dead' && health.token !== 'invalid';
-  return { ok, data, lines: [`Rotated ${name}.`, '', ...healthLines([data])] };
+function holdsToken({ token }: Health): boolean {
+  return token !== 'dead' && token !== 'invalid';
 }

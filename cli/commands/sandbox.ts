@@ -16,23 +16,46 @@ export async function sandbox(terminal: Terminal): Promise<void> {
   const stopped = new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
 
   const env = { ...box.awsEnv(), ENKRYPTIFY_API_URL: box.apiUrl };
-  terminal.report({
-    ok: true,
-    data: { env, secrets: box.deployments.map(({ secret }) => secret.name) },
-    lines: [
-      '# The sandbox is running until Ctrl-C. In another terminal:',
-      'unset AWS_PROFILE AWS_SESSION_TOKEN',
-      ...Object.entries(env).map(([name, value]) => `export ${name}=${value}`),
-      '# Then try:',
-      '#   npx enkryptify-rotator status',
-      '#   npx enkryptify-rotator rotate demo/single',
-      '#   npx enkryptify-rotator rotate demo/alternating --leaked',
-      '#   npx enkryptify-rotator audit demo/single',
-      '#   curl -s -X POST $ENKRYPTIFY_API_URL/sandbox/tokens | npx enkryptify-rotator import demo/empty',
-      '#   aws secretsmanager describe-secret --secret-id demo/single',
-    ],
-  });
+  const secrets = box.deployments.map(({ secret }) => secret.name);
+  if (terminal.json) terminal.report({ ok: true, data: { env, secrets }, lines: [] });
+  else for (const line of instructions(env)) terminal.print(line);
   await stopped;
   clearInterval(checks);
   box.stop();
+}
+
+/** All of it can be pasted into a shell: only the variables take effect. */
+function instructions(env: Readonly<Record<string, string>>): string[] {
+  const post = (route: string): string => `curl -s -X POST $ENKRYPTIFY_API_URL/sandbox/${route}`;
+  const example = (title: string, ...commands: string[]): string[] => [
+    `# ${title}`,
+    ...commands.map((command) => `#   ${command}`),
+  ];
+  return [
+    '# The sandbox is running until Ctrl-C. In another terminal:',
+    'unset AWS_PROFILE AWS_SESSION_TOKEN',
+    ...Object.entries(env).map(([name, value]) => `export ${name}=${value}`),
+    ...example(
+      'Rehearse a lost reply, which the rotation recovers from by itself:',
+      post('lose-reply'),
+      'npx enkryptify-rotator rotate demo/single',
+    ),
+    ...example('Rehearse an outage:', post('outage'), 'npx enkryptify-rotator status demo/single', post('end-outage')),
+    ...example(
+      'Rehearse both at once, which leaves a dead token until you recover it:',
+      post('lose-reply-then-outage'),
+      'npx enkryptify-rotator rotate demo/single',
+      post('end-outage'),
+      'npx enkryptify-rotator recover demo/single',
+    ),
+    ...example(
+      'Or try:',
+      'npx enkryptify-rotator status',
+      'npx enkryptify-rotator doctor demo/single',
+      'npx enkryptify-rotator rotate demo/alternating --leaked',
+      'npx enkryptify-rotator audit demo/single',
+      `${post('tokens')} | npx enkryptify-rotator import demo/empty`,
+      'aws secretsmanager describe-secret --secret-id demo/single',
+    ),
+  ];
 }

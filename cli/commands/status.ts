@@ -1,62 +1,133 @@
 import { paginateListSecrets } from '@aws-sdk/client-secrets-manager';
-import { messageOf } from '../../lambda/errors';
+import type { Health } from '../../lambda/operations/health';
 import type { Context } from '../aws';
-import { Deployment } from '../deployment';
-import { healthLines, isHealthy, type NamedHealth } from '../health-report';
-import type { Report } from '../terminal';
+import { Deployment, type Resources } from '../deployment';
+import { scheduledForDeletion } from '../describe-secret';
+import { explain, inOneLine, type Trouble } from '../errors';
+import { troublesOf } from '../health';
+import { conclusion, healthRows, problemRows, resourceRows } from '../health-report';
+import { type Line, type Report, shortTime, table } from '../terminal';
 
-interface Note {
+type Status = Health & Resources & { readonly name: string; readonly arn: string };
+
+/** What was found out about one secret. Without a `status` there is an `error`. */
+interface Answer {
+  readonly name: string;
+  readonly status?: Status;
+  readonly error?: Trouble;
+}
+
+interface Skipped {
   readonly name?: string;
   readonly error: string;
 }
 
 export async function status(context: Context, secretId: string | undefined): Promise<Report> {
-  const { deployments, skipped } = secretId
-    ? { deployments: [await Deployment.find(context, secretId)], skipped: [] }
-    : await findAll(context);
-  const secrets: NamedHealth[] = [];
-  const errors: Note[] = [];
-  for (const deployment of deployments) {
-    const { name, arn } = deployment;
-    if (!secretId) context.terminal.progress(`Asking about ${name}…`);
-    try {
-      const health = await deployment.ask('status');
-      const same = secrets.find(({ tokenId }) => tokenId && tokenId === health.tokenId);
-      if (same)
-        errors.push({ name, error: `It holds the same token as ${same.name}. Rotating either kills the other.` });
-      secrets.push({ name, arn, ...health });
-    } catch (error) {
-      errors.push({ name, error: messageOf(error) });
-    }
-  }
+  return secretId ? statusOfOne(context, secretId) : statusOfAll(context);
+}
 
+async function statusOfOne(context: Context, secretId: string): Promise<Report> {
+  const deployment = await Deployment.find(context, secretId);
+  const answer = await askAbout(deployment);
+  const { name, status } = answer;
+  const troubles = troublesIn(answer);
+  const ok = troubles.length === 0;
+  const verdict = !status ? `The health of ${name} is not known.` : `${name} is ${ok ? 'healthy' : 'NOT healthy'}.`;
   return {
-    // A secret whose function cannot be read is most likely someone else's, unless there are no others.
-    ok: errors.length === 0 && secrets.every(isHealthy) && (secrets.length > 0 || skipped.length === 0),
-    data: { secrets, errors, skipped },
+    ok,
+    data: dataOf([answer], []),
     lines: [
-      ...(deployments.length > 0
-        ? healthLines(secrets)
-        : ['No secret in this region is known to use enkryptify-rotator.']),
-      ...errors.map(({ name, error }) => `${name}: ${error}`),
-      ...skipped.map(({ name, error }) => `${name} was skipped, as its rotation function cannot be read: ${error}`),
+      ...(status ? healthRows(name, status) : [{ label: 'Secret', text: name }]),
+      ...resourceRows(deployment.resources),
+      ...problemsIn(answer),
+      ...conclusion(ok, verdict, troubles[0]?.nextStep),
     ],
   };
 }
 
-async function findAll(context: Context): Promise<{ deployments: Deployment[]; skipped: Note[] }> {
+async function statusOfAll(context: Context): Promise<Report> {
   context.terminal.progress("Looking through the region's secrets…");
-  const deployments: Deployment[] = [];
-  const skipped: Note[] = [];
-  for await (const { SecretList = [] } of paginateListSecrets({ client: context.secrets }, {})) {
+  const answers: Answer[] = [];
+  const skipped: Skipped[] = [];
+  const pages = paginateListSecrets({ client: context.secrets }, { IncludePlannedDeletion: true });
+  for await (const { SecretList = [] } of pages) {
     for (const secret of SecretList) {
-      try {
-        const deployment = await Deployment.of(context, secret);
-        if (deployment) deployments.push(deployment);
-      } catch (error) {
-        skipped.push({ name: secret.Name, error: messageOf(error) });
-      }
+      const deployment = await Deployment.of(context, secret).catch((error: unknown) => {
+        // A secret that was deleted together with its function is nobody's concern.
+        if (!secret.DeletedDate) skipped.push({ name: secret.Name, error: explain(error).problem });
+      });
+      if (!deployment) continue;
+      const { name } = deployment;
+      context.terminal.progress(`Asking about ${name}…`);
+      const answer = secret.DeletedDate ? { name, error: scheduledForDeletion(secret) } : await askAbout(deployment);
+      answers.push({ ...answer, error: answer.error ?? sharedToken(answer, answers) });
     }
   }
-  return { deployments, skipped };
+
+  const troubled = answers.filter((answer) => troublesIn(answer).length > 0);
+  // A secret whose function cannot be read is most likely someone else's, unless there are no others.
+  const ok = troubled.length === 0 && (answers.length > 0 || skipped.length === 0);
+  const lines: Line[] = answers.length > 0 ? overview(answers) : [];
+  for (const answer of troubled) {
+    const next = { nextStep: troublesIn(answer)[0]?.nextStep ?? '', secret: answer.name };
+    lines.push('', { label: 'Secret', text: answer.name }, ...problemsIn(answer), next);
+  }
+  for (const { name, error } of skipped) {
+    lines.push('', { label: 'Note', text: `${name} was skipped, as its rotation function cannot be read: ${error}` });
+  }
+  if (answers.length === 0) {
+    const verdict = 'No secret in this region is known to use enkryptify-rotator.';
+    lines.push(...conclusion(ok, verdict, 'If you expected one, check --region and --profile.'));
+  } else {
+    const count = `${ok ? answers.length : troubled.length} of ${answers.length}`;
+    lines.push(...conclusion(ok, `${ok ? 'Healthy' : 'NOT healthy'}: ${count}.`));
+  }
+  return { ok, data: dataOf(answers, skipped), lines };
+}
+
+async function askAbout(deployment: Deployment): Promise<Answer> {
+  const { name, arn, resources } = deployment;
+  try {
+    return { name, status: { name, arn, ...resources, ...(await deployment.ask('status')) } };
+  } catch (error) {
+    const { problem, nextStep } = explain(error);
+    return { name, error: { problem, nextStep: nextStep || 'Run `enkryptify-rotator doctor`.' } };
+  }
+}
+
+function sharedToken({ status }: Answer, others: readonly Answer[]): Trouble | undefined {
+  const same = status?.tokenId ? others.find((other) => other.status?.tokenId === status.tokenId) : undefined;
+  return (
+    same && {
+      problem: `It holds the same token as ${same.name}. Rotating either kills the other.`,
+      nextStep: 'Create a second token in Enkryptify, and store it with `enkryptify-rotator import`.',
+    }
+  );
+}
+
+function troublesIn({ status, error }: Answer): Trouble[] {
+  return [...(error ? [error] : []), ...(status ? troublesOf(status) : [])];
+}
+
+function problemsIn(answer: Answer): Line[] {
+  return problemRows(troublesIn(answer), answer.status);
+}
+
+function overview(answers: readonly Answer[]): string[] {
+  const rows = answers.map(({ name, status }) => [
+    name,
+    status?.token ?? '?',
+    status?.expiresAt?.slice(0, 10) ?? '-',
+    status?.rotation ?? '?',
+    shortTime(status?.nextRotationAt),
+  ]);
+  return table([['SECRET', 'TOKEN', 'EXPIRES', 'ROTATION', 'NEXT'], ...rows]);
+}
+
+function dataOf(answers: readonly Answer[], skipped: readonly Skipped[]): object {
+  return {
+    secrets: answers.flatMap(({ status }) => status ?? []),
+    errors: answers.flatMap(({ name, error }) => (error ? [{ name, error: inOneLine(error) }] : [])),
+    skipped,
+  };
 }

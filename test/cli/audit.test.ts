@@ -1,9 +1,17 @@
+import { DeleteSecretCommand, GetSecretValueCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { expect, test } from 'vitest';
 import { timelineOf } from '../../cli/timeline';
-import { setUpCommand } from '../support/command';
+import { secretHistory } from '../../cli/trail-events';
+import { exits, setUpCommand } from '../support/command';
 import { inject, status } from '../support/faults';
 
 const role = (name) => `arn:aws:sts::123456789012:assumed-role/${name}/sandbox`;
+
+function configFor(box, accessKeyId) {
+  const { AWS_ENDPOINT_URL: endpoint, AWS_REGION: region } = box.awsEnv();
+  return { endpoint, region, credentials: { accessKeyId, secretAccessKey: 'sandbox' } };
+}
+const send = (box, caller, command) => new SecretsManagerClient(configFor(box, caller)).send(command);
 
 test('says who started each rotation, how it ended, and who read or changed the secret', async () => {
   const { box, cli, rotate, secret } = await setUpCommand();
@@ -16,7 +24,13 @@ test('says who started each rotation, how it ended, and who read or changed the 
   const call = (name, SecretId, who, error) =>
     box.cloudTrail.recordCall(name, { SecretId }, { arn: role(who), userAgent: 'enkryptify-rotator' }, error);
   for (let i = 0; i < 120; i++) call('GetSecretValue', i % 2 ? 'ci' : secret.arn, 'web');
-  call('GetSecretValue', 'ci', 'intruder', 'AccessDenied');
+  box.permissions.deny('intruder', 'secretsmanager:GetSecretValue');
+  for (const SecretId of ['ci', secret.arn, 'ci/journal', 'other']) {
+    await expect(send(box, 'intruder', new GetSecretValueCommand({ SecretId }))).rejects.toThrow(/not authorized/);
+  }
+  const denied = box.cloudTrail.events.at(-1);
+  expect([denied.Resources, JSON.parse(denied.CloudTrailEvent).requestParameters]).toEqual([[], null]);
+  call('PutSecretValue', 'ci', `AWSReservedSSO_AdministratorAccess_${'0'.repeat(16)}`, 'AccessDenied');
   call('PutSecretValue', 'ci', '\x1b[2Jadmin');
 
   const statuses = [];
@@ -31,7 +45,7 @@ test('says who started each rotation, how it ended, and who read or changed the 
   expect(json.readers).toMatchObject([
     { by: 'the rotation function' },
     { by: role('web'), reads: 120 },
-    { by: role('intruder'), reads: 0, refused: 1 },
+    { by: role('intruder'), reads: 0, refused: 2 },
   ]);
   expect(json.entries).toContainEqual(
     expect.objectContaining({
@@ -42,12 +56,78 @@ test('says who started each rotation, how it ended, and who read or changed the 
   );
   expect(json.entries.filter(({ event }) => event === 'PutSecretValue AWSCURRENT')).toEqual([]);
   expect(json.entries.map(({ event }) => event)).toContain('PutSecretValue (write test, no change)');
-  expect(statuses.length).toBeGreaterThan(10);
+  expect(statuses.length).toBeGreaterThan(2);
 
   // Asked again at once, the first lookups are throttled, and repeated.
   const { stdout } = await cli('audit ci --since 1h');
-  expect(stdout).toMatch(/PutSecretValue +- +.*\\u001b\[2Jadmin/);
+  expect(stdout).toMatch(/PutSecretValue +-\s+\\u001b\[2Jadmin/);
   expect(stdout).not.toContain('\x1b');
+  expect(stdout).toMatch(/PutSecretValue \(AccessDenied\)/);
+  expect(stdout).not.toContain('write test');
+  expect(stdout.split('\n').filter((line) => line.length > 80)).toEqual([]);
+});
+
+test.each([
+  ['is scheduled for deletion', false, [expect.stringContaining('restore-secret'), 'enkryptify-rotator doctor ci']],
+  ['no longer exists', true, []],
+])('shows who deleted a secret that %s', async (state, ForceDeleteWithoutRecovery, commands) => {
+  const { box, cli, secret } = await setUpCommand();
+  await send(box, 'terraform', new DeleteSecretCommand({ SecretId: secret.arn, ForceDeleteWithoutRecovery }));
+  const result = await cli('audit ci');
+  expect(result).toMatchObject({ code: 0, commands });
+  expect(result.stdout.replaceAll('\n', ' ')).toMatch(
+    new RegExp(`ci ${state}.*deleted at 20.* by ${role('terraform')}`),
+  );
+  expect((await cli('audit ci --json')).json.deleted.by).toBe(role('terraform'));
+});
+
+test('a name that never was a secret is an error', async () => {
+  expect(await (await setUpCommand()).cli('audit nope')).toMatchObject(exits(1, /no secret nope.*shows none/));
+});
+
+test('in a busy region it finds all but the older refused calls, and says since when those are shown', async () => {
+  const { box, secret } = await setUpCommand();
+  const call = (name, SecretId, error) => box.cloudTrail.recordCall(name, { SecretId }, { arn: role('web') }, error);
+  box.cloudTrail.recordServiceEvent('RotationStarted', secret, 'id');
+  call('PutSecretValue', 'ci');
+  call('UpdateSecret', 'ci', 'AccessDenied');
+  call('DeleteSecret', secret.arn);
+  box.clock.offsetMs += 60_000;
+  for (let i = 0; i < 3; i++) call('GetSecretValue', 'ci-other');
+  call('GetSecretValue', 'ci', 'AccessDenied');
+
+  const context = { config: configFor(box, 'operator'), terminal: { progress() {} } };
+  const { events, refusedSince } = await secretHistory(context, 'ci', new Date(0), 2);
+  expect(events.map(({ eventName }) => eventName).sort()).toEqual([
+    'DeleteSecret',
+    'GetSecretValue',
+    'PutSecretValue',
+    'RotationStarted',
+  ]);
+  expect(Date.parse(refusedSince)).toBeGreaterThan(Date.parse(events[0].eventTime));
+});
+
+test("the function's tests of its permissions are no changes, but a token that it puts back is one", () => {
+  const put = (clientRequestToken) => ({
+    eventName: 'PutSecretValue',
+    requestParameters: { clientRequestToken, versionStages: ['AWSCURRENT'] },
+  });
+  const move = (errorCode) => ({ eventName: 'UpdateSecretVersionStage', errorCode });
+  const byHand = { userIdentity: { arn: role('admin') } };
+  const events = [
+    [put('v1'), true],
+    [move('InvalidParameterException'), true],
+    [move('AccessDenied'), false],
+    [{ ...move('InvalidParameterException'), ...byHand }, false],
+    [{ ...put('junk'), ...byHand }, false],
+    [put('restored'), false],
+    [put('restored'), true],
+  ];
+  const { entries } = timelineOf(
+    events.map(([event]) => ({ eventTime: '2030-01-01T00:00:00Z', userIdentity: { arn: role('fn') }, ...event })),
+    'arn:aws:iam::123456789012:role/fn',
+  );
+  expect(entries.map(({ noChange }) => noChange === true)).toEqual(events.map(([, noChange]) => noChange));
 });
 
 test('rotations whose events carry no id are paired by their order', () => {

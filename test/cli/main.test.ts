@@ -4,13 +4,31 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { demo } from '../../cli/commands/demo';
-import { BIN, command, exits, setUpCommand } from '../support/command';
+import { BIN, command, exits, inProcess, setUpCommand } from '../support/command';
 import { scratch } from '../support/template';
 
 test('--help lists every command', async () => {
   expect(await command(['--help'])).toMatchObject(
     exits(0, /import.*status.*doctor.*rotate.*recover.*audit.*demo.*sandbox/s),
   );
+});
+
+test.each(['import', 'status', 'doctor', 'rotate', 'recover', 'audit', 'exec', 'demo', 'sandbox'])(
+  '%s --help has an example',
+  async (name) => {
+    expect(await inProcess([name, '--help'])).toMatchObject(exits(0, `Example:\n  enkryptify-rotator ${name}`));
+  },
+);
+
+test('a command loads only the AWS clients that it uses', async () => {
+  const { box } = await setUpCommand();
+  const spy = join(scratch(), 'spy.cjs');
+  writeFileSync(spy, "process.on('exit', () => console.error(Object.keys(require.cache).join('\\n')));");
+  const clients = async (...args) => {
+    const { stderr } = await command(args, { env: box.awsEnv(), program: ['--require', spy, BIN] });
+    return [...new Set(stderr.match(/(?<=@aws-sdk.client-)[\w-]+/g))].sort();
+  };
+  expect([await clients('--help'), await clients('status', 'ci')]).toEqual([[], ['lambda', 'secrets-manager']]);
 });
 
 test.each([
@@ -22,7 +40,7 @@ test.each([
   [['audit', 'ci', '--since', '01/02/2030'], /ISO time/],
   [['audit', 'ci', '--since', '365d'], /90 days/],
 ])('%j is a mistake in the command line', async (args, message) => {
-  expect(await command(args)).toMatchObject(exits(2, message));
+  expect(await inProcess(args)).toMatchObject(exits(2, message));
 });
 
 test('--profile and --region work as in the AWS CLI, and their absence is explained', async () => {
@@ -30,7 +48,7 @@ test('--profile and --region work as in the AWS CLI, and their absence is explai
   const AWS_CONFIG_FILE = join(scratch(), 'config');
   writeFileSync(AWS_CONFIG_FILE, '[profile ops]\nregion=eu-west-1\naws_access_key_id=ops\naws_secret_access_key=x\n');
   const env = { AWS_CONFIG_FILE, AWS_ENDPOINT_URL: box.awsEnv().AWS_ENDPOINT_URL };
-  const run = (args) => command(args.split(' '), { env });
+  const run = (args) => inProcess(args.split(' '), { env });
   expect(await run('status ci --profile ops')).toMatchObject(exits(0, /live/));
   expect(box.cloudTrail.events[0].CloudTrailEvent).toContain('assumed-role/ops/');
   expect(await run('--profile ops status nope')).toMatchObject(exits(1, /in eu-west-1/));
@@ -55,17 +73,48 @@ test('demo fails when the bundle does not do what it shows', async () => {
   expect([ok, data.claims[0].holds]).toEqual([false, false]);
 });
 
-test('sandbox prints variables with which the other commands work, and stops cleanly', async () => {
+test('sandbox prints variables and rehearsals that work, and stops cleanly', async () => {
   const child = spawn(process.execPath, [BIN, 'sandbox']);
   onTestFinished(() => child.kill('SIGKILL'));
   let printed = '';
-  while (!printed.includes('describe-secret')) printed += await once(child.stdout, 'data');
+  child.stdout.on('data', (chunk) => {
+    printed += chunk;
+  });
+  while (!printed.includes('describe-secret')) await once(child.stdout, 'data');
   const env = Object.fromEntries([...printed.matchAll(/^export (\w+)=(.*)$/gm)].map((match) => match.slice(1)));
+  const post = (route) => fetch(`${env.ENKRYPTIFY_API_URL}/sandbox/${route}`, { method: 'POST' });
 
-  const input = await (await fetch(`${env.ENKRYPTIFY_API_URL}/sandbox/tokens`, { method: 'POST' })).text();
+  /** Does what the lines under a heading say, and gives the result of each of this program's commands. */
+  async function rehearse(heading) {
+    const results = [];
+    const [, lines] = new RegExp(`^# Rehearse ${heading}.*\\n((?:#   .*\\n)+)`, 'm').exec(printed);
+    for (const [, route, args] of lines.matchAll(/\/sandbox\/(\S+)|npx enkryptify-rotator (.*)/g)) {
+      if (route) expect((await post(route)).status).toBe(200);
+      else results.push(await inProcess(args.split(' '), { env }));
+    }
+    return results;
+  }
+  expect(await rehearse('a lost reply')).toMatchObject([exits(0, /Rotated/)]);
+  expect(await rehearse('an outage')).toMatchObject([exits(1, /Token +unreachable/)]);
+  expect(await rehearse('both')).toMatchObject([exits(1, /Rotation .* failed/), exits(0, /Recovered/)]);
+
+  const input = await (await post('tokens')).text();
   expect(await command(['import', 'demo/empty'], { env, input })).toMatchObject({ code: 0 });
-  expect(await command(['rotate', 'demo/alternating'], { env })).toMatchObject({ code: 0 });
-  expect(await command(['status'], { env })).toMatchObject(exits(0, /single +live.*alternating +live.*empty +live/s));
+  expect(await inProcess(['status'], { env })).toMatchObject(exits(0, /single +live.*alternating +live.*empty +live/s));
+  expect((await post('nonsense')).status).toBe(404);
   child.kill('SIGINT');
   expect(await once(child, 'close')).toEqual([0, null]);
+});
+
+test("the sandbox's lost reply is one rotate call that takes effect and gets no answer", async () => {
+  const { box, tokens, works } = await setUpCommand();
+  await fetch(`${box.apiUrl}/sandbox/lose-reply`, { method: 'POST' });
+  const rotate = ({ id, value }) =>
+    fetch(`${box.apiUrl}/v1/workspace/acme/tokens/${id}/rotate`, {
+      method: 'POST',
+      headers: { authorization: `Bearer ${value}` },
+    });
+  const lost = { ...tokens.create() };
+  await expect(rotate(lost)).rejects.toThrow('fetch failed');
+  expect([works(lost.value), (await rotate(tokens.create())).status]).toEqual([false, 201]);
 });

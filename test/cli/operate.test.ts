@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { exits, setUpCommand } from '../support/command';
+import { amendAnswer, exits, setUpCommand } from '../support/command';
 import { anyEnkryptify, awsError, diesAfter, inject, isChange, journalPut, status } from '../support/faults';
 import { MINUTE } from '../support/virtual-time';
 
@@ -8,7 +8,9 @@ describe('status', () => {
   test('shows one secret, by name or ARN', async () => {
     const { cli, secret, rotate, ours } = await setUpCommand();
     await rotate();
-    expect(await cli('status ci')).toMatchObject(exits(0, /ci +live +ek_live_\w+ +20.*Z +ok +20.*Z +20.*Z/));
+    expect(await cli('status ci')).toMatchObject(
+      exits(0, /Token +live: ek_live_.*Expires +20.*Rotation +ok, last 20.*Z, next 20.*Z.*\nci is healthy\.\n$/s),
+    );
     expect((await cli(`status ${secret.arn} --json`)).json.secrets).toMatchObject([
       { name: 'ci', tokenId: ours()[0].id },
     ]);
@@ -37,7 +39,48 @@ describe('status', () => {
     );
     expect(await cli('status')).toMatchObject(exits(0, /theirs was skipped/));
     box.deploy('copy', current());
-    expect(await cli('status')).toMatchObject(exits(1, /copy: It holds the same token as ci/));
+    expect(await cli('status')).toMatchObject(exits(1, /copy\nProblem +It holds the same token as ci/));
+  });
+
+  test.each(['status', 'doctor'])('%s names the strategy, function, log group and journal', async (name) => {
+    const { cli, journal } = await setUpCommand({ strategy: 'alternating' });
+    const rows =
+      /Strategy +alternating\nFunction +ci-rotation\nLog group +\/aws\/lambda\/ci-rotation\nJournal +ci\/journal\n/;
+    expect(await cli(`${name} ci`)).toMatchObject(exits(0, rows));
+    const { json } = await cli(`${name} ci --json`);
+    expect(json.secrets?.[0] ?? json).toMatchObject({ functionName: 'ci-rotation', journal: journal.arn });
+  });
+
+  test.each([
+    ['dead', ({ tokens, ours }) => tokens.revoke(ours()[0])],
+    ['invalid', ({ rotate, save }) => rotate().then(() => save('hunter2'))],
+  ])('advises recover for a token that is %s', async (state, arrange) => {
+    const scene = await setUpCommand();
+    await arrange(scene);
+    expect(await scene.cli('status ci --region us-east-1')).toMatchObject({
+      ...exits(1, `Token +${state}[^]*\nci is NOT healthy.\n`),
+      commands: ['enkryptify-rotator recover ci --region us-east-1'],
+    });
+  });
+
+  test('a journal that cannot be used is unhealthy, and its cure comes first', async () => {
+    const scene = await setUpCommand();
+    const nextStep = 'Run `aws secretsmanager restore-secret --secret-id ci/journal`.';
+    amendAnswer(scene, 'status', (health) => ({ ...health, blocker: { problem: 'No journal.', nextStep } }));
+    expect(await scene.cli('status ci --region us-east-1')).toMatchObject({
+      ...exits(1, /Problem +No journal/),
+      commands: ['aws secretsmanager restore-secret --secret-id ci/journal --region us-east-1'],
+    });
+  });
+
+  test('shows the token and each stray with its name and id', async () => {
+    const scene = await setUpCommand();
+    const strays = [{ prefix: 'ek_live_abcd', name: 'old ci', id: 'id-1' }, { prefix: 'ek_live_efgh' }];
+    amendAnswer(scene, 'status', (health) => ({ ...health, tokenName: 'ci', strays }));
+    const { code, all } = await scene.cli('status ci');
+    expect(code).toBe(1);
+    expect(all).toContain(`(name "ci", id ${scene.first.id})`);
+    expect(all).toContain('ek_live_abcd (name "old ci", id id-1), ek_live_efgh.');
   });
 
   test.each([
@@ -60,6 +103,20 @@ describe('doctor', () => {
     expect([secret.latest, journal.latest, changes.hits]).toEqual([...before, 0]);
   });
 
+  test('shows what the function did not check, a standby token, and blockers that come with no health', async () => {
+    const scene = await setUpCommand();
+    amendAnswer(scene, 'doctor', (answer) => ({ ...answer, safetyNet: 'standby', notChecked: ['The rotate route.'] }));
+    expect(await scene.cli('doctor ci')).toMatchObject(exits(0, /ok .*standby token.*not checked +The rotate route/s));
+    const blockers = [
+      { problem: 'No journal.', nextStep: 'Deploy again.' },
+      { problem: 'The token is dead.', nextStep: 'Run `enkryptify-rotator recover`.' },
+    ];
+    amendAnswer(scene, 'doctor', () => ({ blockers, warnings: [] }));
+    expect(await scene.cli('doctor ci')).toMatchObject(
+      exits(1, /FAIL +No journal.*FAIL +The token is dead.* recover ci\n.*NOT ready.*\nNext: Deploy again\.\n/s),
+    );
+  });
+
   test('warns of no safety net and no trail', async () => {
     const { box, cli } = await setUpCommand({ switches: { jwtMay: 'nothing' } });
     box.cloudTrail.trail = 'stopped';
@@ -67,15 +124,20 @@ describe('doctor', () => {
   });
 
   test.each([
-    ['an empty secret', { value: () => undefined }, () => {}, /FAIL +The secret is empty.*import/],
-    ['a read-only token', { token: { permission: 'read' } }, () => {}, /FAIL +.*read-only.*manager/],
+    [
+      'an empty secret',
+      { value: () => undefined },
+      () => {},
+      /FAIL +The secret is empty.*\n {2}enkryptify-rotator import ci\n/s,
+    ],
+    ['a read-only token', { token: { permission: 'read' } }, () => {}, /FAIL +.*read-only.*Next: .*manager/s],
     ['a wrong workspace', { env: { ENKRYPTIFY_WORKSPACE: 'other' } }, () => {}, /FAIL .*belongs to \["acme"\]/],
     ['bad configuration', { env: { ROTATION_STRATEGY: 'x' } }, () => {}, /FAIL .*ROTATION_STRATEGY must be/],
     [
       'a secret it cannot write',
       {},
       ({ box }) => inject(box, 'PutSecretValue', awsError('AccessDeniedException')),
-      /FAIL .*could not be stored.*role/,
+      /FAIL .*AccessDeniedException.*Next: .*role/s,
     ],
     [
       'a journal it cannot write',
@@ -109,10 +171,57 @@ describe('rotate', () => {
     const { box, cli } = await setUpCommand();
     inject(box, 'rotate', status(403));
     expect(await cli('rotate ci')).toMatchObject(exits(1, /failed. The token cannot rotate itself/));
-    expect(await cli('rotate ci')).toMatchObject(exits(1, /stuck.*recover/));
-    expect(await cli('recover ci')).toMatchObject(exits(0, /Cleared AWSPENDING/));
+    expect(await cli('rotate ci')).toMatchObject(exits(1, /stuck.*\n {2}enkryptify-rotator recover ci\n/s));
+    expect(await cli('recover ci')).toMatchObject(exits(0, /^Done .*\nRecovered ci\.\n/s));
     expect(await cli('rotate ci')).toMatchObject({ code: 0 });
   });
+
+  test("gives the function's own reason while the rotation still counts as running", async () => {
+    const scene = await setUpCommand();
+    inject(scene.box, 'rotate', () => new Promise(() => {}));
+    amendAnswer(scene, 'status', (health) => ({
+      ...health,
+      failure: { rotationId: scene.secret.labels.AWSPENDING, problem: 'The key is off.', nextStep: 'Enable the key.' },
+    }));
+    expect(await scene.cli('rotate ci')).toMatchObject({
+      ...exits(1, /failed\. The key is off\..*\nNext: Enable the key\./),
+      commands: ['enkryptify-rotator recover ci'],
+    });
+  });
+
+  test("does not take an earlier rotation's failure for its own", async () => {
+    const scene = await setUpCommand();
+    const asked = new Promise((resolve) => {
+      amendAnswer(scene, 'status', (health) => {
+        resolve();
+        return { ...health, failure: { rotationId: 'earlier', problem: 'Old news.', nextStep: 'None.' } };
+      });
+    });
+    inject(scene.box, 'rotate', (_call, effect) => asked.then(effect));
+    expect(await scene.cli('rotate ci')).toMatchObject(exits(0, /Rotated ci/));
+  });
+
+  test('asks doctor for the reason when the function could not record it', async () => {
+    const scene = await setUpCommand();
+    const { box, secret } = scene;
+    // The journal becomes unusable after the check before the start, and `status` knows nothing of it.
+    inject(box, (call) => secret.labels.AWSPENDING && journalPut(call), awsError('AccessDeniedException'), Infinity);
+    amendAnswer(scene, 'status', ({ failure, blocker, ...health }) => ({ ...health, rotation: 'running' }));
+    const blocker = { problem: 'The journal may not be written.', nextStep: 'Mend the role.' };
+    amendAnswer(scene, 'doctor', (answer) => (secret.labels.AWSPENDING ? { ...answer, blockers: [blocker] } : answer));
+    expect(await scene.cli('rotate ci')).toMatchObject(
+      exits(1, /failed\. The journal may not be written\. The current token still works\.\nNext: Mend the role/),
+    );
+  });
+
+  test.each(['secretsmanager:DescribeSecret', 'secretsmanager:ListSecretVersionIds'])(
+    '--leaked says that the leak may be open when %s is denied',
+    async (action) => {
+      const { box, cli } = await setUpCommand();
+      box.permissions.deny('operator', action);
+      expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, `${action}.*LEAK MAY STILL BE OPEN`));
+    },
+  );
 
   test('stops following at its time-out', async () => {
     const { box, cli } = await setUpCommand();
@@ -175,7 +284,7 @@ describe('recover', () => {
     await rotate();
     // The lease runs out once the command has met it.
     inject(box, 'workspace', (_call, effect) => Object.assign(box.clock, { offsetMs: 3 * MINUTE }) && effect());
-    expect(await cli('recover ci')).toMatchObject(exits(0, /Finished the unfinished work[\s\S]*Waiting/));
+    expect(await cli('recover ci')).toMatchObject(exits(0, /Recovered ci[\s\S]*Waiting/));
     expect(works()).toBe(true);
   });
 
@@ -188,7 +297,56 @@ describe('recover', () => {
     expect(box.enkryptify.tokens.byValue(JSON.parse(secret.text('AWSPENDING')).token)).toBeDefined();
   });
 
+  test("never advises itself, and passes on the function's own next step", async () => {
+    const scene = await setUpCommand();
+    scene.tokens.revoke(scene.ours()[0]);
+    amendAnswer(scene, 'recover', ({ nextStep, ...older }) => older);
+    expect(await scene.cli('recover ci')).toMatchObject({ code: 1, commands: ['enkryptify-rotator doctor ci'] });
+    amendAnswer(scene, 'recover', (answer) => ({ ...answer, nextStep: 'Use `enkryptify-rotator import`.' }));
+    expect(await scene.cli('recover ci')).toMatchObject({ code: 1, commands: ['enkryptify-rotator import ci'] });
+  });
+
   test('says when there is nothing to do', async () => {
     expect(await (await setUpCommand()).cli('recover ci')).toMatchObject(exits(0, /nothing to recover/));
+  });
+});
+
+describe('a secret that is scheduled for deletion', () => {
+  test('every command says how to restore it, and works once it is restored', async () => {
+    const { box, cli, secret, first } = await setUpCommand();
+    box.secrets.call('DeleteSecret', { SecretId: 'ci' });
+    const restore = `aws secretsmanager restore-secret --secret-id ${secret.arn}`;
+    const lines = [
+      'status ci',
+      'doctor ci',
+      'rotate ci',
+      'rotate ci --leaked',
+      'recover ci',
+      'import ci',
+      'exec ci -- x',
+    ];
+    for (const line of lines) {
+      const { code, all, commands } = await cli(line, first.value);
+      expect([line, code, all, commands[0]]).toEqual([
+        line,
+        1,
+        expect.stringMatching(/scheduled for deletion/),
+        restore,
+      ]);
+    }
+    box.secrets.call('RestoreSecret', { SecretId: secret.arn });
+    expect(await cli('doctor ci')).toMatchObject({ code: 0 });
+  });
+
+  test('the status of the whole region shows it too', async () => {
+    const { box, cli, secret } = await setUpCommand();
+    box.secrets.call('DeleteSecret', { SecretId: 'ci' });
+    const SecretList = [box.secrets.call('DescribeSecret', { SecretId: 'ci' })];
+    inject(
+      box,
+      ({ input }) => input.IncludePlannedDeletion,
+      () => ({ status: 200, body: JSON.stringify({ SecretList }) }),
+    );
+    expect(await cli('status')).toMatchObject(exits(1, `restore-secret --secret-id ${secret.arn}`));
   });
 });

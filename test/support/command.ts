@@ -1,26 +1,99 @@
-import { execFile } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { resolve } from 'node:path';
+import { text } from 'node:stream/consumers';
 import { expect } from 'vitest';
+import { main } from '../../cli/main';
 import { setUpLocal } from './sandbox';
 
 export const BIN = resolve('dist/bin/enkryptify-rotator.js');
 
-/** Runs the built command as a process. Whatever it does, it must print no credential. */
-export async function command(args, { env = {}, input = '', program = [BIN] } = {}) {
-  const result = await new Promise((done) => {
-    const options = { env: { AWS_EC2_METADATA_DISABLED: 'true', HOME: '/nonexistent', ...env } };
-    const child = execFile(process.execPath, [...program, ...args], options, (error, stdout, stderr) =>
-      done({ code: error?.code ?? 0, stdout, stderr, all: stdout + stderr }),
-    );
-    child.stdin.on('error', () => {}).end(input);
-  });
-  expect(result.all).not.toMatch(/ek_live_[\w+/=-]{13,}|eyJ\w+\.\w+/);
-  return args.includes('--json') ? { ...result, json: JSON.parse(result.stdout) } : result;
+/** None of the developer's own AWS settings, and no look at the instance metadata service. */
+const BASE_ENV = { AWS_EC2_METADATA_DISABLED: 'true', HOME: '/nonexistent' };
+
+/** Starts the built command as a process with no terminal. `ended` gives what `command` gives. */
+export function startCommand(args, { env = {}, input = '', program = [BIN] } = {}) {
+  const child = spawn(process.execPath, [...program, ...args], { env: { ...BASE_ENV, ...env }, detached: true });
+  child.stdin.on('error', () => {}).end(input);
+  const ended = Promise.all([once(child, 'close'), text(child.stdout), text(child.stderr)]).then(
+    ([[code], stdout, stderr]) => resultOf(args, code, stdout, stderr),
+  );
+  return { child, ended };
 }
 
+/** Runs the built command as a process. */
+export function command(args, options) {
+  return startCommand(args, options).ended;
+}
+
+let lastInProcess = Promise.resolve();
+
+/** Runs the command in this process, which is much quicker. Calls take turns, since each replaces `process.env`. */
+export function inProcess(args, { env = {} } = {}) {
+  const result = lastInProcess.then(async () => {
+    const written = { stdout: '', stderr: '' };
+    const output = (name) => ({ write: (chunk) => Object.assign(written, { [name]: written[name] + chunk }) });
+    const original = process.env;
+    process.env = { ...BASE_ENV, ...env };
+    try {
+      const code = await main(args, { stdout: output('stdout'), stderr: output('stderr') });
+      return resultOf(args, code, written.stdout, written.stderr);
+    } finally {
+      process.env = original;
+    }
+  });
+  lastInProcess = result.catch(() => {});
+  return result;
+}
+
+/**
+ * Whatever a command does, it must print no credential. `all` is both outputs with the wrapping of rows undone, and
+ * `commands` are the lines that it printed for pasting.
+ */
+function resultOf(args, code, stdout, stderr) {
+  const printed = stdout + stderr;
+  expect(printed).not.toMatch(/ek_live_[\w+/=-]{13,}|eyJ\w+\.\w+/);
+  const commands = [...printed.matchAll(/^ +((?:enkryptify-rotator|aws) .*)$/gm)].map((match) => match[1]);
+  const result = { code, stdout, stderr, all: printed.replace(/\n {4,}/g, ' '), commands };
+  return args.includes('--json') ? { ...result, json: JSON.parse(stdout) } : result;
+}
+
+/** `cli` uses a real process only for the commands that need standard input or start a program. */
 export async function setUpCommand(options) {
   const scene = await setUpLocal(options);
-  return { ...scene, cli: (args, input) => command(args.split(' '), { env: scene.box.awsEnv(), input }) };
+  const cli = (line, input) => {
+    const args = line.split(' ');
+    const run = args.includes('import') || args.includes('exec') ? command : inProcess;
+    return run(args, { env: scene.box.awsEnv(), input });
+  };
+  return { ...scene, cli };
+}
+
+/** Changes the function's answers to one action, as a newer or older function would give them. */
+export function amendAnswer({ fn }, action, change) {
+  const { invoke } = fn;
+  fn.invoke = async (event) => {
+    const outcome = await invoke(event);
+    return event.action === action && outcome.result ? { result: change(outcome.result) } : outcome;
+  };
 }
 
 export const exits = (code, text) => ({ code, all: expect.stringMatching(text) });
+
+/** Runs a shell command in a pseudo-terminal. Each of `replies` is typed once its cue is on the screen. */
+export async function inTerminal(line, { env = {}, replies = {} } = {}) {
+  const shell = `enkryptify_rotator() { "${process.execPath}" "${BIN}" "$@"; }; ${line}`;
+  const variables = { ...BASE_ENV, PATH: process.env.PATH, SHELL: '/bin/sh', TERM: 'xterm-256color', ...env };
+  const child = spawn('script', ['-qec', shell, '/dev/null'], { env: variables });
+  const waiting = new Map(Object.entries(replies));
+  let screen = '';
+  child.stdout.on('data', (chunk) => {
+    screen += chunk;
+    for (const [cue, reply] of waiting) if (screen.includes(cue) && waiting.delete(cue)) child.stdin.write(reply);
+  });
+  const [code] = await once(child, 'close');
+  return { code, screen };
+}
+
+/** Whether `inTerminal` works here. Other systems' `script` takes other arguments. */
+export const hasScript = () => spawnSync('script', ['--version'], { encoding: 'utf8' }).stdout?.includes('util-linux');

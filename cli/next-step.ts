@@ -1,0 +1,50 @@
+/** What the operator is working on, as they named it on the command line. */
+export interface Target {
+  readonly secret?: string;
+  readonly profile?: string;
+  readonly region?: string;
+  readonly endpointUrl?: string;
+}
+
+const OWN_COMMAND = /`enkryptify-rotator ([a-z]+(?: --[a-z-]+)*)`/g;
+const ANY_COMMAND = new RegExp(`${OWN_COMMAND.source}|\`(aws [a-z-]+ [a-z-]+)( [^\`]*)?\``, 'g');
+
+/**
+ * Splits a next step into a sentence and the commands that it names in backticks. The sentence keeps only their
+ * names, and is empty if it said no more than to run one. The commands are made whole, so that they can be pasted.
+ */
+export function splitNextStep(nextStep: string, target: Target): { sentence: string; commands: string[] } {
+  const commands = new Set<string>();
+  const sentence = nextStep.replace(ANY_COMMAND, (_all, own?: string, aws?: string, awsArguments?: string) => {
+    commands.add(own ? ownCommand(own, target) : withFlags(`${aws}${awsArguments ?? ''}`, target));
+    return `\`${own ?? aws}\``;
+  });
+  return { sentence: commands.size > 0 && /^Run `[^`]+`\.$/.test(sentence) ? '' : sentence, commands: [...commands] };
+}
+
+/** The commands that a whole message names. It may quote other people's text, so only this program's are taken. */
+export function ownCommandsIn(message: string, target: Target): string[] {
+  return splitNextStep((message.match(OWN_COMMAND) ?? []).join(' '), target).commands;
+}
+
+/** A word that a POSIX shell takes as it is. */
+export function shellWord(word: string): string {
+  return /^[\w@%+:,./-][\w@%+:,./=-]*$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}
+
+function ownCommand(nameAndFlags: string, target: Target): string {
+  // Whoever started this through npx may not have it on their PATH.
+  const program = `${process.env.npm_command === 'exec' ? 'npx ' : ''}enkryptify-rotator`;
+  const { secret = '' } = target;
+  if (secret.startsWith('-')) return `${withFlags(`${program} ${nameAndFlags}`, target)} -- ${shellWord(secret)}`;
+  const [name, ...flags] = nameAndFlags.split(' ');
+  return withFlags([program, name, ...(secret ? [shellWord(secret)] : []), ...flags].join(' '), target);
+}
+
+function withFlags(command: string, { profile, region, endpointUrl }: Target): string {
+  const flags = Object.entries({ '--profile': profile, '--region': region, '--endpoint-url': endpointUrl });
+  const missing = flags.flatMap(([flag, value]) =>
+    value && !command.includes(` ${flag} `) ? [flag, shellWord(value)] : [],
+  );
+  return [command, ...missing].join(' ');
+}

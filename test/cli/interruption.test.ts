@@ -1,0 +1,42 @@
+import { expect, test } from 'vitest';
+import { exits, setUpCommand, startCommand } from '../support/command';
+import { inject } from '../support/faults';
+
+/** Runs the command, and sends it a signal at the first call that `which` picks. That call never gets its reply. */
+function interrupt({ box }, line, which, signal = 'SIGINT') {
+  const { child, ended } = startCommand(line.split(' '), { env: box.awsEnv() });
+  inject(box, which, () => new Promise(() => child.kill(signal)));
+  return ended;
+}
+
+test('rotate --leaked, stopped after its first rotation, says that the leak may be open', async () => {
+  const scene = await setUpCommand({ strategy: 'alternating' });
+  let starts = 0;
+  const result = await interrupt(scene, 'rotate ci --leaked', ({ name }) => name === 'RotateSecret' && ++starts === 2);
+  expect(result).toMatchObject({
+    ...exits(130, /Interrupted\. THE LEAK MAY STILL BE OPEN.*may have started/),
+    commands: ['enkryptify-rotator rotate ci --leaked'],
+  });
+  expect(scene.works(scene.first.value)).toBe(true);
+  expect(await scene.cli('rotate ci --leaked')).toMatchObject({ code: 0 });
+  expect(scene.works(scene.first.value)).toBe(false);
+});
+
+test('rotate, stopped by SIGTERM, names the rotation that goes on, in JSON too', async () => {
+  const scene = await setUpCommand();
+  const isPoll = ({ name, userAgent }) => name === 'DescribeSecret' && userAgent.endsWith('enkryptify-rotator');
+  inject(scene.box, 'rotate', () => new Promise(() => {}));
+  const result = await interrupt(scene, 'rotate ci --json', (call) => scene.isStuck() && isPoll(call), 'SIGTERM');
+  expect(result).toMatchObject({
+    code: 143,
+    json: { ok: false, error: expect.stringContaining(`${scene.secret.labels.AWSPENDING} was started, and goes on`) },
+    commands: ['enkryptify-rotator status ci'],
+  });
+});
+
+test.each([
+  ['rotate ci', 'DescribeSecret', /Interrupted\. Nothing was changed\./],
+  ['recover ci', 'GetSecretValue', /was asked to recover.*enkryptify-rotator recover ci/s],
+])('%s, stopped at %s, says what it left', async (line, call, message) => {
+  expect(await interrupt(await setUpCommand(), line, call)).toMatchObject(exits(130, message));
+});
