@@ -1,8 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { amendAnswer, exits, setUpCommand } from '../support/command';
 import { anyEnkryptify, awsError, diesAfter, inject, isChange, journalPut, status } from '../support/faults';
 import { MINUTE } from '../support/virtual-time';
+
+// The command's pauses between polls would be most of these tests' time.
+vi.mock('node:timers/promises', async (original) => {
+  const timers = await original();
+  return { ...timers, setTimeout: (ms) => timers.setTimeout(Math.min(ms, 200)) };
+});
 
 describe('status', () => {
   test('shows one secret, by name or ARN', async () => {
@@ -265,7 +270,7 @@ describe('rotate', () => {
       (call) => box.deployments[0].secret.labels.AWSPENDING && isPoll(call) && ++polls === 4,
       () => before,
     );
-    inject(box, 'rotate', (_call, effect) => sleep(4000).then(effect));
+    inject(box, 'rotate', (_call, effect) => vi.waitUntil(() => stale.hits > 0, 60_000).then(effect));
     expect([await cli('rotate ci'), stale.hits]).toMatchObject([{ code: 0 }, 1]);
   });
 
