@@ -1,9 +1,17 @@
 import { defineConfig } from 'vitest/config';
 
+// CDK's built-in validation of templates would take most of these tests' time. It runs in the outside checks.
+const env = { CDK_VALIDATION: 'false' };
+
 export default defineConfig({
   test: {
     projects: [
-      { extends: true, test: { name: 'own', include: ['test/**/*.test.ts'], exclude: ['test/{outside,sweep}/**'] } },
+      {
+        extends: true,
+        test: { name: 'own', include: ['test/**/*.test.ts'], exclude: ['test/{lib,outside,sweep}/**'], env },
+      },
+      // These files share their modules, so that CDK is loaded once.
+      { extends: true, test: { name: 'own-lib', include: ['test/lib/*.test.ts'], isolate: false, env } },
       { extends: true, test: { name: 'sweep', include: ['test/sweep/*.test.ts'] } },
       { extends: true, test: { name: 'outside', include: ['test/outside/*.test.ts'] } },
     ],

@@ -1,5 +1,6 @@
-import { Annotations, App } from 'aws-cdk-lib';
+import { App } from 'aws-cdk-lib';
 import { EnkryptifyRotatorStack } from '../lib';
+import { warn } from '../lib/bad-prop';
 import { readSettings } from '../lib/read-settings';
 
 try {
@@ -10,7 +11,7 @@ try {
   if ((settings.tokens ?? [settings]).some((entry) => (entry.workspace ?? settings.workspace) === 'your-workspace')) {
     const problem = 'workspace is still the example. Set yours in cdk.json.';
     if (app.node.tryGetContext('enkryptify-rotator:deploying')) throw new Error(problem);
-    Annotations.of(stack).addWarningV2('enkryptify-rotator:exampleWorkspace', problem);
+    warn(stack, 'exampleWorkspace', problem);
   }
   app.synth();
 } catch (error) {

@@ -1,17 +1,22 @@
-import { Annotations, Stack, Token } from 'aws-cdk-lib';
+import { CfnResource, Stack } from 'aws-cdk-lib';
 import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import { type ITopic, Subscription, SubscriptionProtocol, Topic } from 'aws-cdk-lib/aws-sns';
-import type { Construct } from 'constructs';
-import { badProp } from './bad-prop';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
+import { CfnSubscription, CfnTopic, type ITopic, Subscription, SubscriptionProtocol, Topic } from 'aws-cdk-lib/aws-sns';
+import type { Construct, IConstruct } from 'constructs';
+import { badProp, isKnown, warn } from './bad-prop';
+import { isSameEnvironment, requireSame } from './environment';
 import type { AlarmTopicProps } from './props';
 
-const prepared = new WeakSet<object>();
+/** Topics that already allow CloudWatch to publish, and keys that already allow it to encrypt. */
+const prepared = new WeakSet<ITopic | IKey>();
 
-/** The given topic or a new one, which CloudWatch may publish to, and whose key lets EventBridge through too. */
+/** The given topic or a new one, with the permissions that alarms need to reach it. */
 export function alarmTopicOf(scope: Construct, { alarmTopic, alarmEmail, alarmTopicKey }: AlarmTopicProps): ITopic {
-  const topic = alarmTopic ?? new Topic(scope, 'AlarmTopic', { masterKey: alarmTopicKey, enforceSSL: true });
+  requireSame('region', scope, 'alarmTopic', alarmTopic, 'an alarm can notify only a topic in its own region');
+  requireSame('region', scope, 'alarmTopicKey', alarmTopicKey, 'a topic can use only a key in its own region');
+  const topic = alarmTopic ?? newTopic(scope, alarmTopicKey);
   if (alarmEmail !== undefined) {
-    if (!Token.isUnresolved(alarmEmail) && !/^[^\s@,;<>]+@[^\s@,;<>]+\.[^\s@,;<>]+$/.test(alarmEmail)) {
+    if (isKnown(alarmEmail) && !/^[^\s@,;<>]+@[^\s@,;<>]+\.[^\s@,;<>]+$/.test(alarmEmail)) {
       throw badProp(scope, 'alarmEmail', alarmEmail, 'must be one e-mail address');
     }
     new Subscription(scope, 'AlarmEmail', { topic, protocol: SubscriptionProtocol.EMAIL, endpoint: alarmEmail });
@@ -20,35 +25,69 @@ export function alarmTopicOf(scope: Construct, { alarmTopic, alarmEmail, alarmTo
   const cloudWatch = new ServicePrincipal('cloudwatch.amazonaws.com', {
     conditions: { StringEquals: { 'aws:SourceAccount': Stack.of(scope).account } },
   });
-  if (!prepared.has(topic)) {
-    // A topic with any policy of its own has lost the default one, which is what lets alarms publish.
-    const resources = [topic.topicArn];
-    topic.addToResourcePolicy(new PolicyStatement({ principals: [cloudWatch], actions: ['sns:Publish'], resources }));
-    prepared.add(topic);
-  }
-
+  // Older versions of CDK do not say which key a topic has.
   const key = alarmTopicKey ?? topic.masterKey;
-  if (!key || prepared.has(key)) return topic;
-  prepared.add(key);
-  if ('aliasName' in key && String(key.aliasName).startsWith('alias/aws/')) {
-    throw badProp(
+  if (key && !prepared.has(key)) allowServicesOnKey(scope, key, cloudWatch);
+  if (prepared.has(topic)) return topic;
+
+  if (!key && (topic.node.defaultChild as CfnTopic | undefined)?.kmsMasterKeyId) {
+    warn(
       scope,
-      'alarmTopicKey',
-      key.aliasName,
-      'must be a customer key: alarms cannot use an AWS managed one',
+      'topicKeyUnknown',
+      'alarmTopic is encrypted. Give its key as alarmTopicKey, or no alarm will reach you.',
     );
   }
+  // A topic with any policy of its own has lost the default one, which is what lets alarms publish.
+  const resources = [topic.topicArn];
+  topic.addToResourcePolicy(new PolicyStatement({ principals: [cloudWatch], actions: ['sns:Publish'], resources }));
+  prepared.add(topic);
+  return topic;
+}
+
+function allowServicesOnKey(scope: Construct, key: IKey, cloudWatch: ServicePrincipal): void {
+  if ('aliasName' in key && String(key.aliasName).startsWith('alias/aws/')) {
+    const problem = 'must be a customer key, because alarms cannot use an AWS managed one';
+    throw badProp(scope, 'alarmTopicKey', key.aliasName, problem);
+  }
+  prepared.add(key);
   // EventBridge's requests to KMS carry no source account, so a condition would drop its messages.
   const added = [cloudWatch, new ServicePrincipal('events.amazonaws.com')].map((principal) => {
     const actions = ['kms:Decrypt', 'kms:GenerateDataKey*'];
     return key.addToResourcePolicy(new PolicyStatement({ principals: [principal], actions, resources: ['*'] }));
   });
-  if (!added.every(({ statementAdded }) => statementAdded)) {
-    Annotations.of(scope).addWarningV2(
-      'enkryptify-rotator:topicKeyPolicy',
-      "The alarm topic's key is imported. Its policy must allow kms:Decrypt and kms:GenerateDataKey* to " +
-        'cloudwatch.amazonaws.com and events.amazonaws.com, or no alarm will reach you.',
-    );
-  }
+  if (added.every(({ statementAdded }) => statementAdded)) return;
+  warn(
+    scope,
+    'topicKeyPolicy',
+    "The alarm topic's key is imported. Its policy must allow kms:Decrypt and kms:GenerateDataKey* to " +
+      'cloudwatch.amazonaws.com and events.amazonaws.com, or no alarm will reach you.',
+  );
+}
+
+function newTopic(scope: Construct, masterKey: IKey | undefined): Topic {
+  const topic = new Topic(scope, 'AlarmTopic', { masterKey, enforceSSL: true });
+  // A validation runs at synthesis, when the whole app has had the chance to subscribe.
+  topic.node.addValidation({
+    validate() {
+      if (scope.node.root.node.findAll().some((construct) => subscribes(construct, topic))) return [];
+      warn(
+        scope,
+        'noSubscriber',
+        'Nothing in this app subscribes to the alarm topic, so no alarm will reach a person. ' +
+          'Set alarmEmail, add a subscription to the topic, or give a topic of your own.',
+      );
+      return [];
+    },
+  });
   return topic;
+}
+
+function subscribes(construct: IConstruct, topic: Topic): boolean {
+  if (construct instanceof CfnSubscription) return construct.topicArn === topic.topicArn;
+  if (construct instanceof CfnTopic) return construct === topic.node.defaultChild && Boolean(construct.subscription);
+  // A Slack or Teams channel lists its topics, and AWS makes the subscriptions.
+  if (!CfnResource.isCfnResource(construct) || !('snsTopicArns' in construct)) return false;
+  const { stack } = construct;
+  const text = (value: unknown): string => JSON.stringify(stack.resolve(value ?? []) ?? []);
+  return isSameEnvironment(stack, topic.stack) && text(construct.snsTopicArns).includes(text(topic.topicArn));
 }

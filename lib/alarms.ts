@@ -1,14 +1,9 @@
-import {
-  Alarm,
-  ComparisonOperator,
-  type CreateAlarmOptions,
-  type Metric,
-  TreatMissingData,
-} from 'aws-cdk-lib/aws-cloudwatch';
+import { Alarm, ComparisonOperator, type CreateAlarmOptions, TreatMissingData } from 'aws-cdk-lib/aws-cloudwatch';
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
+import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { Construct } from 'constructs';
-import { secretIdOf } from './secret-access';
-import type { EnkryptifyTokenRotation } from './token-rotation';
+import type { MetricName } from '../lambda/metric-names';
+import type { MetricSource } from './metrics';
 
 export interface RotationAlarms {
   readonly rotationFailed: Alarm;
@@ -18,60 +13,73 @@ export interface RotationAlarms {
   readonly checkSilent: Alarm;
 }
 
-export function rotationAlarms(rotation: EnkryptifyTokenRotation, scope: Construct): RotationAlarms {
-  const command = (name: string): string => `\`enkryptify-rotator ${name} ${secretIdOf(rotation.secret)}\``;
-  const alarm = (id: string, metric: Metric, alarmDescription: string, options: Partial<CreateAlarmOptions>): Alarm => {
+export interface RotationAlarmsProps {
+  readonly topic: ITopic;
+  readonly metric: MetricSource;
+  /** How the commands in the alarms' descriptions name the secret. */
+  readonly secretId: string;
+  /** For alarms that cover several tokens: a sentence on how to find the one at fault. */
+  readonly howToFind?: (metricName: MetricName) => string;
+  /** For alarms that cover several tokens: how many heartbeats are expected, and for how long they may be missing. */
+  readonly heartbeats?: Pick<CreateAlarmOptions, 'threshold' | 'evaluationPeriods'>;
+}
+
+export function rotationAlarms(scope: Construct, props: RotationAlarmsProps): RotationAlarms {
+  const { topic, metric, secretId, howToFind, heartbeats } = props;
+  const command = (name: string): string => `\`enkryptify-rotator ${name} ${secretId}\``;
+  const alarm = (id: string, name: MetricName, text: string, options: Partial<CreateAlarmOptions> = {}): Alarm => {
     const created = new Alarm(scope, id, {
-      metric,
-      alarmDescription,
+      metric: metric(name),
+      alarmDescription: howToFind ? `${text} ${howToFind(name)}` : text,
       threshold: 1,
       comparisonOperator: ComparisonOperator.GREATER_THAN_OR_EQUAL_TO_THRESHOLD,
-      // Two checks in a row, so that the moment inside a rotation is never enough.
+      // Two checks in a row, so that a check which runs in the middle of a rotation pages nobody.
       evaluationPeriods: 2,
-      // The check leaves out what it could not learn, and that must not change an alarm.
+      // A check that cannot reach Enkryptify reports no value, and that must not change the alarm's state.
       treatMissingData: TreatMissingData.IGNORE,
       ...options,
     });
-    created.addAlarmAction(new SnsAction(rotation.alarmTopic));
+    created.addAlarmAction(new SnsAction(topic));
     return created;
   };
 
   return {
     rotationFailed: alarm(
       'RotationFailed',
-      rotation.metricRotationFailed(),
-      `A step of an Enkryptify token rotation failed. Run ${command('doctor')} for the cause and its cure.`,
+      'RotationFailed',
+      'The rotation of an Enkryptify token failed in a way that retries cannot fix, or has been stuck for 15 minutes. ' +
+        `Run ${command('doctor')} to see the cause and what to do.`,
       { evaluationPeriods: 1, treatMissingData: TreatMissingData.NOT_BREACHING },
     ),
     tokenDead: alarm(
       'TokenDead',
-      rotation.metricTokenDead(),
-      `The secret holds no working Enkryptify token, so consumers are failing. Run ${command('recover')}. ` +
-        `If the token stays dead, create one in Enkryptify and run ${command('import')}.`,
-      {},
+      'TokenDead',
+      `The secret holds no working Enkryptify token, so its consumers are failing. Run ${command('recover')}, which ` +
+        'restores a live token from the journal or an earlier version of the secret, and says what to do if there is none.',
     ),
     tokenExpiring: alarm(
       'TokenExpiring',
-      rotation.metricTokenExpiring(),
-      `The Enkryptify token expires before its next rotation. Run ${command('rotate')} to renew it now; ` +
-        `where renewal is off or refused, create a token and run ${command('import')}.`,
-      {},
+      'TokenExpiring',
+      `An Enkryptify token will expire before its next rotation. Run ${command('rotate')} to renew it now. ` +
+        `If it is not renewed, ${command('doctor')} says why and what to do.`,
     ),
     rotationOverdue: alarm(
       'RotationOverdue',
-      rotation.metricRotationOverdue(),
-      `Rotation of an Enkryptify token is overdue, stuck or off. Run ${command('recover')}, then ${command('rotate')}.`,
+      'RotationOverdue',
+      'The rotation of an Enkryptify token is overdue, stuck or turned off. ' +
+        `Run ${command('recover')}, then ${command('rotate')}.`,
       { evaluationPeriods: 3 },
     ),
     checkSilent: alarm(
       'CheckSilent',
-      rotation.metricHeartbeat(),
-      'The five-minute check of an Enkryptify token has not reported, so nothing is watching or healing it. ' +
-        `Run ${command('doctor')}, read the function's log, and see that its EventBridge rule is enabled.`,
+      'Heartbeat',
+      'The five-minute check of an Enkryptify token has stopped reporting, so a dead token would not be noticed or ' +
+        `recovered. Run ${command('doctor')}, read the function's log, and make sure that its EventBridge rule is enabled.`,
       {
         evaluationPeriods: 3,
         comparisonOperator: ComparisonOperator.LESS_THAN_THRESHOLD,
         treatMissingData: TreatMissingData.BREACHING,
+        ...heartbeats,
       },
     ),
   };

@@ -1,9 +1,10 @@
-import { RemovalPolicy, Validations } from 'aws-cdk-lib';
+import { RemovalPolicy } from 'aws-cdk-lib';
 import { ReadWriteType, Trail } from 'aws-cdk-lib/aws-cloudtrail';
 import { BlockPublicAccess, Bucket, BucketEncryption } from 'aws-cdk-lib/aws-s3';
 import { Construct } from 'constructs';
+import { acknowledge } from './acknowledge';
 
-/** A trail of management events, for an account that has none. */
+/** A CloudTrail trail of management events, for an account that has none. */
 export class AuditTrail extends Construct {
   constructor(scope: Construct, id: string) {
     super(scope, id);
@@ -15,9 +16,10 @@ export class AuditTrail extends Construct {
       removalPolicy: RemovalPolicy.RETAIN,
     });
     new Trail(this, 'Trail', { bucket, enableFileValidation: true, managementEvents: ReadWriteType.ALL });
-    Validations.of(bucket).acknowledge({
-      id: 'AwsSolutions-S1',
-      reason: 'The bucket is itself a log store; log file validation and versioning show any tampering.',
-    });
+    acknowledge(
+      bucket,
+      ['AwsSolutions-S1'],
+      'The bucket is itself a log store; log file validation and versioning show any tampering.',
+    );
   }
 }

@@ -1,30 +1,39 @@
-import { type EventPattern, Match } from 'aws-cdk-lib/aws-events';
+import { type IResolveContext, Lazy, Token } from 'aws-cdk-lib';
+import type { EventPattern } from 'aws-cdk-lib/aws-events';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { nameInArn } from './secret-access';
+import { ANY_SUFFIX, arnPattern, nameOf } from './secret-identity';
 
-function arnMatch(secret: ISecret): string[] {
-  return secret.secretFullArn ? [secret.secretFullArn] : Match.prefix(`${secret.secretArn}-`);
-}
-
-/** AWSCURRENT has moved. This event is native, and needs no trail. */
+/** AWSCURRENT has moved. Secrets Manager sends this event itself, so it needs no CloudTrail trail. */
 export function rotatedPattern(secret: ISecret): EventPattern {
+  // The prefix of a secret named `ci` would also match `ci-prod`.
+  const name = Lazy.uncachedList({
+    produce: (context) => (hasCompleteArn(secret, context) ? undefined : [nameOf(secret)]),
+  });
   return {
     source: ['aws.secretsmanager'],
     detailType: ['Secret Label Updated'],
     resources: arnMatch(secret),
-    // The prefix of `ci` would also match `ci-prod`.
-    detail: { labelUpdated: ['AWSCURRENT'], ...(!secret.secretFullArn && { name: [nameInArn(secret)] }) },
+    detail: { labelUpdated: ['AWSCURRENT'], name },
   };
 }
 
-/** These events reach EventBridge only while a trail is logging. */
-export function rotationFailedPattern(secret: ISecret): EventPattern {
+/** CloudTrail's records of these rotation events. They reach EventBridge only while a trail is logging. */
+export function cloudTrailPattern(secret: ISecret, eventName: string[]): EventPattern {
   return {
     source: ['aws.secretsmanager'],
     detailType: ['AWS Service Event via CloudTrail'],
-    detail: {
-      eventName: ['RotationFailed', 'RotationAbandoned', 'TestRotationFailed'],
-      additionalEventData: { SecretId: arnMatch(secret) },
-    },
+    detail: { eventName, additionalEventData: { SecretId: arnMatch(secret) } },
   };
+}
+
+function arnMatch(secret: ISecret): string[] {
+  const match = Lazy.uncachedAny({
+    produce: (context) => (hasCompleteArn(secret, context) ? secret.secretFullArn : { prefix: `${secret.secretArn}-` }),
+  });
+  return [Token.asString(match)];
+}
+
+/** This depends on the stack: for a target in another account or region, CDK copies the rule into that stack. */
+function hasCompleteArn(secret: ISecret, context: IResolveContext): boolean {
+  return !JSON.stringify(context.resolve(arnPattern(secret))).includes(ANY_SUFFIX);
 }

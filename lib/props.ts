@@ -4,11 +4,15 @@ import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
+import type { EnkryptifySharedAlarms } from './shared-alarms';
 
 export const RotationStrategy = {
-  /** One token, rotated in place. Its old value dies at once. */
+  /** One token, rotated in place. Its old value stops working at once. */
   SINGLE: 'single',
-  /** Two like tokens, of which the idle one is rotated. A cached value works for one more interval. */
+  /**
+   * Two tokens with the same rights take turns, and the one that is not in use is rotated. A cached value keeps working
+   * until the next rotation, which is at least the interval less the window away.
+   */
   ALTERNATING: 'alternating',
 } as const;
 export type RotationStrategy = (typeof RotationStrategy)[keyof typeof RotationStrategy];
@@ -27,7 +31,7 @@ export interface AlarmTopicProps {
   readonly alarmEmail?: string;
 
   /**
-   * The customer key that encrypts the topic. CloudWatch and EventBridge are allowed to use it.
+   * The customer KMS key that encrypts the topic. CloudWatch and EventBridge are allowed to use it.
    * @default - the key of `alarmTopic`; a new topic is not encrypted, as no alarm holds a credential
    */
   readonly alarmTopicKey?: IKey;
@@ -38,25 +42,27 @@ export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
   readonly workspace: string;
 
   /**
-   * The secret that holds the token: a construct of any stack, or one imported by ARN or name.
+   * The secret that holds the token: a construct of any stack, or one imported by ARN or name. It must be in this
+   * stack's account and region.
    * @default - a new, empty secret, which is retained when the stack is deleted
    */
   readonly secret?: ISecret;
 
   /**
-   * The name of the new secret. Not with `secret`.
+   * The name of the new secret. Set it if a stack in another account or region uses the secret. Not with `secret`.
    * @default - chosen by CloudFormation
    */
   readonly secretName?: string;
 
   /**
-   * The key of the secret, and of the journal. Give it for an imported secret that has a customer key.
+   * The KMS key of the secret and of the journal, which is a second secret where the function records each rotation.
+   * Give it for an imported secret that has a customer key, and to let another account read the secret.
    * @default - the key of `secret`, or else the AWS managed key
    */
   readonly encryptionKey?: IKey;
 
   /**
-   * The time between rotations: whole hours, and at least 4. Not with `cron`.
+   * The time between rotations: 4 to 23 hours, or whole days. Not with `cron`.
    * @default Duration.days(7)
    */
   readonly interval?: Duration;
@@ -68,7 +74,7 @@ export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
   readonly cron?: string;
 
   /**
-   * How long a window stays open, in whole hours.
+   * How long a window stays open, in whole hours. Secrets Manager rotates, and retries, at any time within it.
    * @default - an hour for a schedule in hours, and to the end of the UTC day for one in days
    */
   readonly window?: Duration;
@@ -77,7 +83,8 @@ export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
   readonly strategy?: RotationStrategy;
 
   /**
-   * A secret with another token, which authorizes the calls. The function may only read it. Needs `tokenName`.
+   * A secret with a second Enkryptify token, the manager, which makes the calls that rotate this one. The function may
+   * only read it. It can be in another account or region. Needs `tokenName`.
    * @default - the token authorizes its own rotation
    */
   readonly managerSecret?: ISecret;
@@ -89,7 +96,7 @@ export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
   readonly tokenName?: string;
 
   /**
-   * Whether a token that would not last until its next replacement is replaced by a newly created one.
+   * Whether a token that would expire before it is next rotated is replaced by a newly created one.
    * @default true
    */
   readonly renewal?: boolean;
@@ -106,7 +113,7 @@ export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
   readonly apiUrl?: string;
 
   /**
-   * The VPC to run the function in. It needs a way out to Enkryptify and to Secrets Manager.
+   * The VPC to run the function in. It needs a route to Enkryptify and to Secrets Manager.
    * @default - no VPC
    */
   readonly vpc?: IVpc;
@@ -122,4 +129,10 @@ export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
    * @default RetentionDays.ONE_YEAR
    */
   readonly logRetention?: RetentionDays;
+
+  /**
+   * Metrics and alarms to share with other tokens, which costs less. Not with the other alarm props.
+   * @default - the token has its own
+   */
+  readonly sharedAlarms?: EnkryptifySharedAlarms;
 }

@@ -1,12 +1,17 @@
 import * as v from 'valibot';
-import { badProp } from './bad-prop';
+import { badProp, isDeployTimeValue } from './bad-prop';
 import { RotationStrategy } from './props';
 import type { StackSettings } from './settings';
 
-/** A token takes up to 18 of the 500 resources that CloudFormation allows a stack, and the shared ones take 7. */
-export const MAX_TOKENS = 27;
+/**
+ * CloudFormation allows a stack 500 resources. The stack itself takes up to 7 and each token up to 18, of which 5 are
+ * its alarms.
+ */
+export function maxTokens(sharedAlarms = false): number {
+  return Math.floor(sharedAlarms ? (500 - 7 - 5) / (18 - 5) : (500 - 7) / 18);
+}
 
-/** Context keys of the CDK's own: feature flags, lookups and the command's notes. */
+/** The context keys that CDK itself uses: feature flags, cached lookups and the options of its command. */
 const CDK_KEY = /[:@]|^(acknowledged-issue-numbers|cli-telemetry)$/;
 
 // `-c` gives every value as a string.
@@ -27,7 +32,10 @@ const text = v.pipe(
 );
 const flag = parsed(v.boolean('must be true or false'));
 const hours = matching(/^\d+ ?(h|hours?|d|days?)$/i, 'hours or days, such as "12h" or "7d"');
-const keyArn = matching(/^arn:[\w-]+:kms:[\w-]+:\d{12}:key\/[\w-]+$/, "a KMS key's ARN");
+// In an app of your own, an ARN may refer to another construct, and is then not known until deployment.
+const arn = (pattern: RegExp, expected: string) =>
+  v.lazy((value) => (isDeployTimeValue(value) ? v.string() : matching(pattern, expected)));
+const keyArn = arn(/^arn:[\w-]+:kms:[\w-]+:\d{12}:key\/[\w-]+$/, "a KMS key's ARN");
 const secretId = v.pipe(
   text,
   matching(/^(arn:[\w-]+:secretsmanager:[\w-]+:\d{12}:secret:)?[\w/+=.@-]+$/, "a secret's name or ARN"),
@@ -81,15 +89,16 @@ const SETTINGS = strict(
       tokens: parsed(v.pipe(v.array(ENTRY, 'must be a JSON list'), v.nonEmpty('must not be empty'))),
       stackName: matching(/^[A-Za-z][A-Za-z0-9-]{0,127}$/, 'letters, digits and hyphens'),
       alarmEmail: text,
-      alarmTopicArn: matching(/^arn:[\w-]+:sns:[\w-]+:\d{12}:[\w-]+$/, "a standard SNS topic's ARN"),
+      alarmTopicArn: arn(/^arn:[\w-]+:sns:[\w-]+:\d{12}:[\w-]+$/, "a standard SNS topic's ARN"),
       alarmTopicKeyArn: keyArn,
+      sharedAlarms: flag,
       dashboard: flag,
       trail: flag,
     }),
   ).entries,
 );
 
-/** The settings among a CDK app's context. Anything else that is not the CDK's own is taken for a misspelling. */
+/** The settings in a CDK app's context. A key that is neither a setting nor CDK's own is refused as a misspelling. */
 export function readSettings(context: object): StackSettings {
   const given = Object.entries(context).filter(([key, value]) => !CDK_KEY.test(key) && value !== undefined);
   const result = v.safeParse(SETTINGS, Object.fromEntries(given), { abortEarly: true });
@@ -97,10 +106,12 @@ export function readSettings(context: object): StackSettings {
     const [issue] = result.issues;
     throw badProp(undefined, `The setting ${v.getDotPath(issue)}`, issue.path?.at(-1)?.value, issue.message);
   }
-  const count = result.output.tokens?.length ?? 1;
-  if (count > MAX_TOKENS) {
-    const problem = `may list at most ${MAX_TOKENS}, as a stack holds 500 resources. Put the rest under another stackName`;
-    throw badProp(undefined, 'The setting tokens', count, problem);
+  const { tokens = [], sharedAlarms } = result.output;
+  if (tokens.length > maxTokens(sharedAlarms)) {
+    const problem =
+      `may list at most ${maxTokens()}, or ${maxTokens(true)} with sharedAlarms, as a stack holds 500 resources. ` +
+      'Put the rest under another stackName';
+    throw badProp(undefined, 'The setting tokens', tokens.length, problem);
   }
   return result.output;
 }

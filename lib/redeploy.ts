@@ -1,29 +1,36 @@
-import { Duration, Validations } from 'aws-cdk-lib';
+import { Duration, Names, Stack } from 'aws-cdk-lib';
 import type { IBaseService } from 'aws-cdk-lib/aws-ecs';
 import { type EventPattern, Rule } from 'aws-cdk-lib/aws-events';
 import { SfnStateMachine } from 'aws-cdk-lib/aws-events-targets';
 import { DefinitionBody, StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { CallAwsService } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import { Construct } from 'constructs';
+import { acknowledge } from './acknowledge';
+import { isSameEnvironment, requireSame } from './environment';
 
-/** Forces a new deployment of a service on each matching event. A one-step state machine does it, with no code. */
-export class Redeploy extends Construct {
-  readonly rule: Rule;
-
-  // It lives in the service's stack, which already depends on the secret's. The other way round would be a cycle.
-  constructor(service: IBaseService, id: string, eventPattern: EventPattern) {
-    super(service, id);
-    const update = new CallAwsService(this, 'UpdateService', {
-      service: 'ecs',
-      action: 'updateService',
-      parameters: { Cluster: service.cluster.clusterArn, Service: service.serviceArn, ForceNewDeployment: true },
-      iamAction: 'ecs:UpdateService',
-      iamResources: [service.serviceArn],
-    }).addRetry({ interval: Duration.seconds(5), maxAttempts: 5 });
-    const machine = new StateMachine(this, 'Machine', { definitionBody: DefinitionBody.fromChainable(update) });
-    this.rule = new Rule(this, 'Rule', { eventPattern, targets: [new SfnStateMachine(machine)] });
-
-    const reason = 'The machine makes one API call, which its execution history and CloudTrail both record.';
-    Validations.of(machine).acknowledge({ id: 'AwsSolutions-SF1', reason }, { id: 'AwsSolutions-SF2', reason });
+/** Forces a new deployment of an ECS service on each matching event. A one-step state machine makes the call. */
+export function redeployOn(source: Construct, eventPattern: EventPattern, service: IBaseService): Rule {
+  // In the service's stack, which already depends on the secret's. The other way round would be a cycle.
+  const scope = new Construct(service, `RedeployOn${Names.uniqueId(source)}`);
+  for (const part of ['region', 'account'] as const) {
+    requireSame(part, scope, 'cluster', service.cluster, 'the call that redeploys the service is made from this stack');
   }
+  const update = new CallAwsService(scope, 'UpdateService', {
+    service: 'ecs',
+    action: 'updateService',
+    parameters: { Cluster: service.cluster.clusterArn, Service: service.serviceArn, ForceNewDeployment: true },
+    iamAction: 'ecs:UpdateService',
+    iamResources: [service.serviceArn],
+  }).addRetry({ interval: Duration.seconds(5), maxAttempts: 5 });
+  const machine = new StateMachine(scope, 'Machine', { definitionBody: DefinitionBody.fromChainable(update) });
+  acknowledge(
+    machine,
+    ['AwsSolutions-SF1', 'AwsSolutions-SF2'],
+    'The machine makes one API call, which its execution history and CloudTrail both record.',
+  );
+
+  const props = { eventPattern, targets: [new SfnStateMachine(machine)] };
+  if (isSameEnvironment(Stack.of(source), Stack.of(service))) return new Rule(scope, 'Rule', props);
+  // Events occur only in the secret's account and region. From a rule there, CDK forwards them to the target's.
+  return new Rule(source, `Redeploy${Names.uniqueId(service)}`, props);
 }

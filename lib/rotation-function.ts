@@ -1,13 +1,14 @@
 import { createRequire } from 'node:module';
-import { dirname } from 'node:path';
-import { Duration, Validations } from 'aws-cdk-lib';
+import { dirname, join } from 'node:path';
+import { Duration } from 'aws-cdk-lib';
 import { PolicyStatement, type Role } from 'aws-cdk-lib/aws-iam';
-import { Architecture, Code, Function as LambdaFunction, Runtime } from 'aws-cdk-lib/aws-lambda';
+import { Architecture, Code, Function as LambdaFunction, Runtime, RuntimeFamily } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
+import { acknowledge } from './acknowledge';
 import type { EnkryptifyTokenRotationProps } from './props';
 
-/** Room to read a list of 100,000 tokens twice, as a recovery does. See docs/measurements.md. */
+/** Enough to read a list of 100,000 tokens twice, as a recovery does. See docs/measurements.md. */
 const MEMORY_MB = 1024;
 
 export function rotationFunction(
@@ -22,9 +23,10 @@ export function rotationFunction(
 
   const fn = new LambdaFunction(scope, 'Function', {
     description: 'Rotates one Enkryptify API token, and checks on it',
-    code: Code.fromAsset(dirname(createRequire(__filename).resolve('enkryptify-rotator/lambda'))),
+    code: Code.fromAsset(bundleFolder()),
     handler: 'index.handler',
-    runtime: Runtime.NODEJS_24_X,
+    // Older versions of CDK have no constant for it.
+    runtime: new Runtime('nodejs24.x', RuntimeFamily.NODEJS),
     architecture: Architecture.ARM_64,
     timeout: Duration.seconds(120),
     memorySize: MEMORY_MB,
@@ -37,11 +39,22 @@ export function rotationFunction(
     vpcSubnets,
     securityGroups,
   });
-  Validations.of(fn).acknowledge({
-    id: 'AwsSolutions-L1',
-    reason: 'The bundle is tested on Node 24, which Lambda supports until April 2028.',
-  });
+  acknowledge(fn, ['AwsSolutions-L1'], 'The bundle is tested on Node 24, which Lambda supports until April 2028.');
   return fn;
+}
+
+/** The folder with the function's code. A bundler may have moved this file, so the working directory is tried too. */
+function bundleFolder(): string {
+  const thisFile = typeof __filename === 'string' ? __filename : import.meta.url;
+  for (const from of [thisFile, join(process.cwd(), 'cdk.json')]) {
+    try {
+      return dirname(createRequire(from).resolve('enkryptify-rotator/lambda'));
+    } catch {}
+  }
+  throw new Error(
+    "The rotation function's code, enkryptify-rotator/lambda, was not found. " +
+      'Run the app in a project that has the package installed, or run `npm run build` in a clone.',
+  );
 }
 
 function allowNetworkInterfaces(role: Role): void {
@@ -54,8 +67,9 @@ function allowNetworkInterfaces(role: Role): void {
     'ec2:UnassignPrivateIpAddresses',
   ];
   role.addToPrincipalPolicy(new PolicyStatement({ actions, resources: ['*'] }));
-  Validations.of(role).acknowledge({
-    id: 'AwsSolutions-IAM5[Resource::*]',
-    reason: 'Lambda needs these network interface actions on every resource to attach a function to a VPC.',
-  });
+  acknowledge(
+    role,
+    ['AwsSolutions-IAM5[Resource::*]'],
+    'Lambda needs these network interface actions on every resource to attach a function to a VPC.',
+  );
 }

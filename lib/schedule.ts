@@ -1,29 +1,29 @@
 import { Duration } from 'aws-cdk-lib';
-import type { CfnRotationSchedule } from 'aws-cdk-lib/aws-secretsmanager';
 import type { Construct } from 'constructs';
-import { Cron } from 'croner';
-import { DAY, HOUR } from '../lambda/clock';
+import { DAY } from '../lambda/clock';
 import { LIFETIME_MS, neededLifeMs } from '../lambda/lifetime';
-import { badProp } from './bad-prop';
+import { badProp, isDeployTimeValue, isLookupPlaceholder, warn } from './bad-prop';
+import { cronWindows, type Windows } from './cron';
 import type { EnkryptifyTokenRotationProps } from './props';
 
+export type ScheduleProps = Pick<EnkryptifyTokenRotationProps, 'interval' | 'cron' | 'window' | 'strategy'>;
+
 export interface Schedule {
-  readonly rules: CfnRotationSchedule.RotationRulesProperty;
-  /** The longest time from one window to the next. */
+  readonly rules: { readonly scheduleExpression: string; readonly duration?: string };
+  /** The longest time from one rotation window to the next. */
   readonly intervalHours: number;
 }
 
-interface Windows {
-  readonly expression: string;
-  readonly shortestGapHours: number;
-  readonly longestGapHours: number;
-  readonly latestStartHour: number;
-}
-
-export function scheduleOf(scope: Construct, props: EnkryptifyTokenRotationProps): Schedule {
+/** The rotation rules for these props. It refuses a schedule that Secrets Manager or Enkryptify could not keep. */
+export function scheduleOf(scope: Construct, props: ScheduleProps): Schedule {
   const { cron, interval = Duration.days(7), window, strategy = 'single' } = props;
-  if (cron !== undefined && props.interval) throw badProp(scope, 'cron', cron, 'cannot go with interval');
-  const windows = cron === undefined ? rateWindows(wholeHours(scope, 'interval', interval)) : cronWindows(scope, cron);
+  for (const [prop, value] of Object.entries({ cron, interval, window })) {
+    if (!isDeployTimeValue(value)) continue;
+    throw badProp(scope, prop, value, 'must be known at synthesis, when the time between rotations is worked out');
+  }
+  if (cron !== undefined && props.interval) throw badProp(scope, 'cron', cron, 'cannot be used with interval');
+  const windows =
+    cron === undefined || isLookupPlaceholder(cron) ? rateWindows(scope, interval) : cronWindows(scope, cron);
   const refuse = (problem: string): Error => badProp(scope, cron ? 'cron' : 'interval', cron ?? interval, problem);
 
   if (windows.shortestGapHours < 4) throw refuse('must leave at least 4 hours between rotations');
@@ -32,58 +32,46 @@ export function scheduleOf(scope: Construct, props: EnkryptifyTokenRotationProps
   if (neededMs > LIFETIME_MS['6m']) {
     throw refuse(
       `is too long: under ${strategy} rotation a token would have to last ${Math.ceil(neededMs / DAY)} days, ` +
-        `and Enkryptify's longest lifetime is ${LIFETIME_MS['6m'] / DAY}`,
+        `and Enkryptify's longest lifetime is ${LIFETIME_MS['6m'] / DAY} days`,
     );
   }
 
-  const windowHours = window === undefined ? undefined : wholeHours(scope, 'window', window);
-  const most = Math.min(windows.shortestGapHours, 24 - windows.latestStartHour);
-  if (windowHours !== undefined && windowHours > most) {
-    throw badProp(scope, 'window', window, `must end within its UTC day and before the next one: ${most} h at most`);
+  const restOfDay = 24 - Math.max(...windows.startHours);
+  const isHourly = windows.shortestGapHours < 24;
+  const windowHours = window === undefined ? (isHourly ? 1 : restOfDay) : wholeHours(scope, 'window', window);
+  const most = Math.min(windows.shortestGapHours, restOfDay);
+  if (windowHours > most) {
+    const problem = `must end within its UTC day and before the next window opens, so it can be ${most} h at most`;
+    throw badProp(scope, 'window', window, problem);
   }
-  const duration = windowHours === undefined ? undefined : `${windowHours}h`;
+
+  // One rotation may come at the end of its window, and the next at the start of its own.
+  const cachedHours = windows.shortestGapHours - windowHours;
+  if (strategy === 'alternating' && cachedHours < 24) {
+    warn(
+      scope,
+      'shortOverlap',
+      `With this schedule, a cached token is sure to keep working for only ${cachedHours} h after a rotation ` +
+        `(${windows.shortestGapHours} h between windows, less a window of ${windowHours} h). ` +
+        'Consumers must read the secret again within that time. A longer interval or a shorter window gives them more.',
+    );
+  }
+  const duration = window === undefined ? undefined : `${windowHours}h`;
   return { rules: { scheduleExpression: windows.expression, duration }, intervalHours };
 }
 
 function wholeHours(scope: Construct, prop: string, duration: Duration): number {
-  const known = typeof duration?.toHours === 'function' && !duration.isUnresolved();
-  const hours = known ? duration.toHours({ integral: false }) : 0;
+  const hours = typeof duration?.toHours === 'function' ? duration.toHours({ integral: false }) : 0;
   if (!Number.isInteger(hours) || hours < 1) throw badProp(scope, prop, duration, 'must be a Duration of whole hours');
   return hours;
 }
 
-function rateWindows(hours: number): Windows {
-  const rate = hours === 24 ? '1 day' : hours % 24 === 0 ? `${hours / 24} days` : `${hours} hours`;
-  return { expression: `rate(${rate})`, shortestGapHours: hours, longestGapHours: hours, latestStartHour: 0 };
-}
-
-function cronWindows(scope: Construct, cron: string): Windows {
-  const refuse = (problem: string): Error => badProp(scope, 'cron', cron, problem);
-  const fields = String(cron)
-    .trim()
-    .replace(/^cron\((.*)\)$/s, '$1')
-    .trim()
-    .split(/\s+/);
-  const [minutes, , dayOfMonth, , dayOfWeek, year] = fields;
-  if (fields.length !== 6) throw refuse('must have six fields, as in "cron(0 3 ? * MON *)"');
-  if (minutes !== '0' || year !== '*') throw refuse('must have 0 for its minutes and * for its year');
-  if ((dayOfMonth === '?') === (dayOfWeek === '?')) throw refuse('must have ? in exactly one of its two day fields');
-
-  let starts: Date[];
-  try {
-    const pattern = fields.slice(0, 5).join(' ').replace('?', '*').replace(/ L$/, ' 7'); // a lone L is Saturday
-    const options = { utcOffset: 0, alternativeWeekdays: true, sloppyRanges: true };
-    // From a fixed date, so that the template does not depend on the day of synthesis.
-    starts = new Cron(pattern, options).nextRuns(2500, new Date(Date.UTC(2024, 0, 1)));
-  } catch (error) {
-    throw refuse(`is not a cron expression (${(error as Error).message})`);
+function rateWindows(scope: Construct, interval: Duration): Windows {
+  const hours = wholeHours(scope, 'interval', interval);
+  if (hours > 24 && hours % 24 !== 0) {
+    const problem = 'must be whole days when it is longer than a day, as Secrets Manager takes at most 23 hours';
+    throw badProp(scope, 'interval', interval, problem);
   }
-  const gaps = starts.slice(1).map((start, index) => (Number(start) - Number(starts[index])) / HOUR);
-  if (gaps.length === 0) throw refuse('never comes round');
-  return {
-    expression: `cron(${fields.join(' ')})`,
-    shortestGapHours: Math.min(...gaps),
-    longestGapHours: Math.max(...gaps),
-    latestStartHour: Math.max(...starts.map((start) => start.getUTCHours())),
-  };
+  const rate = hours < 24 ? `${hours} hours` : hours === 24 ? '1 day' : `${hours / 24} days`;
+  return { expression: `rate(${rate})`, shortestGapHours: hours, longestGapHours: hours, startHours: [0] };
 }

@@ -1,46 +1,116 @@
-import { Stack, Token } from 'aws-cdk-lib';
-import { Grant, type IGrantable } from 'aws-cdk-lib/aws-iam';
+import { Lazy, Resource, Stack, Token } from 'aws-cdk-lib';
+import {
+  AccountPrincipal,
+  Grant,
+  type IGrantable,
+  type IPrincipal,
+  PrincipalWithConditions,
+} from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { badProp } from './bad-prop';
-
-/** What matches the secret's complete ARN, and no other secret's, in a policy. */
-export function arnPattern(secret: ISecret): string {
-  return secret.secretFullArn ?? `${secret.secretArn}-??????`;
-}
-
-/** The secret's name, for one whose complete ARN is not known. */
-export function nameInArn(secret: ISecret): string {
-  return secret.secretArn.split(':secret:')[1] ?? secret.secretName;
-}
-
-/** What to call the secret in the API, which misreads a partial ARN whose name ends in a hyphen and six characters. */
-export function secretIdOf(secret: ISecret): string {
-  if (secret.secretFullArn) return secret.secretFullArn;
-  const name = nameInArn(secret);
-  return /-[^-]{6}$/.test(name) || Token.isUnresolved(name) ? name : secret.secretArn;
-}
+import { badProp, warn } from './bad-prop';
+import { differ, isSameEnvironment } from './environment';
+import { arnPattern } from './secret-identity';
 
 /**
- * Grants actions on one secret, and the use of its key for that secret only. It writes to the grantee's policy
- * alone: a statement in the policy of a secret or key in another stack would make a cycle.
+ * Grants actions on one secret, and the use of its key for that secret only.
+ *
+ * A role or user of the same account is granted in its own policy alone. CDK's grant also names it in the key's
+ * policy, which makes a dependency cycle when the two are in different stacks, and does nothing for an imported key.
  */
-export function grantOnSecret(grantee: IGrantable, secret: ISecret, key: IKey | undefined, actions: string[]): Grant {
+export function grantOnSecret(grantee: IGrantable, secret: ISecret, actions: string[], stages?: string[]): Grant {
   const pattern = arnPattern(secret);
+  const onlyStages = stages && { 'ForAnyValue:StringEquals': { 'secretsmanager:VersionStage': stages } };
   const qualified = actions.map((action) => `secretsmanager:${action}`);
-  const grant = Grant.addToPrincipal({ grantee, actions: qualified, resourceArns: [pattern] });
-  if (!key) return grant;
-  if ('aliasName' in key || key.keyArn.includes(':alias/')) {
-    throw badProp(secret, 'encryptionKey', key, 'must be a key and not an alias, which IAM cannot grant on');
+  const grant = grantOn(secret, grantee, { actions: qualified, arn: pattern, conditions: onlyStages });
+
+  const key = secret.encryptionKey;
+  if (!key) {
+    if (grant.resourceStatement) reportMissingKey(secret, grantee.grantPrincipal);
+    return grant;
   }
-  const keyGrant = Grant.addToPrincipal({
-    grantee,
+  if ('aliasName' in key || key.keyArn.includes(':alias/')) {
+    throw badProp(secret, 'encryptionKey', key, 'must be a key and not an alias, because IAM cannot grant on an alias');
+  }
+  const keyGrant = grantOn(key, grantee, {
     actions: actions.includes('PutSecretValue') ? ['kms:Decrypt', 'kms:GenerateDataKey'] : ['kms:Decrypt'],
-    resourceArns: [key.keyArn],
-    conditions: {
-      StringEquals: { 'kms:ViaService': `secretsmanager.${Stack.of(secret).region}.amazonaws.com` },
-      StringLike: { 'kms:EncryptionContext:SecretARN': pattern },
-    },
+    arn: keyArnPattern(key),
+    conditions: { StringEquals: { 'kms:ViaService': `secretsmanager.${key.env.region}.amazonaws.com` } },
+    // The key's own policy cannot name the secret, since the secret already depends on the key.
+    granteeConditions: { StringLike: { 'kms:EncryptionContext:SecretARN': pattern } },
   });
   return grant.combine(keyGrant);
+}
+
+type Conditions = Record<string, Record<string, unknown>>;
+
+interface Permission {
+  readonly actions: string[];
+  readonly arn: string;
+  readonly conditions?: Conditions;
+  /** Conditions for the grantee's policy only. */
+  readonly granteeConditions?: Conditions;
+}
+
+/** Writes to the grantee's policy, and also to the resource's if the grantee has none or may be in another account. */
+function grantOn(resource: ISecret | IKey, grantee: IGrantable, permission: Permission): Grant {
+  const { actions, arn, conditions = {}, granteeConditions } = permission;
+  const principal = grantee.grantPrincipal;
+  const account = principal.principalAccount;
+  const grant = Grant.addToPrincipal({
+    grantee,
+    actions,
+    resourceArns: [arn],
+    conditions: { ...conditions, ...granteeConditions },
+  });
+  const mayBeForeign = account !== undefined && !Token.isUnresolved(account) && account !== resource.env.account;
+  if (grant.success && !mayBeForeign) return grant;
+
+  if (!Resource.isOwnedResource(resource) && (!grant.success || isForeign(principal, resource))) {
+    warn(
+      resource,
+      'importedResourcePolicy',
+      `${resource.node.path} is imported, so its resource policy cannot be changed here. ` +
+        `That policy must allow ${actions.join(' and ')} to ${principal}.`,
+    );
+  }
+  const named = new PrincipalWithConditions(grant.success ? byAccount(principal) : principal, conditions);
+  return grant.combine(Grant.addToPrincipalOrResource({ grantee: named, actions, resourceArns: ['*'], resource }));
+}
+
+/** A role or user, named by a condition on its account. A policy that names it directly fails until it exists. */
+function byAccount({ principalAccount, policyFragment }: IPrincipal): IPrincipal {
+  const onlyThis = { ArnEquals: { 'aws:PrincipalArn': policyFragment.principalJson.AWS } };
+  return new AccountPrincipal(principalAccount).withConditions(onlyThis);
+}
+
+function isForeign({ principalAccount }: IPrincipal, resource: ISecret | IKey): boolean {
+  return principalAccount !== undefined && differ(principalAccount, resource.env.account);
+}
+
+/** A new key's ARN is not known in another account or region. There, the conditions alone narrow the grant. */
+function keyArnPattern(key: IKey): string {
+  if (!Resource.isOwnedResource(key)) return key.keyArn;
+  const anyKey = key.stack.formatArn({ service: 'kms', resource: 'key', resourceName: '*' });
+  return Lazy.uncachedString({
+    produce: ({ scope }) => (isSameEnvironment(Stack.of(scope), key.stack) ? key.keyArn : anyKey),
+  });
+}
+
+/** Nobody outside the account can decrypt a secret that uses the AWS managed key. */
+function reportMissingKey(secret: ISecret, principal: IPrincipal): void {
+  const foreign = isForeign(principal, secret);
+  // An imported secret may have a customer key that this app was not told about.
+  if (foreign && Resource.isOwnedResource(secret)) {
+    const problem = `is required to grant access to the account ${principal.principalAccount}, which cannot use the AWS managed key`;
+    throw badProp(secret, 'encryptionKey', undefined, problem);
+  }
+  const hasOwnPolicy = 'attachInlinePolicy' in principal;
+  if (!foreign && (hasOwnPolicy || principal.principalAccount === secret.env.account)) return;
+  warn(
+    secret,
+    'crossAccountKey',
+    `If ${principal} is outside the secret's account, it can read the secret only with a customer KMS key. ` +
+      'Give that key as encryptionKey.',
+  );
 }

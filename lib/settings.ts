@@ -36,6 +36,7 @@ export interface StackSettings extends TokenSettings {
   readonly alarmEmail?: string;
   readonly alarmTopicArn?: string;
   readonly alarmTopicKeyArn?: string;
+  readonly sharedAlarms?: boolean;
   readonly dashboard?: boolean;
   readonly trail?: boolean;
 }

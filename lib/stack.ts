@@ -1,16 +1,19 @@
-import { Annotations, CfnOutput, Stack, type StackProps } from 'aws-cdk-lib';
+import { CfnOutput, Stack, type StackProps } from 'aws-cdk-lib';
+import { Rule } from 'aws-cdk-lib/aws-events';
 import { SnsTopic } from 'aws-cdk-lib/aws-events-targets';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { type ITopic, Topic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
-import { isSameSecret } from '../lambda/config';
 import { alarmTopicOf } from './alarm-topic';
 import { AuditTrail } from './audit-trail';
-import { badProp } from './bad-prop';
+import { badProp, warn } from './bad-prop';
 import { EnkryptifyRotationDashboard } from './dashboard';
+import { cloudTrailPattern } from './event-patterns';
+import type { EnkryptifyTokenRotationProps } from './props';
 import { readSettings } from './read-settings';
-import { secretIdOf } from './secret-access';
+import { secretIdOf } from './secret-identity';
 import type { StackSettings, TokenListEntry, TokenSettings } from './settings';
+import { EnkryptifySharedAlarms } from './shared-alarms';
 import { tokenProps } from './token-props';
 import { EnkryptifyTokenRotation } from './token-rotation';
 
@@ -18,12 +21,12 @@ export interface EnkryptifyRotatorStackProps extends StackProps {
   readonly settings: StackSettings;
 }
 
-/** Rotates one token or a list, with one alarm topic and one dashboard for them all. */
+/** Rotates one token or a list of them, with one alarm topic and one dashboard for them all. */
 export class EnkryptifyRotatorStack extends Stack {
   /** By id. The only token of a stack with no list has the id `Token`. */
   readonly rotations = new Map<string, EnkryptifyTokenRotation>();
   readonly alarmTopic: ITopic;
-  private readonly secretIds: string[] = [];
+  private readonly sharedAlarms?: EnkryptifySharedAlarms;
 
   constructor(scope: Construct, id: string, { settings: given, ...props }: EnkryptifyRotatorStackProps) {
     const settings = readSettings(given);
@@ -35,45 +38,57 @@ export class EnkryptifyRotatorStack extends Stack {
       alarmTopicKey: alarmTopicKeyArn ? Key.fromKeyArn(this, 'AlarmTopicKey', alarmTopicKeyArn) : undefined,
     });
     if (alarmTopicArn) {
-      const warning = 'The policy of alarmTopicArn must allow sns:Publish to CloudWatch and events.amazonaws.com.';
-      Annotations.of(this).addWarningV2('enkryptify-rotator:topicPolicy', warning);
+      const services = 'cloudwatch.amazonaws.com and events.amazonaws.com';
+      warn(this, 'topicPolicy', `The policy of the topic in alarmTopicArn must allow sns:Publish to ${services}.`);
+    }
+    if (settings.sharedAlarms) {
+      this.sharedAlarms = new EnkryptifySharedAlarms(this, 'SharedAlarms', { alarmTopic: this.alarmTopic });
     }
 
-    for (const entry of settings.tokens ?? [{ id: 'Token' }]) this.addToken(entry, settings);
+    for (const entry of settings.tokens ?? [{ id: 'Token' }]) this.addEntry(entry, settings);
     const rotations = [...this.rotations.values()];
     if (settings.dashboard !== false) new EnkryptifyRotationDashboard(this, 'Dashboard', { rotations });
     if (settings.trail) new AuditTrail(this, 'Audit');
     new CfnOutput(this, 'AlarmTopicArn', { value: this.alarmTopic.topicArn });
   }
 
-  private addToken(entry: TokenListEntry, defaults: TokenSettings): void {
+  private addEntry(entry: TokenListEntry, defaults: TokenSettings): void {
     const { id, managerId } = entry;
     if (this.node.tryFindChild(id) || id === 'Dashboard' || id === 'Audit') throw badProp(this, 'id', id, 'is taken');
-    // An entry's own choice displaces a default that it cannot go with.
+    // An entry that sets `cron` or `interval` inherits neither, as the two cannot be used together.
     const settings = {
       ...defaults,
       ...((entry.cron || entry.interval) && { cron: undefined, interval: undefined }),
       ...entry,
     };
-    const secretId = settings.secret ?? settings.secretName;
-    if (secretId && this.secretIds.some((other) => isSameSecret(other, secretId)))
-      throw badProp(this, `The secret of ${id}`, secretId, 'is listed twice');
-    if (secretId) this.secretIds.push(secretId);
     const manager = this.rotations.get(managerId ?? '');
-    if (managerId && !manager)
+    if (managerId && !manager) {
       throw badProp(this, `managerId of ${id}`, managerId, 'must be the id of an earlier entry');
+    }
 
     const props = tokenProps(new Construct(this, `${id}-imports`), settings);
-    const rotation = new EnkryptifyTokenRotation(this, id, {
+    const { alarmTopic, sharedAlarms } = this;
+    const rotation = addToken(this, id, {
       ...props,
       managerSecret: manager?.secret ?? props.managerSecret,
-      alarmTopic: this.alarmTopic,
+      ...(sharedAlarms ? { sharedAlarms } : { alarmTopic }),
     });
-    rotation.onRotationFailed('Failures', { target: new SnsTopic(this.alarmTopic) });
     this.rotations.set(id, rotation);
-
-    const command = `npx enkryptify-rotator ${settings.secret ? 'doctor' : 'import'}`;
-    new CfnOutput(this, `${id}SecretArn`, { value: rotation.secret.secretArn });
-    new CfnOutput(this, `${id}NextCommand`, { value: `${command} ${secretIdOf(rotation.secret)}` });
   }
+}
+
+/** Adds a token to a stack, with the stack's outputs for it and a notification if its test at deployment fails. */
+export function addToken(stack: Stack, id: string, props: EnkryptifyTokenRotationProps): EnkryptifyTokenRotation {
+  const rotation = new EnkryptifyTokenRotation(stack, id, props);
+  // Only the test: CloudTrail also records failures that a retry fixes, and the alarms cover those that last.
+  new Rule(rotation, 'Failures', {
+    eventPattern: cloudTrailPattern(rotation.secret, ['TestRotationFailed']),
+    targets: [new SnsTopic(rotation.alarmTopic)],
+  });
+
+  const command = `npx enkryptify-rotator ${props.secret ? 'doctor' : 'import'}`;
+  new CfnOutput(stack, `${id}SecretArn`, { value: rotation.secret.secretArn });
+  new CfnOutput(stack, `${id}LogGroup`, { value: rotation.function.logGroup.logGroupName });
+  new CfnOutput(stack, `${id}NextCommand`, { value: `${command} ${secretIdOf(rotation.secret)}` });
+  return rotation;
 }

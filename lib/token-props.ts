@@ -7,7 +7,7 @@ import { badProp } from './bad-prop';
 import type { EnkryptifyTokenRotationProps } from './props';
 import type { TokenSettings } from './settings';
 
-/** Turns one token's settings into props. What it imports goes under `scope`, and none of it needs a lookup. */
+/** Turns one token's settings into props. Existing resources are imported under `scope`, with no lookup in AWS. */
 export function tokenProps(scope: Construct, settings: TokenSettings): EnkryptifyTokenRotationProps {
   const { secret, managerSecret, kmsKeyArn, managerKmsKeyArn, interval, window } = settings;
   if (managerKmsKeyArn && !managerSecret)
@@ -31,7 +31,8 @@ export function tokenProps(scope: Construct, settings: TokenSettings): Enkryptif
   };
 }
 
-function durationOf(text: string): Duration {
+/** Reads a setting such as `12h` or `7d`. */
+export function durationOf(text: string): Duration {
   return Duration.hours(Number.parseInt(text, 10) * (/d/i.test(text) ? 24 : 1));
 }
 

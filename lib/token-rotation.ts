@@ -1,66 +1,78 @@
-import { Duration, Names, Stack } from 'aws-cdk-lib';
-import { Metric, type MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
+import { CfnDeletionPolicy, PhysicalName, Stack } from 'aws-cdk-lib';
+import type { Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IBaseService } from 'aws-cdk-lib/aws-ecs';
 import { type EventPattern, type OnEventOptions, Rule, RuleTargetInput, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction as FunctionTarget } from 'aws-cdk-lib/aws-events-targets';
 import { type Grant, type IGrantable, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { CfnPermission, type Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { CfnRotationSchedule, type ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
 import { DEFAULT_API_URL } from '../lambda/config';
-import { METRIC_NAMESPACE, type MetricName, metricDimension } from '../lambda/metric-names';
 import { alarmTopicOf } from './alarm-topic';
 import { type RotationAlarms, rotationAlarms } from './alarms';
-import { EmptySecret, Journal } from './empty-secret';
-import { rotatedPattern, rotationFailedPattern } from './event-patterns';
+import { emptySecret, journalSecret } from './empty-secret';
+import { cloudTrailPattern, rotatedPattern } from './event-patterns';
+import { CHECK_EVERY, type MetricSource, metricsOf } from './metrics';
+import { requireOneSchedule } from './one-schedule';
 import type { EnkryptifyTokenRotationProps } from './props';
-import { Redeploy } from './redeploy';
+import { redeployOn } from './redeploy';
 import { rotationFunction } from './rotation-function';
 import { scheduleOf } from './schedule';
-import { arnPattern, grantOnSecret, secretIdOf } from './secret-access';
-import { validateProps } from './validate';
-
-const CHECK_EVERY = Duration.minutes(5);
+import { grantOnSecret } from './secret-access';
+import { arnPattern, cfnSecretOf, secretIdOf } from './secret-identity';
+import { secretWithKey } from './secret-with-key';
+import type { EnkryptifySharedAlarms } from './shared-alarms';
+import { validateManager, validateProps } from './validate';
 
 /**
  * Rotates one Enkryptify API token on a Secrets Manager schedule.
  *
- * The ids of its children are public API: a schedule whose logical id changes ends with rotation switched off.
+ * The ids of its children are public API: a schedule whose logical id changes ends with rotation turned off.
  */
 export class EnkryptifyTokenRotation extends Construct {
+  /** The secret that holds the token. Its grants include its key, and work from any stack, account or region. */
   readonly secret: ISecret;
   readonly function: LambdaFunction;
   readonly alarmTopic: ITopic;
+  /** The token's own alarms, or those of `sharedAlarms`. */
   readonly alarms: RotationAlarms;
-  private readonly key?: IKey;
+  readonly sharedAlarms?: EnkryptifySharedAlarms;
+  private readonly metric: MetricSource;
 
   constructor(scope: Construct, id: string, props: EnkryptifyTokenRotationProps) {
     super(scope, id);
     validateProps(this, props);
     const { rules, intervalHours } = scheduleOf(this, props);
-    const { managerSecret } = props;
-    const key = props.encryptionKey ?? props.secret?.encryptionKey;
+    const { managerSecret, sharedAlarms, encryptionKey: key } = props;
     const description = 'Enkryptify API token. Store the first one with `enkryptify-rotator import`.';
-    this.key = key;
-    this.secret = props.secret ?? new EmptySecret(this, 'Secret', { description, name: props.secretName, key }).secret;
+    this.secret = props.secret
+      ? secretWithKey(props.secret, key)
+      : emptySecret(this, 'Secret', { description, name: props.secretName, key });
+    requireOneSchedule(this, this.secret);
+    if (managerSecret) validateManager(this, managerSecret, this.secret);
+    // Not `secretArn`, which in a stack of another region turns into a partial ARN that no metric has as its dimension.
+    const secretId = cfnSecretOf(this.secret)?.ref ?? secretIdOf(this.secret);
 
-    const role = new Role(this, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
-    const journal = new Journal(this, 'Journal', key, role);
-    grantOnSecret(role, this.secret, key, [
+    const role = new Role(this, 'Role', {
+      assumedBy: new ServicePrincipal('lambda.amazonaws.com'),
+      // Named only if the policy of a manager secret in another account's stack has to refer to it.
+      roleName: PhysicalName.GENERATE_IF_NEEDED,
+    });
+    const journal = journalSecret(this, 'Journal', this.secret.encryptionKey, role);
+    grantOnSecret(role, this.secret, [
       'DescribeSecret',
       'GetSecretValue',
       'ListSecretVersionIds',
       'PutSecretValue',
       'UpdateSecretVersionStage',
     ]);
-    grantOnSecret(role, journal.secret, key, ['GetSecretValue', 'PutSecretValue']);
-    if (managerSecret) grantOnSecret(role, managerSecret, managerSecret.encryptionKey, ['GetSecretValue']);
+    grantOnSecret(role, journal, ['GetSecretValue', 'PutSecretValue']);
+    if (managerSecret) grantOnSecret(role, managerSecret, ['GetSecretValue']);
 
     const variables = {
-      SECRET_ARN: secretIdOf(this.secret),
-      JOURNAL_SECRET_ARN: journal.secret.secretArn,
+      SECRET_ARN: secretId,
+      JOURNAL_SECRET_ARN: journal.secretArn,
       ENKRYPTIFY_WORKSPACE: props.workspace,
       ENKRYPTIFY_API_URL: props.apiUrl ?? DEFAULT_API_URL,
       ROTATION_STRATEGY: props.strategy ?? 'single',
@@ -69,8 +81,10 @@ export class EnkryptifyTokenRotation extends Construct {
       ENKRYPTIFY_TOKEN_NAME: props.tokenName,
       TOKEN_RENEWAL: props.renewal === false ? 'false' : undefined,
       STANDBY_TOKEN: props.standbyToken === false ? 'false' : undefined,
+      METRIC_GROUP: sharedAlarms?.group,
     };
     this.function = rotationFunction(this, role, variables, props);
+    this.metric = metricsOf(this, variables);
 
     const permission = new CfnPermission(this, 'InvokePermission', {
       action: 'lambda:InvokeFunction',
@@ -81,11 +95,14 @@ export class EnkryptifyTokenRotation extends Construct {
     });
     // CDK's `addRotationSchedule` has no cron or window, and grants more than is needed.
     const schedule = new CfnRotationSchedule(this, 'Schedule', {
-      secretId: secretIdOf(this.secret),
+      secretId,
       rotationLambdaArn: this.function.functionArn,
       rotationRules: rules,
       rotateImmediatelyOnUpdate: false,
     });
+    // Naming the same secret in another way replaces the schedule. Deleting the old one would turn rotation off.
+    schedule.cfnOptions.updateReplacePolicy = CfnDeletionPolicy.RETAIN;
+    schedule.cfnOptions.deletionPolicy = CfnDeletionPolicy.DELETE;
     schedule.node.addDependency(permission, role, journal);
 
     const check = new Rule(this, 'Check', {
@@ -94,66 +111,72 @@ export class EnkryptifyTokenRotation extends Construct {
       targets: [new FunctionTarget(this.function, { event: RuleTargetInput.fromObject({ action: 'check' }) })],
     });
 
-    this.alarmTopic = alarmTopicOf(this, props);
-    this.alarms = rotationAlarms(this, new Construct(this, 'Alarms'));
-    // Creating the schedule runs testSecret, whose heartbeat is then there for the alarm's first look.
-    this.alarms.checkSilent.node.addDependency(schedule, check);
+    this.sharedAlarms = sharedAlarms;
+    sharedAlarms?._addToken();
+    this.alarmTopic = sharedAlarms?.alarmTopic ?? alarmTopicOf(this, props);
+    this.alarms =
+      sharedAlarms?.alarms ??
+      rotationAlarms(new Construct(this, 'Alarms'), { topic: this.alarmTopic, metric: this.metric, secretId });
+    // Creating the schedule runs testSecret, which reports a heartbeat. The alarm waits for that, or it would fire at once.
+    const { checkSilent } = this.alarms;
+    if (checkSilent.stack === Stack.of(this)) checkSilent.node.addDependency(schedule, check);
   }
 
-  /** Lets a consumer read the token. It does not reach the journal. */
+  /** Lets a consumer read the token, as `secret.grantRead` does. It gives no access to the journal. */
   grantRead(grantee: IGrantable): Grant {
-    return grantOnSecret(grantee, this.secret, this.key, ['DescribeSecret', 'GetSecretValue']);
+    return this.secret.grantRead(grantee);
   }
 
-  /** A rule for each time that AWSCURRENT moves: by rotation, recovery or hand. It needs no trail. */
+  /**
+   * A rule that fires whenever the secret gets a new current value: by rotation, by recovery or by hand. It needs no
+   * CloudTrail trail. For a target in a stack that uses the secret, set `crossStackScope` to avoid a dependency cycle.
+   */
   onRotated(id: string, options?: OnEventOptions): Rule {
     return this.onEvent(id, rotatedPattern(this.secret), options);
   }
 
-  /** A rule for rotations that fail or are abandoned. It fires only while a CloudTrail trail is logging. */
+  /**
+   * A rule that fires for each failed or abandoned rotation, even if a retry then succeeds, and for a failed test at
+   * deployment. It fires only while a CloudTrail trail is logging.
+   */
   onRotationFailed(id: string, options?: OnEventOptions): Rule {
-    return this.onEvent(id, rotationFailedPattern(this.secret), options);
+    const events = ['RotationFailed', 'RotationAbandoned', 'TestRotationFailed'];
+    return this.onEvent(id, cloudTrailPattern(this.secret, events), options);
   }
 
   /** Redeploys an ECS service after each rotation, since its tasks read secrets only when they start. */
   redeployOnRotation(service: IBaseService): Rule {
-    return new Redeploy(service, `RedeployOn${Names.uniqueId(this)}`, rotatedPattern(this.secret)).rule;
+    return redeployOn(this, rotatedPattern(this.secret), service);
   }
 
-  /** Failed steps of rotations. */
+  /** Counts failures that need a person: those that retries cannot fix, and those that have lasted 15 minutes. */
   metricRotationFailed(options?: MetricOptions): Metric {
-    return this.metric('RotationFailed', 'Sum', options);
+    return this.metric('RotationFailed', options);
   }
 
-  /** 1 while the secret holds no working token, and 0 while it does or awaits its first. */
+  /** 1 while the secret holds no working token. 0 while it holds one, or is still waiting for its first. */
   metricTokenDead(options?: MetricOptions): Metric {
-    return this.metric('TokenDead', 'Minimum', options);
+    return this.metric('TokenDead', options);
   }
 
   /** 1 while the token would expire before its next rotation. */
   metricTokenExpiring(options?: MetricOptions): Metric {
-    return this.metric('TokenExpiring', 'Minimum', options);
+    return this.metric('TokenExpiring', options);
   }
 
-  /** 1 while rotation is overdue, stuck or off. */
+  /** 1 while rotation is overdue, stuck or turned off. */
   metricRotationOverdue(options?: MetricOptions): Metric {
-    return this.metric('RotationOverdue', 'Minimum', options);
+    return this.metric('RotationOverdue', options);
   }
 
+  /** The hours until the token expires. */
   metricHoursToExpiry(options?: MetricOptions): Metric {
-    return this.metric('HoursToExpiry', 'Minimum', options);
+    return this.metric('HoursToExpiry', options);
   }
 
-  /** Counts the checks that ran to their end, and testSecret steps. */
+  /** Counts the five-minute checks that ran to their end, and the testSecret steps. */
   metricHeartbeat(options?: MetricOptions): Metric {
-    return this.metric('Heartbeat', 'Sum', options);
-  }
-
-  private metric(metricName: MetricName, statistic: string, options?: MetricOptions): Metric {
-    const { name, value } = metricDimension({ SECRET_ARN: secretIdOf(this.secret) });
-    const dimensionsMap = { [name]: value };
-    const defaults = { namespace: METRIC_NAMESPACE, metricName, dimensionsMap, statistic, period: CHECK_EVERY };
-    return new Metric({ ...defaults, ...options }).attachTo(this);
+    return this.metric('Heartbeat', options);
   }
 
   private onEvent(id: string, pattern: EventPattern, { target, ...options }: OnEventOptions = {}): Rule {

@@ -1,13 +1,16 @@
-import { Annotations, Stack, Token } from 'aws-cdk-lib';
+import { Stack } from 'aws-cdk-lib';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
-import { isSameSecret, RULES } from '../lambda/config';
-import { badProp } from './bad-prop';
+import { RULES } from '../lambda/config';
+import { badProp, isKnown, warn } from './bad-prop';
+import { differ, requireSame } from './environment';
 import type { EnkryptifyTokenRotationProps } from './props';
+import { cfnSecretOf, endsLikeSuffix, isOneSecret, nameOf } from './secret-identity';
 
 type Prop = keyof EnkryptifyTokenRotationProps;
 
-/** The props that can be judged before anything is built. The schedule's are judged in `schedule.ts`. */
+/** Checks the props before anything is built. The schedule is checked in `schedule.ts`. */
 export function validateProps(scope: Construct, props: EnkryptifyTokenRotationProps): void {
   const refuse = (prop: Prop, problem: string): never => {
     throw badProp(scope, prop, props?.[prop], problem);
@@ -20,50 +23,67 @@ export function validateProps(scope: Construct, props: EnkryptifyTokenRotationPr
   };
   for (const [prop, rule] of Object.entries(rules) as [Prop, (value: string) => string | undefined][]) {
     const value = props[prop];
-    if (value === undefined || Token.isUnresolved(value)) continue;
+    if (!isKnown(value)) continue;
     const expected = typeof value === 'string' ? rule(value) : 'a string';
     if (expected) refuse(prop, `must be ${expected}`);
     if (String(value).includes('ek_live_')) refuse(prop, 'must not hold a token, which would end up in the template');
   }
-  for (const prop of ['secret', 'managerSecret', 'encryptionKey', 'vpc'] as const) {
-    const given = props[prop] !== undefined;
-    if (given && !Construct.isConstruct(props[prop]))
+  for (const prop of ['secret', 'managerSecret', 'encryptionKey', 'vpc', 'alarmTopic', 'alarmTopicKey'] as const) {
+    if (props[prop] !== undefined && !Construct.isConstruct(props[prop])) {
       refuse(prop, 'must be a construct; import one with a from… method');
-  }
-
-  if (props.apiUrl?.startsWith('http:')) {
-    const warning = `apiUrl is ${props.apiUrl}, a loopback address, where nothing listens in Lambda.`;
-    Annotations.of(scope).addWarningV2('enkryptify-rotator:loopbackApiUrl', warning);
-  }
-
-  const { secret, managerSecret, logRetention } = props;
-  if (secret && props.secretName) refuse('secretName', 'names a new secret, so it cannot go with secret');
-  if (secret?.encryptionKey && props.encryptionKey && secret.encryptionKey.keyArn !== props.encryptionKey.keyArn) {
-    refuse('encryptionKey', "must be the secret's own key");
-  }
-  if (managerSecret && !props.tokenName) refuse('tokenName', 'is required with managerSecret');
-  if (managerSecret && isOwnManager(scope, props, managerSecret.secretArn)) {
-    refuse('managerSecret', 'is the secret itself, and a secret cannot be its own manager');
+    }
   }
   for (const prop of ['renewal', 'standbyToken'] as const) {
     if (props[prop] !== undefined && typeof props[prop] !== 'boolean') refuse(prop, 'must be true or false');
   }
-  if (logRetention !== undefined && !(typeof logRetention === 'number' && logRetention in RetentionDays)) {
+  const { secret, encryptionKey, logRetention, sharedAlarms } = props;
+  if (isKnown(logRetention) && !(typeof logRetention === 'number' && logRetention in RetentionDays)) {
     refuse('logRetention', 'must be one of RetentionDays');
   }
-  for (const prop of ['vpcSubnets', 'securityGroups'] as const)
+  if (sharedAlarms !== undefined && !Construct.isConstruct(sharedAlarms)) {
+    refuse('sharedAlarms', 'must be an EnkryptifySharedAlarms construct');
+  }
+  if (props.apiUrl?.startsWith('http:')) {
+    warn(scope, 'loopbackApiUrl', `apiUrl is ${props.apiUrl}, a loopback address, where nothing listens in Lambda.`);
+  }
+
+  if (secret && props.secretName) refuse('secretName', 'names a new secret, so it cannot be used with secret');
+  if (secret?.encryptionKey && encryptionKey && secret.encryptionKey.keyArn !== encryptionKey.keyArn) {
+    refuse('encryptionKey', "must be the secret's own key");
+  }
+  if (props.managerSecret && !props.tokenName) refuse('tokenName', 'is required with managerSecret');
+  for (const prop of ['vpcSubnets', 'securityGroups'] as const) {
     if (props[prop] && !props.vpc) refuse(prop, 'needs vpc');
+  }
+  for (const prop of ['alarmTopic', 'alarmEmail', 'alarmTopicKey'] as const) {
+    if (props[prop] && sharedAlarms) refuse(prop, 'cannot be used with sharedAlarms; give it to that construct');
+  }
+
+  const sharedAlarmsStack = sharedAlarms && { env: Stack.of(sharedAlarms) };
+  for (const part of ['region', 'account'] as const) {
+    requireSame(part, scope, 'secret', secret, 'a secret and its rotation function must be deployed together');
+    requireSame(part, scope, 'sharedAlarms', sharedAlarmsStack, 'that is where the function reports its metrics');
+  }
+  const key = encryptionKey ?? secret?.encryptionKey;
+  requireSame('region', scope, 'encryptionKey', key, 'a secret can use only a key in its own region');
 }
 
-function isOwnManager(
-  scope: Construct,
-  { secret, secretName }: EnkryptifyTokenRotationProps,
-  managerArn: string,
-): boolean {
-  const own = secret?.secretArn ?? secretName;
-  if (own === undefined) return false;
-  // An imported name gives an ARN whose partition, region and account are not known yet.
-  const local = Stack.of(scope).formatArn({ service: 'secretsmanager', resource: 'secret' });
-  const [a, b] = [own, managerArn].map((id) => id.replace(`${local}:`, '')) as [string, string];
-  return isSameSecret(a, b);
+/** Checks the manager secret, which unlike the rotated secret may be in any account and region. */
+export function validateManager(scope: Construct, manager: ISecret, secret: ISecret): void {
+  const refuse = (problem: string): Error => badProp(scope, 'managerSecret', manager, problem);
+  if (isOneSecret(manager, secret)) throw refuse('is the secret itself, and a secret cannot be its own manager');
+  const { account, region } = Stack.of(scope);
+  const isElsewhere = differ(manager.env.account, account) || differ(manager.env.region, region);
+  // From another account or region, even a secret that this app creates is known by a partial ARN only.
+  const isPartial = !manager.secretFullArn || cfnSecretOf(manager);
+  if (isElsewhere && isPartial && endsLikeSuffix(nameOf(manager))) {
+    throw refuse(
+      'is in another account or region, and its name ends in a hyphen and six characters, ' +
+        'so Secrets Manager would misread its partial ARN. Import it by its complete ARN',
+    );
+  }
+  const key = manager.encryptionKey;
+  if (key && differ(key.env.region, manager.env.region)) {
+    throw refuse(`is in ${manager.env.region}, so its key cannot be in ${key.env.region}`);
+  }
 }

@@ -6,11 +6,11 @@ import {
   FargateService,
   FargateTaskDefinition,
 } from 'aws-cdk-lib/aws-ecs';
-import { Alias, Key } from 'aws-cdk-lib/aws-kms';
+import { LambdaFunction } from 'aws-cdk-lib/aws-events-targets';
+import { Code, Function as Lambda, Runtime } from 'aws-cdk-lib/aws-lambda';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
-import { Topic } from 'aws-cdk-lib/aws-sns';
 import { describe, expect, test } from 'vitest';
-import { arnOf, constructWith, resourcesOf, statementsOf } from '../support/template';
+import { arnOf, constructWith, ENV, resourcesOf, statementsOf } from '../support/template';
 
 const ARN = arnOf('secretsmanager', 'secret:ci-AbCdEf');
 const OTHER = arnOf('secretsmanager', 'secret:other-AbCdEf');
@@ -95,27 +95,53 @@ test('an ECS service in another stack is redeployed, with permission for that se
   });
 });
 
-test.each([
-  ['a new topic', (scope) => ({ alarmTopicKey: new Key(scope, 'Key') })],
-  ['a given topic', (scope) => ({ alarmTopic: new Topic(scope, 'Topic', { masterKey: new Key(scope, 'Key') }) })],
-])('%s, and its key, let CloudWatch and EventBridge publish', (_name, props) => {
-  const { stack } = constructWith(props);
-  const forServices = (statements) =>
-    statements
-      .filter(({ Principal }) => Principal.Service)
-      .map((it) => [it.Principal.Service, it.Action, Boolean(it.Condition)]);
-  const actions = ['kms:Decrypt', 'kms:GenerateDataKey*'];
-  expect(forServices(resourcesOf(stack, 'AWS::KMS::Key')[0].KeyPolicy.Statement)).toEqual([
-    ['cloudwatch.amazonaws.com', actions, true],
-    ['events.amazonaws.com', actions, false],
+test("onRotated reaches a consumer's stack with crossStackScope, and without it is a cycle", () => {
+  const build = (options) => {
+    const { stack, rotation } = constructWith();
+    const consumer = new Stack(stack.node.root, 'Consumer');
+    const restart = new Lambda(consumer, 'Restart', {
+      runtime: Runtime.NODEJS_22_X,
+      handler: 'index.handler',
+      code: Code.fromInline('//'),
+    });
+    rotation.grantRead(restart);
+    rotation.onRotated('Rotated', { target: new LambdaFunction(restart), ...options(restart) });
+    return resourcesOf(consumer, 'AWS::Events::Rule');
+  };
+  expect(build((restart) => ({ crossStackScope: restart.stack }))).toMatchObject([
+    {
+      EventPattern: { resources: [expect.stringMatching(/^Stack:.*CiSecret/)] },
+      Targets: [{ Arn: expect.stringMatching(/^Restart/) }],
+    },
   ]);
-  expect(forServices(resourcesOf(stack, 'AWS::SNS::TopicPolicy')[0].PolicyDocument.Statement)).toEqual([
-    ['cloudwatch.amazonaws.com', 'sns:Publish', true],
-  ]);
+  expect(() => build(() => ({}))).toThrow(/cyclic/);
 });
 
-test("a topic under SNS's own key is refused, since no alarm could reach it", () => {
-  expect(() =>
-    constructWith((scope) => ({ alarmTopicKey: Alias.fromAliasName(scope, 'Key', 'alias/aws/sns') })),
-  ).toThrow(/customer key/);
+test.each([
+  ['region', { ...ENV, region: 'eu-west-1' }],
+  ['account', { ...ENV, account: '210987654321' }],
+])('the event is forwarded to an ECS service in another %s, and matched there', (_part, env) => {
+  const { stack, rotation } = constructWith({ secretName: 'ci' }, { env: ENV });
+  const web = new Stack(stack.node.root, 'Web', { env });
+  const cluster = Cluster.fromClusterArn(web, 'Cluster', `arn:aws:ecs:${env.region}:${env.account}:cluster/main`);
+  rotation.redeployOnRotation(
+    FargateService.fromFargateServiceAttributes(web, 'Service', { cluster, serviceName: 'web' }),
+  );
+
+  const [here, there] = [stack, web].map((it) =>
+    resourcesOf(it, 'AWS::Events::Rule', { CiSecret842A7AE2: ARN }).find((rule) => rule.EventPattern),
+  );
+  expect(here.Targets[0].Arn).toBe(`arn:aws:events:${env.region}:${env.account}:event-bus/default`);
+  expect(there.Targets[0].Arn).toMatch(/Machine/);
+  const sibling = labelUpdated('AWSCURRENT', arnOf('secretsmanager', 'secret:ci-prod-AbCdEf'), 'ci-prod');
+  for (const { EventPattern } of [here, there]) {
+    expect([labelUpdated('AWSCURRENT'), sibling].map((event) => matches(EventPattern, event))).toEqual([true, false]);
+  }
+});
+
+test('an imported ECS service in another region than its stack is refused', () => {
+  const { stack, rotation } = constructWith({}, { env: ENV });
+  const cluster = Cluster.fromClusterArn(stack, 'Cluster', `arn:aws:ecs:eu-west-1:${ENV.account}:cluster/main`);
+  const service = FargateService.fromFargateServiceAttributes(stack, 'Service', { cluster, serviceName: 'web' });
+  expect(() => rotation.redeployOnRotation(service)).toThrow(/cluster must be in the stack's region.*"eu-west-1"/);
 });

@@ -1,46 +1,13 @@
-import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { Stack } from 'aws-cdk-lib';
 import { Annotations, Match, Template } from 'aws-cdk-lib/assertions';
 import { Cluster, FargateService } from 'aws-cdk-lib/aws-ecs';
+import { Key } from 'aws-cdk-lib/aws-kms';
+import { Topic } from 'aws-cdk-lib/aws-sns';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { expect, test } from 'vitest';
-import { MAX_TOKENS, readSettings } from '../../lib/read-settings';
-import { scripts } from '../../package.json';
-import { arnOf, constructWith, EVERY_OPTION, resourcesOf, scratch, stackWith } from '../support/template';
-
-function synth(...args) {
-  const out = scratch();
-  const env = { ...process.env, AWS_ENDPOINT_URL: 'http://127.0.0.1:9', AWS_MAX_ATTEMPTS: '1', CDK_HOME: out };
-  for (const name of ['AWS_ACCESS_KEY_ID', 'AWS_SECRET_ACCESS_KEY', 'AWS_PROFILE']) delete env[name];
-  Object.assign(env, { AWS_CONFIG_FILE: join(out, 'none'), AWS_SHARED_CREDENTIALS_FILE: join(out, 'none') });
-  const command = ['cdk', 'synth', '--no-notices', '--quiet', '--output', out, ...args];
-  const { status, stdout, stderr } = spawnSync('npx', command, { env, encoding: 'utf8' });
-  return {
-    status,
-    output: stdout + stderr,
-    template: () => readFileSync(join(out, 'EnkryptifyRotator.template.json'), 'utf8'),
-  };
-}
-
-test('cdk synth works with no credentials, takes -c, and stops at a misspelt setting', () => {
-  const good = synth('-c', 'workspace=acme', '-c', 'interval=12h', '-c', 'dashboard=false');
-  expect(good.status, good.output).toBe(0);
-  expect(good.template()).toContain('rate(12 hours)');
-  expect(good.template()).not.toContain('Dashboard');
-  expect(synth('-c', 'intervall=12h')).toMatchObject({
-    status: 1,
-    output: expect.stringMatching(/intervall is not a setting/),
-  });
-});
-
-test('the example workspace synthesizes, but not for npm run deploy', () => {
-  expect(synth()).toMatchObject({ status: 0, output: expect.stringMatching(/still the example/) });
-  expect(synth(...scripts.deploy.split(' ').slice(2))).toMatchObject({
-    status: 1,
-    output: expect.stringMatching(/still the example/),
-  });
-});
+import { EnkryptifyRotatorStack } from '../../lib';
+import { maxTokens, readSettings } from '../../lib/read-settings';
+import { arnOf, constructWith, EVERY_OPTION, newApp, resourcesOf, stackWith } from '../support/template';
 
 test('the logical ids and outputs never change', () => {
   const { Resources, Outputs } = Template.fromStack(stackWith({ workspace: 'acme', trail: true })).toJSON();
@@ -70,11 +37,13 @@ test('the logical ids and outputs never change', () => {
       "AuditBucketPolicyE6CAAC5C",
       "AuditTrail90B6CA04",
       "TokenSecretArn",
+      "TokenLogGroup",
       "TokenNextCommand",
       "AlarmTopicArn",
     ]
   `);
   expect(JSON.stringify(Outputs.TokenNextCommand)).toContain('npx enkryptify-rotator import ');
+  expect(Outputs.TokenLogGroup.Value).toEqual({ Ref: 'TokenLogsD49D257A' });
 });
 
 test('a list shares one topic and one dashboard, and its entries override the defaults', () => {
@@ -93,6 +62,7 @@ test('a list shares one topic and one dashboard, and its entries override the de
   expect([JSON.parse(DashboardBody).widgets.length, second]).toEqual([9, undefined]);
   const failures = resourcesOf(stack, 'AWS::Events::Rule').filter((rule) => rule.EventPattern);
   expect(failures.map((rule) => rule.Targets[0].Arn.slice(0, 10))).toEqual(Array(3).fill('AlarmTopic'));
+  expect(failures.map((rule) => rule.EventPattern.detail.eventName)).toEqual(Array(3).fill(['TestRotationFailed']));
   Annotations.fromStack(stack).hasWarning('*', Match.stringLikeRegexp("topic's key is imported"));
 });
 
@@ -137,7 +107,7 @@ test.each([
   [{ vpcId: 'vpc-01', subnetIds: 'subnet-01,subnet-01' }, /subnetIds.1 is listed twice/],
   [{ vpcId: 'vpc-01' }, /subnetIds is required with vpcId/],
   [{ tokens: [{ id: 'A' }, { id: 'A' }] }, /id is taken; got "A"/],
-  [{ secret: 'ci', tokens: [{ id: 'A' }, { id: 'B' }] }, /secret of B is listed twice/],
+  [{ secret: 'ci', tokens: [{ id: 'A' }, { id: 'B' }] }, /B: secret is already rotated by EnkryptifyRotator\/A/],
   [
     {
       tokens: [
@@ -145,24 +115,45 @@ test.each([
         { id: 'B', secret: arnOf('secretsmanager', 'secret:ci-AbCdEf') },
       ],
     },
-    /listed twice/,
+    /already rotated/,
   ],
   [{ tokens: [{ id: 'A', managerId: 'A', tokenName: 'a' }] }, /managerId of A must be the id of an earlier entry/],
 ])('the settings %j are refused', (settings, message) => {
   expect(() => stackWith({ workspace: 'acme', ...settings })).toThrow(message);
 });
 
-test("the most tokens fit CloudFormation's limits with every option on, and one more is a clear error", () => {
-  const list = (length) =>
-    Array.from({ length }, (_, i) => ({ id: `T${i}`, managerSecret: 'manager', tokenName: 'ci' }));
-  const template = Template.fromStack(stackWith({ ...EVERY_OPTION, tokens: list(MAX_TOKENS) })).toJSON();
-  const resources = Object.keys(template.Resources).length + 1; // the CDK's command adds its metadata
-  expect(resources).toBeLessThanOrEqual(500);
-  expect(resources + 18).toBeGreaterThan(500);
-  expect(JSON.stringify(template, null, 1).length).toBeLessThan(1_000_000);
-  expect(() => stackWith({ workspace: 'acme', tokens: list(MAX_TOKENS + 1) })).toThrow(
-    /at most 27.*another stackName; got 28/,
-  );
+test.each([
+  [false, 27, 18],
+  [true, 37, 13],
+])(
+  "sharedAlarms %s: %i tokens fit CloudFormation's limits with every option on, and no more",
+  (sharedAlarms, most, each) => {
+    const list = (length) =>
+      Array.from({ length }, (_, i) => ({ id: `T${i}`, managerSecret: 'manager', tokenName: 'ci' }));
+    expect(maxTokens(sharedAlarms)).toBe(most);
+    const template = Template.fromStack(stackWith({ ...EVERY_OPTION, sharedAlarms, tokens: list(most) })).toJSON();
+    const resources = Object.keys(template.Resources).length + 1; // the CDK's command adds its metadata
+    expect(resources).toBeLessThanOrEqual(500);
+    expect(resources + each).toBeGreaterThan(500);
+    expect(Object.keys(template.Outputs).length).toBeLessThanOrEqual(200);
+    expect(JSON.stringify(template, null, 1).length).toBeLessThan(1_000_000);
+    expect(() => stackWith({ workspace: 'acme', sharedAlarms, tokens: list(most + 1) })).toThrow(
+      new RegExp(`at most 27, or 37 with sharedAlarms.*another stackName; got ${most + 1}`),
+    );
+  },
+);
+
+test("in an app of your own, a setting may be another construct's ARN", () => {
+  const app = newApp();
+  const shared = new Stack(app, 'Shared');
+  const settings = {
+    workspace: 'acme',
+    kmsKeyArn: new Key(shared, 'Key').keyArn,
+    alarmTopicArn: new Topic(shared, 'Topic').topicArn,
+  };
+  const stack = new EnkryptifyRotatorStack(app, 'Rotator', { settings });
+  expect(resourcesOf(stack, 'AWS::SecretsManager::Secret')[0].KmsKeyId).toMatch(/^Shared:.*Key/);
+  expect(resourcesOf(stack, 'AWS::CloudWatch::Alarm')[0].AlarmActions[0]).toMatch(/^Shared:.*Topic/);
 });
 
 function violations(stack) {

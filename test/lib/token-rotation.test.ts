@@ -1,12 +1,13 @@
-import { CfnParameter, Duration, Stack } from 'aws-cdk-lib';
+import { CfnParameter, Stack } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
 import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
 import { Alias, Key } from 'aws-cdk-lib/aws-kms';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
+import { StringParameter } from 'aws-cdk-lib/aws-ssm';
 import { expect, test } from 'vitest';
 import { EnkryptifyTokenRotation } from '../../lib';
-import { arnOf, constructWith, newApp, resourcesOf, statementsOf } from '../support/template';
+import { arnOf, constructWith, ENV, newApp, resourcesOf, statementsOf, templateOf } from '../support/template';
 
 const SECRET = 'CiSecret842A7AE2';
 const variablesOf = (stack) => resourcesOf(stack, 'AWS::Lambda::Function')[0].Environment.Variables;
@@ -173,26 +174,32 @@ test('options reach the function', () => {
   expect(resourcesOf(stack, 'AWS::Logs::LogGroup')).toEqual([{ RetentionInDays: 30 }]);
 });
 
-test.each([
-  [{ interval: Duration.hours(4) }, 'rate(4 hours)', 4],
-  [{ interval: Duration.hours(24), window: Duration.hours(24) }, 'rate(1 day)', 24],
-  [{ interval: Duration.days(178) }, 'rate(178 days)', 178 * 24],
-  [{ cron: 'cron(0 3 ? * MON *)', window: Duration.hours(2) }, 'cron(0 3 ? * MON *)', 168],
-  [{ cron: '0 8 ? * 2-6 *' }, 'cron(0 8 ? * 2-6 *)', 72],
-  [{ cron: 'cron(0 4/12 * * ? *)' }, 'cron(0 4/12 * * ? *)', 12],
-  [{ cron: 'cron(0 2/10 * * ? *)' }, 'cron(0 2/10 * * ? *)', 10],
-  [{ cron: 'cron(0 17 L * ? *)' }, 'cron(0 17 L * ? *)', 31 * 24],
-  [{ cron: 'cron(0 1 ? * L *)' }, 'cron(0 1 ? * L *)', 168],
-  [{ cron: 'cron(0 1 ? * SUNL *)' }, 'cron(0 1 ? * SUNL *)', 35 * 24],
-  [{ cron: 'cron(0 1 ? 1/3 SUN#1 *)' }, 'cron(0 1 ? 1/3 SUN#1 *)', 98 * 24],
-  [{ cron: 'cron(0 0 31 * ? *)' }, 'cron(0 0 31 * ? *)', 61 * 24],
-])('schedule %#: the longest gap is worked out', (props, ScheduleExpression, hours) => {
-  const { stack } = constructWith(props);
-  expect(scheduleOf(stack).RotationRules).toEqual({
-    ScheduleExpression,
-    Duration: props.window && `${props.window.toHours()}h`,
-  });
-  expect(variablesOf(stack).ROTATION_INTERVAL_HOURS).toBe(String(hours));
+test("a lookup's placeholder goes through, and the value that it then finds is checked", () => {
+  const props = ['workspace', 'alarmEmail', 'tokenName', 'apiUrl', 'secretName', 'cron', 'strategy'];
+  const lookUp = (scope) =>
+    Object.fromEntries(props.map((prop) => [prop, StringParameter.valueFromLookup(scope, `/team/${prop}`)]));
+  const { stack } = constructWith(lookUp, { env: ENV });
+  expect(stack.node.root.synth().manifest.missing).toHaveLength(props.length);
+
+  const found = (scope) => {
+    const [{ key }] = stack.node.root.synth().manifest.missing.filter((it) => it.key.includes('workspace'));
+    scope.node.setContext(key, 'Acme Inc');
+    return lookUp(scope);
+  };
+  expect(() => constructWith(found, { env: ENV })).toThrow(/workspace must be a slug.*"Acme Inc"/);
+});
+
+test('naming the same secret in another way replaces the schedule, and the old one is not deleted', () => {
+  const [byName, byArn] = [
+    (scope) => Secret.fromSecretNameV2(scope, 'S', 'ci'),
+    (scope) => Secret.fromSecretCompleteArn(scope, 'S', arnOf('secretsmanager', 'secret:ci-AbCdEf')),
+  ].map(
+    (secret) => templateOf(constructWith((scope) => ({ secret: secret(scope) })).stack).Resources.CiSchedule3FDFF191,
+  );
+  expect(byArn.Properties.SecretId).not.toEqual(byName.Properties.SecretId);
+  for (const schedule of [byName, byArn]) {
+    expect(schedule).toMatchObject({ UpdateReplacePolicy: 'Retain', DeletionPolicy: 'Delete' });
+  }
 });
 
 const named = (scope, id, name) => Secret.fromSecretNameV2(scope, id, name);
@@ -205,23 +212,10 @@ test.each([
   [{ tokenName: 'ek_live_PastedInTheWrongPlace123' }, /tokenName must not hold a token.*got "ek_live_Past…"/],
   [{ secretName: 'a b' }, /secretName must be letters/],
   [{ secret: 'my-secret' }, /secret must be a construct.*"my-secret"/],
-  [{ interval: 7 }, /interval must be a Duration.*got 7/],
-  [{ interval: Duration.minutes(270) }, /interval must be a Duration of whole hours; got 4 hours 30 minutes/],
-  [{ interval: Duration.hours(3) }, /interval must leave at least 4 hours.*got 3 hours/],
-  [{ interval: Duration.days(179) }, /interval is too long.*181 days.*got 179 days/],
-  [{ interval: Duration.days(90), strategy: 'alternating' }, /interval is too long: under alternating/],
-  [{ cron: 'cron(0 0 1 1 ? *)' }, /cron is too long/],
-  [{ cron: '0 3 * * 1' }, /cron must have six fields/],
-  [{ cron: '30 3 ? * MON *' }, /0 for its minutes/],
-  [{ cron: '0 3 * * MON *' }, /\? in exactly one/],
-  [{ cron: '0 25 ? * MON *' }, /cron is not a cron expression/],
-  [{ cron: '0 0 30 2 ? *' }, /never comes round/],
-  [{ cron: '0 0/7 * * ? *' }, /at least 4 hours/],
-  [{ cron: '0 3 ? * MON *', interval: Duration.days(1) }, /cron cannot go with interval/],
-  [{ cron: '0 23 ? * MON *', window: Duration.hours(2) }, /window must end within its UTC day.*got 2 hours/],
-  [{ interval: Duration.hours(4), window: Duration.hours(5) }, /window .* 4 h at most/],
   [{ logRetention: 11 }, /logRetention must be one of RetentionDays; got 11/],
   [{ renewal: 'false' }, /renewal must be true or false/],
+  [{ standbyToken: 0 }, /standbyToken must be true or false/],
+  [{ sharedAlarms: true }, /sharedAlarms must be an EnkryptifySharedAlarms/],
   [{ vpcSubnets: {} }, /vpcSubnets needs vpc/],
   [{ alarmEmail: 'a@example.com,b@example.com' }, /alarmEmail must be one e-mail address/],
   [(s) => ({ managerSecret: named(s, 'M', 'manager') }), /tokenName is required with managerSecret/],

@@ -1,0 +1,48 @@
+import { Stack, Token } from 'aws-cdk-lib';
+import { CfnSecret, type ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import { differ } from './environment';
+
+// A secret's complete ARN ends in a hyphen and six random characters. A partial ARN lacks them.
+export const ANY_SUFFIX = '-??????';
+
+/** What matches the secret's complete ARN, and no other secret's, in a policy. */
+export function arnPattern(secret: ISecret): string {
+  if (!secret.secretFullArn) return `${secret.secretArn}${ANY_SUFFIX}`;
+  // In a stack of another account or region, CDK turns even `secretFullArn` into a partial ARN. This protected
+  // member of CDK's own secrets allows for that.
+  return (secret as { arnForPolicies?: string }).arnForPolicies ?? secret.secretFullArn;
+}
+
+/** The secret's name. For a partial ARN, CDK's `secretName` would cut off an ending such as `-tokens`. */
+export function nameOf(secret: ISecret): string {
+  if (secret.secretFullArn) return cfnSecretOf(secret)?.name ?? secret.secretName;
+  return secret.secretArn.split(':secret:')[1] ?? secret.secretName;
+}
+
+/** What to pass as `SecretId`. The API misreads a partial ARN whose name ends like a complete one. */
+export function secretIdOf(secret: ISecret): string {
+  if (secret.secretFullArn) return secret.secretFullArn;
+  const name = nameOf(secret);
+  return endsLikeSuffix(name) || Token.isUnresolved(name) ? name : secret.secretArn;
+}
+
+export function endsLikeSuffix(name: string): boolean {
+  return /-[^-]{6}$/.test(name);
+}
+
+/** The CloudFormation resource, if this app creates the secret. */
+export function cfnSecretOf(secret: ISecret): CfnSecret | undefined {
+  const resource = secret.node.defaultChild;
+  return resource instanceof CfnSecret ? resource : undefined;
+}
+
+/** Whether two constructs stand for the same secret, as far as can be told at synthesis. */
+export function isOneSecret(a: ISecret, b: ISecret): boolean {
+  if (a.secretFullArn && a.secretFullArn === b.secretFullArn) return true;
+  // Two stacks with no `env` may be deployed to different accounts, where one name means two secrets.
+  const sameStack = Stack.of(a) === Stack.of(b);
+  const samePlace = (['account', 'region'] as const).every((part) =>
+    sameStack ? !differ(a.env[part], b.env[part]) : a.env[part] === b.env[part] && !Token.isUnresolved(a.env[part]),
+  );
+  return samePlace && nameOf(a) === nameOf(b);
+}
