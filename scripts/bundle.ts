@@ -1,10 +1,10 @@
-import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { type BuildOptions, build, type Plugin } from 'esbuild';
+import { noticesFor } from './notices';
+import { ROOT, writeOutput } from './write-output';
 
-const root = join(__dirname, '..');
 const common: BuildOptions = {
-  absWorkingDir: root,
+  absWorkingDir: ROOT,
   bundle: true,
   platform: 'node',
   target: 'node20',
@@ -44,30 +44,40 @@ const lambda: BuildOptions = {
   minifySyntax: true,
   lineLimit: 160,
   // CommonJS inside an ES module: importing a built-in module runs all its lazy getters, and `require` does not.
+  // Only built-in modules are required, so any path will do, and `import.meta.url` is empty in a CommonJS bundle.
   format: 'cjs',
   banner: {
-    js: "import{createRequire}from'node:module';const require=createRequire(import.meta.url),module={};(()=>{",
+    js: "import{createRequire}from'node:module';const require=createRequire(process.execPath),module={};(()=>{",
   },
   footer: { js: '})();export const{handler}=module.exports;' },
 };
 
-const library: BuildOptions = {
+const commonJs: BuildOptions = {
   ...common,
   entryPoints: ['lib/index.ts', 'client/index.ts', 'bin/enkryptify-rotator.ts'],
   outdir: 'dist',
   outbase: '.',
   packages: 'external',
+  define: { 'import.meta.url': '__filename' },
+};
+
+// A bundler that writes an ES module cannot turn our `require` of an external package into an import.
+const esModules: BuildOptions = {
+  ...commonJs,
+  entryPoints: ['lib/index.ts', 'client/index.ts'],
+  format: 'esm',
+  outExtension: { '.js': '.mjs' },
+  supported: {},
+  define: {},
 };
 
 async function main(): Promise<void> {
-  for (const { outputFiles = [] } of await Promise.all([build(lambda), build(library)])) {
-    for (const { path, contents, text } of outputFiles) {
-      // By rename, and from outside the function's folder: a synthesis or a test may be reading the last build.
-      const temporary = join(root, 'dist', `.${process.pid}`);
-      mkdirSync(dirname(path), { recursive: true });
-      writeFileSync(temporary, contents, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
-      renameSync(temporary, path);
-    }
+  const results = await Promise.all([build({ ...lambda, metafile: true }), build(commonJs), build(esModules)]);
+  for (const { path, text } of results.flatMap(({ outputFiles = [] }) => outputFiles)) writeOutput(path, text);
+  writeOutput('dist/THIRD-PARTY-NOTICES.txt', noticesFor(results[0].metafile));
+  // tsc writes the types for CommonJS. These give the same ones to the ES modules.
+  for (const entry of ['lib', 'client', 'lambda']) {
+    writeOutput(`dist/types/${entry}/index.d.mts`, "export * from './index.js';\n");
   }
 }
 

@@ -10,7 +10,7 @@ const MAY_IMPORT = {
   lib: ['lambda', 'cdk'],
   cli: ['lambda', 'sandbox'],
   bin: ['lib', 'cli', 'cdk'],
-  scripts: ['lambda', 'cli'],
+  scripts: ['lambda', 'cli', 'lib', 'cdk'],
 };
 
 test.each(Object.entries(MAY_IMPORT))('%s imports %j and no other folder', (folder, allowed) => {

@@ -1,0 +1,13 @@
+import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+
+export const ROOT = join(__dirname, '..');
+
+/** Writes a file of the build in one step, because a synthesis or a test may be reading the previous build. */
+export function writeOutput(path: string, text: string): void {
+  const target = resolve(ROOT, path);
+  const temporary = join(ROOT, 'dist', `.${process.pid}`);
+  mkdirSync(dirname(target), { recursive: true });
+  writeFileSync(temporary, text, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
+  renameSync(temporary, target);
+}
