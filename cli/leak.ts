@@ -1,8 +1,8 @@
 import { paginateListSecretVersionIds } from '@aws-sdk/client-secrets-manager';
-import { findRow, hasPrefix, isLive, prefixOf } from '../lambda/enkryptify/tokens';
-import { listIfAllowed } from '../lambda/rotation/authority';
-import { probe } from '../lambda/rotation/liveness';
-import { revoke } from '../lambda/rotation/retire';
+import { findListed, hasPrefix, isLive, prefixOf } from '../lambda/enkryptify/tokens';
+import { Workspace } from '../lambda/enkryptify/workspace';
+import { revoke } from '../lambda/rotation/revoke';
+import { strayFromValue } from '../lambda/rotation/strays';
 import type { Run } from '../lambda/run';
 import { tokenIn } from '../lambda/secret-value';
 import { filled } from '../lambda/store/secret';
@@ -33,26 +33,30 @@ export async function stillWorking(run: Run, tokens: readonly string[]): Promise
 export async function killAll(withManager: Run, tokens: readonly string[]): Promise<string[]> {
   const { token: bearer } = filled(await withManager.secret.labelled('AWSCURRENT')).value;
   // The operator may have no right to read the manager.
-  const managersRows = await listIfAllowed(withManager, [bearer]).catch(() => undefined);
-  const run = managersRows ? withManager : { ...withManager, manager: undefined };
-  const rows = managersRows ?? (await listIfAllowed(run, [bearer]).catch(() => undefined));
+  let run = withManager;
+  let list = await run.workspace.list([bearer]).catch(() => undefined);
+  if (!list && run.workspace.manager) {
+    run = { ...run, workspace: new Workspace(run.enkryptify, run.clock) };
+    list = await run.workspace.list([bearer]).catch(() => undefined);
+  }
 
   const survivors: string[] = [];
   for (const token of tokens) {
     const now = run.clock.now();
-    const row = rows && findRow(rows, { token }, now);
-    const listedAsDead = row && !rows.some((other) => hasPrefix(token, other) && isLive(other, now));
-    if (listedAsDead || (await isRefused(run, token, !row))) continue;
-    if (!row || !(await revoke(run, { token }, bearer).catch(() => false))) survivors.push(prefixOf({ token }));
+    const listed = list && findListed(list, { token }, now);
+    const listedAsDead = listed && !list?.some((other) => hasPrefix(token, other) && isLive(other, now));
+    if (listedAsDead || (await isRefused(run, token, !listed))) continue;
+    const result = await revoke(run, strayFromValue({ token }), [bearer]).catch(() => 'left');
+    if (result === 'left') survivors.push(prefixOf({ token }));
   }
   return survivors;
 }
 
-/** Validation is cached at Enkryptify, so with no row to go by, a dead token gets a while to be refused. */
+/** Validation is cached at Enkryptify, so where the list does not show it, a dead token gets a while to be refused. */
 async function isRefused(run: Run, token: string, patiently: boolean): Promise<boolean> {
   for (const waitMs of patiently ? [1000, 2000, 4000, 8000] : []) {
-    if ((await probe(run, token, 1)).state === 'dead') return true;
+    if ((await run.workspace.probe(token)).state === 'dead') return true;
     await run.clock.sleep(waitMs);
   }
-  return (await probe(run, token, 1)).state === 'dead';
+  return (await run.workspace.probe(token)).state === 'dead';
 }

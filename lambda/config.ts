@@ -12,6 +12,7 @@ export interface Config {
   readonly strategy: Strategy;
   readonly intervalHours: number;
   readonly renew: boolean;
+  readonly standby: boolean;
   readonly managerArn?: string;
   readonly tokenName?: string;
 }
@@ -83,6 +84,7 @@ export function readConfig(env: Environment): Config {
     strategy: (optional('ROTATION_STRATEGY', RULES.strategy) ?? 'single') as Strategy,
     intervalHours: Number(required('ROTATION_INTERVAL_HOURS', hours)),
     renew: optional('TOKEN_RENEWAL', flag) !== 'false',
+    standby: optional('STANDBY_TOKEN', flag) !== 'false',
     managerArn: optional('MANAGER_SECRET_ARN'),
     tokenName: optional('ENKRYPTIFY_TOKEN_NAME', RULES.tokenName),
   };

@@ -2,6 +2,7 @@ import type { Clock } from './clock';
 import type { Config, Environment } from './config';
 import { Enkryptify } from './enkryptify/client';
 import type { Http } from './enkryptify/http';
+import { Workspace } from './enkryptify/workspace';
 import type { Redactor } from './redactor';
 import type { Log, Memory, Run } from './run';
 import { Journal } from './store/journal';
@@ -34,6 +35,8 @@ export function connect(
     `enkryptify-rotator${trace.rotationId ? ` rotation/${trace.rotationId.replace(/[^\w.-]/g, '_')}` : ''}`;
   const api = secrets(userAgent);
   const writer = [clock.now(), clock.random()].map((part) => part.toString(36)).join('-');
+  const enkryptify = new Enkryptify({ ...config, http, clock, redactor, userAgent });
+  const manager = config.managerArn ? new Secret(config.managerArn, api, clock) : undefined;
   return {
     config,
     clock,
@@ -41,9 +44,10 @@ export function connect(
     metric,
     memory,
     trace,
-    secret: new Secret(config.secretArn, api, clock, rotationToken),
-    manager: config.managerArn ? new Secret(config.managerArn, api, clock) : undefined,
+    secret: new Secret(config.secretArn, api, clock, { versionId: trace.rotationId, token: rotationToken }),
     journal: new Journal(new Secret(config.journalArn, api, clock), clock, writer),
-    enkryptify: new Enkryptify({ ...config, http, clock, redactor, userAgent }),
+    enkryptify,
+    workspace: new Workspace(enkryptify, clock, manager),
+    observed: {},
   };
 }

@@ -4,9 +4,11 @@ export type ErrorCode =
   | 'bad-value'
   | 'unfilled'
   | 'token-dead'
+  | 'token-lost'
   | 'token-unverified'
   | 'test-failed'
   | 'busy'
+  | 'rotation-over'
   | 'backing-off'
   | 'enkryptify'
   | 'secrets-manager'
@@ -23,14 +25,33 @@ export class RotationError extends Error {
   ) {
     super(`${problem} ${nextStep}`);
   }
+
+  /** Whether it may go away by itself, so that all there is to do is to wait. */
+  get passing(): boolean {
+    return this.nextStep === WAIT_FOR_RETRY;
+  }
 }
 
 export const IMPORT_A_TOKEN = 'Create a token in Enkryptify and store it with `enkryptify-rotator import`.';
-export const WAIT_FOR_RETRY = 'Secrets Manager retries the rotation; if this lasts, run `enkryptify-rotator doctor`.';
+export const RESTORE_A_TOKEN =
+  'Run `enkryptify-rotator recover`. It puts back a live token if the journal or an earlier version holds one.';
+export const WAIT_FOR_RETRY = 'Wait for the next attempt. If this lasts, run `enkryptify-rotator doctor`.';
 export const RUN_RECOVER = 'Run `enkryptify-rotator recover`, then rotate again.';
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is RotationError {
   return error instanceof RotationError && codes.includes(error.code);
+}
+
+/** A problem, and what to do about it. */
+export interface Trouble {
+  readonly problem: string;
+  readonly nextStep: string;
+}
+
+export function troubleOf(error: unknown): Trouble {
+  return error instanceof RotationError
+    ? { problem: error.problem, nextStep: error.nextStep }
+    : { problem: `Unexpected failure: ${messageOf(error)}.`, nextStep: 'Run `enkryptify-rotator doctor`.' };
 }
 
 export function messageOf(error: unknown): string {

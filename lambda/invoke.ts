@@ -1,13 +1,13 @@
 import { readConfig } from './config';
 import { connect, type Outside } from './connect';
-import { type ErrorCode, hasCode, messageOf, RotationError } from './errors';
+import { type ErrorCode, hasCode, RotationError, troubleOf } from './errors';
 import { type Request, readEvent } from './event';
 import { check } from './operations/check';
 import { diagnose } from './operations/doctor';
-import { readHealth } from './operations/health';
+import { status } from './operations/health';
 import { recover } from './operations/recover';
 import { Redactor } from './redactor';
-import { hasSpare } from './rotation/work';
+import { currentSurvivesCall, recoveryCredential } from './rotation/rotation';
 import type { Log, Run } from './run';
 import { createSecret } from './steps/create-secret';
 import { finishSecret } from './steps/finish-secret';
@@ -31,49 +31,67 @@ export async function invoke(payload: unknown, outside: Outside): Promise<object
     Object.assign(trace, request);
     run = connect(config, { ...outside, log }, { trace, redactor, rotationToken });
     const result = await dispatch(run, request);
-    if ('step' in request) log('info', `${request.step} succeeded.`);
+    if ('step' in request) {
+      log('info', `${request.step} succeeded.`);
+      outside.memory.failure = undefined;
+    }
     return result && redactor.data(result);
   } catch (error) {
     const code: ErrorCode | 'unexpected' = error instanceof RotationError ? error.code : 'unexpected';
-    const [problem, nextStep] =
-      error instanceof RotationError
-        ? [error.problem, error.nextStep]
-        : [`Unexpected failure: ${messageOf(error)}.`, 'Run `enkryptify-rotator doctor`.'];
-    const failure = new Error(redactor.text(`${problem} ${outlook(run, error)} ${nextStep}`));
+    const { problem, nextStep } = troubleOf(error);
+    const failure = new Error(redactor.text(`${problem} ${currentTokenStatus(run, error)} ${nextStep}`));
     // A new error, because the runtime prints every property and cause of the one that is thrown.
     failure.name = 'RotationError';
     const frames = error instanceof Error ? (error.stack?.match(/\n {4}at .*/g) ?? []) : [];
     failure.stack = redactor.text(`RotationError: ${failure.message}${frames.join('')}`);
     log('error', failure.message, { code });
-    const awaitsFirstToken = code === 'unfilled' && !run?.journal.state.active;
-    if ('Step' in event && code !== 'busy' && !awaitsFirstToken) outside.metric('RotationFailed', 1);
+    if ('Step' in event && needsPerson(run, error)) outside.metric('RotationFailed', 1);
+    const { rotationId, step } = trace;
+    if (step && rotationId && code !== 'busy') {
+      const earlier = outside.memory.failure;
+      const since = earlier?.rotationId === rotationId ? earlier.since : outside.clock.now();
+      outside.memory.failure = { rotationId, since, problem: redactor.text(problem), nextStep };
+    }
     throw failure;
   }
 }
 
 async function dispatch(run: Run, request: Request): Promise<object | undefined> {
-  if ('action' in request) {
-    const status = async (): Promise<object> => run.journal.load().then(() => readHealth(run));
-    return { check, status, doctor: diagnose, recover }[request.action](run);
-  }
+  if ('action' in request) return { check, status, doctor: diagnose, recover }[request.action](run);
   await { createSecret, setSecret, testSecret, finishSecret }[request.step](run, request.rotationId);
   return undefined;
 }
 
+/**
+ * Whether a failed step raises the alarm at once. A passing failure that leaves the token working does not: a retry
+ * may mend it, and the check raises the alarm if the rotation is still stuck after 15 minutes.
+ */
+function needsPerson(run: Run | undefined, error: unknown): boolean {
+  if (hasCode(error, 'busy', 'backing-off', 'rotation-over', 'unfilled')) return false;
+  if (!(error instanceof RotationError && error.passing)) return true;
+  const rotation = run?.journal.state.rotation;
+  if (!rotation || rotation.phase === 'idle' || currentSurvivesCall(rotation)) return false;
+  return !run.observed.currentWorks && (rotation.phase === 'issued' || rotation.recoveringLostToken);
+}
+
 /** The sentence of every error that says whether the current token still works. */
-function outlook(run: Run | undefined, error: unknown): string {
-  const work = run?.journal.state.work;
-  if (hasCode(error, 'unfilled', 'bad-value') && !work)
-    return 'Consumers cannot use this value; Enkryptify is unchanged.';
-  if (hasCode(error, 'token-dead')) return 'The current token does not work.';
-  if (!run?.journal.loaded)
-    return 'Enkryptify is unchanged by this step; whether the current token works is not known.';
-  if (!work || hasSpare(work)) {
-    return run.currentWorks ? 'The current token still works.' : 'The current token still works, if it did before.';
+function currentTokenStatus(run: Run | undefined, error: unknown): string {
+  const rotation = run?.journal.state.rotation ?? { phase: 'idle' };
+  if (hasCode(error, 'unfilled', 'bad-value') && rotation.phase === 'idle') {
+    return 'Consumers cannot use this value. Nothing was changed in Enkryptify.';
   }
-  if (hasCode(error, 'test-failed')) return 'The current token does not work either.';
-  if (work.issued)
-    return 'The old token no longer works; the new one is safe in the journal, and the check promotes it.';
-  if (run.memory.unsaved) return "The current token no longer works; the new one is only in this function's memory.";
-  return 'The current token may no longer work; the retry or the check recovers it.';
+  if (hasCode(error, 'token-dead', 'token-lost')) return 'The current token does not work.';
+  if (!run?.journal.loaded)
+    return 'This step changed nothing in Enkryptify. Whether the current token works is not known.';
+  if (run.observed.currentWorks) return 'The current token still works.';
+  if (rotation.phase === 'idle' || currentSurvivesCall(rotation))
+    return 'The current token still works, if it did before.';
+  if (rotation.phase === 'issued') {
+    return 'The old token no longer works. The new one is safe in the journal, and the check promotes it.';
+  }
+  if (run.memory.unsaved) return "The current token no longer works. The new one is only in this function's memory.";
+  const works = rotation.recoveringLostToken ? 'no longer works' : 'may no longer work';
+  const credential = recoveryCredential(run.config, rotation);
+  if (!credential) return `The current token ${works}, and there is no credential to recover it with.`;
+  return `The current token ${works}. The retry or the check recovers it with ${credential}.`;
 }

@@ -22,6 +22,11 @@ export function neededLifeMs({ strategy, intervalHours }: Pick<Config, 'strategy
   return (strategy === 'alternating' ? 2 : 1) * longestWaitMs(intervalHours) + DAY;
 }
 
+/** A token with less than this left is renewed, so that its next rotation may also meet an outage of three days. */
+export function renewBelowMs(config: Pick<Config, 'strategy' | 'intervalHours'>): number {
+  return Math.max(neededLifeMs(config), longestWaitMs(config.intervalHours) + 3 * DAY + HOUR);
+}
+
 /** The shortest lifetime that is no shorter than the original's and at least twice the need; else the longest. */
 export function pickLifetime(originalMs: number, neededMs: number): Lifetime {
   const lifetimes = Object.entries(LIFETIME_MS) as [Lifetime, number][];

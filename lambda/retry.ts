@@ -9,6 +9,22 @@ export interface RetryPolicy {
   reserveMs?: number;
 }
 
+/** Waits between looks at something that may lag behind, such as the token list. Together they make 15.5 s. */
+const LOOK_AGAIN_MS = [500, 1000, 2000, 4000, 8000];
+
+/** Looks until `patienceMs` says that this answer has been waited on for long enough. Gives the last answer. */
+export async function lookUntil<T>(clock: Clock, look: () => Promise<T>, patienceMs: (seen: T) => number): Promise<T> {
+  let seen = await look();
+  let waitedMs = 0;
+  for (const waitMs of LOOK_AGAIN_MS) {
+    waitedMs += waitMs;
+    if (waitedMs > patienceMs(seen) || clock.remainingMs() - waitMs < 15 * SECOND) break;
+    await clock.sleep(waitMs);
+    seen = await look();
+  }
+  return seen;
+}
+
 /**
  * Repeats `action` with jittered back-off: waits double from 0.1 s up to 2 s, so that 5 tries take about 1 s,
  * 9 tries 7 s and 20 tries 23 s. Throws the last error when the tries or the invocation's time run out.

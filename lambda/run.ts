@@ -1,34 +1,45 @@
 import type { Clock } from './clock';
 import type { Config } from './config';
 import type { Enkryptify } from './enkryptify/client';
+import type { Token } from './enkryptify/replies';
+import type { Workspace, WorkspaceReader } from './enkryptify/workspace';
+import type { Trouble } from './errors';
 import type { MetricName } from './metric-names';
 import type { Journal } from './store/journal';
-import type { Held } from './store/journal-format';
-import type { Secret } from './store/secret';
+import type { Secret, SecretReader } from './store/secret';
 
 export type Log = (level: 'info' | 'warn' | 'error', message: string, fields?: object) => void;
 
 /** What a warm function keeps between invocations. */
 export interface Memory {
-  /** A token that Secrets Manager would not take in either place, with the `calledBy` of its intent. */
-  unsaved?: { readonly calledBy?: number; readonly issued: Held };
+  /** A new token that Secrets Manager has not taken yet. The deadline says which call it came from. */
+  unsaved?: { readonly callDeadline: number; readonly token: Token };
+  /** Why the last step failed, and when its rotation first did. */
+  failure?: Trouble & { readonly rotationId: string; readonly since: number };
+}
+
+/** What a function gets when it only looks: with this it can change neither a secret, the journal nor a token. */
+export interface View {
+  readonly config: Config;
+  readonly clock: Clock;
+  readonly secret: SecretReader;
+  readonly journal: Pick<Journal, 'state' | 'leasedForMs' | 'catchUp'>;
+  readonly workspace: WorkspaceReader;
+  readonly enkryptify: Pick<Enkryptify, 'ping' | 'exchange' | 'list'>;
+  readonly memory: Readonly<Memory>;
+  readonly log: Log;
+  /** Goes into every log line, and the rotation id into every user agent. */
+  readonly trace: { rotationId?: string; tokenId?: string; prefix?: string };
+  /** What this invocation has seen of the current token, for the wording of errors. */
+  readonly observed: { currentWorks?: boolean };
 }
 
 /** All that one invocation works with. */
-export interface Run {
-  readonly config: Config;
-  readonly clock: Clock;
+export interface Run extends View {
   readonly secret: Secret;
-  readonly manager?: Secret;
   readonly journal: Journal;
+  readonly workspace: Workspace;
   readonly enkryptify: Enkryptify;
   readonly memory: Memory;
-  readonly log: Log;
   readonly metric: (name: MetricName, value: number) => void;
-  /** Goes into every log line, and the rotation id into every user agent. */
-  readonly trace: { rotationId?: string; tokenId?: string; prefix?: string };
-  /** The manager's token, once it has been read. */
-  managerToken?: string;
-  /** Set once Enkryptify has accepted the current token, for the wording of errors. */
-  currentWorks?: boolean;
 }

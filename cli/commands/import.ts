@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { isoTime } from '../../lambda/clock';
-import { prefixOf, withRow } from '../../lambda/enkryptify/tokens';
+import type { Token } from '../../lambda/enkryptify/replies';
+import { prefixOf, withListing } from '../../lambda/enkryptify/tokens';
+import { Workspace } from '../../lambda/enkryptify/workspace';
 import { messageOf } from '../../lambda/errors';
-import { replacedBy } from '../../lambda/operations/health';
-import { examine, probe } from '../../lambda/rotation/liveness';
+import { mustLastUntil } from '../../lambda/operations/schedule';
 import { identify, requireWorkspace } from '../../lambda/rotation/survey';
 import type { Run } from '../../lambda/run';
 import { type StoredToken, tokenIn } from '../../lambda/secret-value';
-import type { Held } from '../../lambda/store/journal-format';
 import { blockingVersion, type Version } from '../../lambda/store/secret';
 import type { Context } from '../aws';
 import { Deployment } from '../deployment';
@@ -32,14 +32,14 @@ export async function importToken(context: Context, secretId: string, options: I
 
   terminal.progress(`Verifying the token with ${new URL(run.config.apiUrl).host}…`);
   const notes: string[] = [];
-  const { held, listed } = await verify(run, { ...given, id: options.tokenId ?? given.id }, notes);
+  const { token, listed } = await verify(run, { ...given, id: options.tokenId ?? given.id }, notes);
   const { labels, current } = await run.secret.look();
   const blocked = blockingVersion(labels) !== undefined;
   const pending = blocked ? await run.secret.labelled('AWSPENDING') : undefined;
-  const replaced = await whatIsReplaced(run, held, current, pending);
+  const replaced = await whatIsReplaced(run, token, current, pending);
   if (replaced && !options.yes) await confirm(terminal.clean(`${deployment.name} holds ${replaced}.`));
 
-  const text = valueWith(current?.text, held, !listed && !run.manager);
+  const text = valueWith(current?.text, token, !listed && !run.workspace.manager);
   if (text !== current?.text) await run.secret.put(randomUUID(), text, 'AWSCURRENT');
   if (replaced) notes.push(`The secret held ${replaced}. Import revokes nothing, so see to that in Enkryptify.`);
   if (blocked) {
@@ -51,15 +51,15 @@ export async function importToken(context: Context, secretId: string, options: I
   }
 
   const now = Date.now();
-  const expiring = (held.expiresAt ?? Infinity) < replacedBy(run, await run.secret.describe(), now);
+  const expiring = (token.expiresAt ?? Infinity) < mustLastUntil(run, await run.secret.describe(), now);
   if (expiring) {
     const cure = run.config.renew
       ? 'Run `enkryptify-rotator rotate` now, which renews it.'
       : 'Import a longer-lived one.';
     notes.push(`Warning: the token expires before the first rotation. ${cure}`);
   }
-  const stored = { tokenId: held.id, prefix: prefixOf(held), expiresAt: isoTime(held.expiresAt) };
-  const about = `id ${held.id ?? 'unknown'}, expires ${held.expiresAt ? shortTime(stored.expiresAt) : 'unknown'}`;
+  const stored = { tokenId: token.id, prefix: prefixOf(token), expiresAt: isoTime(token.expiresAt) };
+  const about = `id ${token.id ?? 'unknown'}, expires ${token.expiresAt ? shortTime(stored.expiresAt) : 'unknown'}`;
   return {
     ok: true,
     data: { name: deployment.name, arn: deployment.arn, ...stored, expiring, notes },
@@ -72,29 +72,34 @@ export async function importToken(context: Context, secretId: string, options: I
   };
 }
 
-async function verify(run: Run, given: StoredToken, notes: string[]): Promise<{ held: Held; listed: boolean }> {
+async function verify(run: Run, given: StoredToken, notes: string[]): Promise<{ token: Token; listed: boolean }> {
   // The token itself is asked first, since the operator may have no right to read the manager.
-  let found = await examine({ ...run, manager: undefined }, given, 5);
-  if (found.state === 'live' && !found.rows && run.manager) found = await examine(run, given, 1);
-  const { state, problem = '', rows } = found;
+  let found = await new Workspace(run.enkryptify, run.clock).examine(given, { tries: 5 });
+  if (found.state === 'live' && !found.list && run.workspace.manager) found = await run.workspace.examine(given);
+  const { state, problem = '', list } = found;
   if (state === 'dead') throw new Error(`Nothing was stored: the token is mistyped, revoked or expired. ${problem}`);
   if (state === 'unreachable') throw new Error(`Nothing was stored, as the token could not be verified. ${problem}`);
-  if (rows) return { held: withRow(given, identify(run, rows, given)), listed: true };
+  if (list) return { token: withListing(given, identify(run, list, given)), listed: true };
 
   await requireWorkspace(run, given.token);
   const unlisted = `The tokens of workspace ${run.config.workspace} could not be listed. ${problem}`.trim();
-  if (!given.id && !run.manager) {
+  if (!given.id && !run.workspace.manager) {
     throw new Error(`Nothing was stored. ${unlisted} Check the workspace, or give the token's id with --token-id.`);
   }
   notes.push(`Warning: ${unlisted} So the token's id, name and expiry are not verified.`);
-  return { held: given, listed: false };
+  return { token: given, listed: false };
 }
 
 /** What of value would be replaced, in words. */
-async function whatIsReplaced(run: Run, held: Held, current?: Version, pending?: Version): Promise<string | undefined> {
+async function whatIsReplaced(
+  run: Run,
+  token: Token,
+  current?: Version,
+  pending?: Version,
+): Promise<string | undefined> {
   for (const old of [tokenIn(current?.text), tokenIn(pending?.text)]) {
-    if (old?.token === held.token) return undefined;
-    if (old && (await probe(run, old.token, 1)).state !== 'dead') return `the live token ${prefixOf(old)}`;
+    if (old?.token === token.token) return undefined;
+    if (old && (await run.workspace.probe(old.token)).state !== 'dead') return `the live token ${prefixOf(old)}`;
   }
   const unreadable = current && !tokenIn(current.text) && (current.text?.includes('ek_live_') ?? true);
   return unreadable ? 'a value that cannot be read, and may have a live token in it' : undefined;

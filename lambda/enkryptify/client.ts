@@ -3,13 +3,16 @@ import { messageOf, quote, RotationError, WAIT_FOR_RETRY } from '../errors';
 import type { Redactor } from '../redactor';
 import { retry } from '../retry';
 import { type Http, type HttpReply, type HttpRequest, NoReply } from './http';
-import type { Issued, Kind, Lifetime, Reader, Row } from './replies';
-import { readFailure, readIssued, readJwt, readRows, readWorkspaces } from './replies';
+import type { Attributes, Lifetime, ListedToken, Token } from './replies';
+import { readAnyJson, readFailure, readIssued, readJwt, readTokenList, readWorkspaces } from './replies';
 
 const MAX_REPLY_BYTES = 1 << 20;
 const MAX_LIST_BYTES = 64 << 20;
 
-/** Why a call failed. Only after an `unknown` one may it have taken effect. */
+/**
+ * Why a call failed. Only after an `unknown` one may it have taken effect. Only a reply in Enkryptify's documented JSON
+ * counts as `refused` or `rate-limited`, and has a `status`: a firewall's page says nothing about the token or the call.
+ */
 type Failure = 'refused' | 'rate-limited' | 'not-sent' | 'unknown';
 
 export class ApiError extends RotationError {
@@ -43,7 +46,7 @@ interface Route<T> {
   readonly name: string;
   readonly method: HttpRequest['method'];
   readonly path: string;
-  readonly read: Reader<T>;
+  readonly read: (text: string, clockAheadMs: number) => T | undefined;
   readonly body?: object;
   readonly maxBytes?: number;
   /** Never repeated once it may have arrived. */
@@ -61,7 +64,7 @@ export class Enkryptify {
     return new Enkryptify({ ...this.options, hurried: true });
   }
 
-  /** The cheapest authenticated call. It gives the bearer's workspaces, or none if they cannot be read. */
+  /** The cheapest authenticated call. It gives the bearer's workspaces. */
   ping(bearer: string): Promise<{ id: string; slug: string }[]> {
     return this.call(bearer, { name: 'workspace', method: 'GET', path: '/v1/workspace', read: readWorkspaces });
   }
@@ -72,25 +75,29 @@ export class Enkryptify {
     return jwt;
   }
 
-  list(bearer: string): Promise<Row[]> {
-    const path = this.tokens;
-    return this.call(bearer, { name: 'list', method: 'GET', path, read: readRows, maxBytes: MAX_LIST_BYTES });
+  /** The times of birth, revocation and last use are given by our clock, to be compared with the times of our calls. */
+  list(bearer: string): Promise<ListedToken[]> {
+    const read = (text: string, clockAheadMs: number): ListedToken[] | undefined => {
+      const list = readTokenList(text);
+      return clockAheadMs === 0 ? list : list?.map((listed) => shifted(listed, -clockAheadMs));
+    };
+    return this.call(bearer, { name: 'list', method: 'GET', path: this.tokens, read, maxBytes: MAX_LIST_BYTES });
   }
 
-  rotate(bearer: string, id: string): Promise<Issued> {
+  rotate(bearer: string, id: string): Promise<Token> {
     return this.issue(bearer, 'rotate', `${this.tokens}${encodeURIComponent(id)}/rotate`);
   }
 
-  create(bearer: string, { name, permission, scope }: Kind, expiresIn: Lifetime): Promise<Issued> {
+  create(bearer: string, { name, permission, scope }: Attributes, expiresIn: Lifetime): Promise<Token> {
     return this.issue(bearer, 'create', this.tokens, { name, permission, scope, expiresIn });
   }
 
   async revoke(bearer: string, id: string): Promise<void> {
     const path = this.tokens + encodeURIComponent(id);
-    await this.call(bearer, { name: 'revoke', method: 'DELETE', path, read: () => true });
+    await this.call(bearer, { name: 'revoke', method: 'DELETE', path, read: readAnyJson });
   }
 
-  private async issue(bearer: string, name: string, path: string, body?: object): Promise<Issued> {
+  private async issue(bearer: string, name: string, path: string, body?: object): Promise<Token> {
     const issued = await this.call(bearer, { name, method: 'POST', path, body, read: readIssued, irreversible: true });
     this.options.redactor.add(issued.token);
     return issued;
@@ -114,6 +121,7 @@ export class Enkryptify {
   private async attempt<T>(bearer: string, route: Route<T>): Promise<T> {
     const { apiUrl, clock, http, hurried, redactor, userAgent } = this.options;
     const subject = `Enkryptify's ${route.name} route`;
+    const sentAt = clock.now();
     const reply = await http({
       method: route.method,
       url: new URL(new URL(apiUrl).href.replace(/[/?#]+$/, '') + route.path),
@@ -133,22 +141,42 @@ export class Enkryptify {
 
     const { status, text, cutShort } = reply;
     if (status < 300) {
-      const result = route.read(text);
+      const result = route.read(text, clockAheadMs(reply, sentAt, clock.now()));
       if (result !== undefined) return result;
       throw new ApiError(`${subject} gave an unreadable reply: ${cutShort ?? 'not the documented JSON'}.`, 'unknown');
     }
     const message = readFailure(text);
-    const detail =
-      status < 400 ? ', a redirect, which is never followed' : message && `: ${quote(redactor.text(message))}`;
-    const problem = `${subject} answered ${status}${detail ?? ''}.`;
-    throw new ApiError(problem, failureOf(status), status, retryAfterMs(reply, clock));
+    const waitMs = retryAfterMs(reply, clock);
+    if (status < 400 || message === undefined) {
+      const page = status < 400 ? 'a redirect, which is never followed' : "a page that is not Enkryptify's JSON";
+      const problem = `${subject} is unreachable: something in front of it answered ${status} with ${page}.`;
+      throw new ApiError(problem, 'unknown', undefined, waitMs);
+    }
+    const problem = `${subject} answered ${status}: ${quote(redactor.text(message))}.`;
+    throw new ApiError(problem, failureOf(status), status, waitMs);
   }
 }
 
 function failureOf(status: number): Failure {
   if (status === 429) return 'rate-limited';
-  // A 302 or 303 may follow a POST that succeeded, and a 408 may come from a proxy that had passed the call on.
-  return status >= 500 || [302, 303, 408].includes(status) ? 'unknown' : 'refused';
+  // A 408 may come from a proxy that had passed the call on.
+  return status >= 500 || status === 408 ? 'unknown' : 'refused';
+}
+
+/** How far Enkryptify's clock is ahead of ours. Its `Date` header is rounded down to a second within the call. */
+function clockAheadMs({ headers }: HttpReply, sentAt: number, now: number): number {
+  const date = Date.parse(String(headers.date));
+  return date - Math.min(Math.max(date, sentAt - SECOND), now) || 0;
+}
+
+function shifted(listed: ListedToken, ms: number): ListedToken {
+  const { createdAt, revokedAt, lastUsedAt } = listed;
+  return {
+    ...listed,
+    createdAt: createdAt + ms,
+    revokedAt: revokedAt && revokedAt + ms,
+    lastUsedAt: lastUsedAt && lastUsedAt + ms,
+  };
 }
 
 function retryAfterMs({ status, headers }: HttpReply, clock: Clock): number | undefined {

@@ -3,28 +3,34 @@ import { isToken } from '../secret-value';
 
 export type Lifetime = '24h' | '5d' | '30d' | '60d' | '3m' | '6m';
 
-/** What makes two tokens alike. */
-export interface Kind {
+/** What rotation keeps, and what a copy of a token must share with it. */
+export interface Attributes {
   readonly name: string;
   readonly permission: string;
   readonly scope: unknown;
 }
 
 /** A token as the list shows it. Times are in milliseconds since 1970. */
-export interface Row extends Kind {
+export interface ListedToken extends Attributes {
   readonly id: string;
   readonly prefix: string;
   readonly createdAt: number;
   readonly expiresAt: number;
   readonly revokedAt?: number | null;
   readonly lastUsedAt?: number | null;
+  /** `static`, or `cli` for the eight-hour token of a person's login. */
+  readonly type?: string;
+  /** The member who owns it, and whether that is the member whose credential read the list. */
+  readonly createdById?: string;
+  readonly isOwner?: boolean;
 }
 
-/** A token with its value. Only the value is sure to be there. */
-export interface Issued {
+/** A token with its value. It has a `prefix` only once Enkryptify has said which `id` the value belongs to. */
+export interface Token {
   readonly token: string;
   readonly id?: string;
   readonly prefix?: string;
+  readonly name?: string;
   readonly expiresAt?: number;
 }
 
@@ -32,10 +38,11 @@ const id = v.pipe(v.string(), v.regex(/^[\w-]{1,64}$/)); // goes into a URL's pa
 const time = v.pipe(v.string(), v.transform(Date.parse), v.finite());
 const ifReadable = <T extends v.GenericSchema>(schema: T) => v.fallback(v.optional(schema), undefined);
 
+const shortText = v.pipe(v.string(), v.maxLength(64));
 const textOrNone = v.fallback(v.string(), '');
 
-// Lenient wherever that is safe, since someone else's odd row must not stop this rotation.
-const ROWS = v.array(
+// Lenient wherever that is safe, since someone else's oddly shaped token must not stop this rotation.
+const TOKEN_LIST = v.array(
   v.object({
     id,
     name: textOrNone,
@@ -46,16 +53,20 @@ const ROWS = v.array(
     expiresAt: v.fallback(time, 8.64e15),
     revokedAt: v.nullish(time),
     lastUsedAt: ifReadable(time),
+    type: ifReadable(v.string()),
+    createdById: ifReadable(shortText),
+    isOwner: ifReadable(v.boolean()),
   }),
 );
 const ISSUED = v.object({
   token: v.custom<string>(isToken),
   id: ifReadable(id),
-  prefix: ifReadable(v.pipe(v.string(), v.maxLength(64))),
+  prefix: ifReadable(shortText),
+  name: ifReadable(shortText),
   expiresAt: ifReadable(time),
 });
 const EXCHANGED = v.object({ accessToken: v.pipe(v.string(), v.regex(/^[!-~]{1,8192}$/)) });
-const WORKSPACES = v.array(v.object({ id: v.string(), slug: v.string() }));
+const WORKSPACES = v.array(v.object({ id: textOrNone, slug: textOrNone }));
 const FAILURE = v.object({ message: v.string() });
 
 /** A reader returns undefined for a reply that it cannot use. It never throws, since a parser's errors quote input. */
@@ -69,13 +80,14 @@ function read<T extends v.GenericSchema>(schema: T, text: string): v.InferOutput
   }
 }
 
-export const readRows: Reader<Row[]> = (text) => read(ROWS, text);
+export const readTokenList: Reader<ListedToken[]> = (text) => read(TOKEN_LIST, text);
 export const readJwt: Reader<string> = (text) => read(EXCHANGED, text)?.accessToken;
-export const readWorkspaces: Reader<{ id: string; slug: string }[]> = (text) => read(WORKSPACES, text) ?? [];
+export const readWorkspaces: Reader<{ id: string; slug: string }[]> = (text) => read(WORKSPACES, text);
+export const readAnyJson: Reader<true> = (text) => read(v.unknown(), text) !== undefined || undefined;
 export const readFailure: Reader<string> = (text) => read(FAILURE, text)?.message;
 
 /** The value is shown once, so it is taken even from a reply that is cut short or oddly shaped. */
-export const readIssued: Reader<Issued> = (text) => {
+export const readIssued: Reader<Token> = (text) => {
   const token = /"token"\s*:\s*"([^"]+)"/.exec(text)?.[1];
   return read(ISSUED, text) ?? (token && isToken(token) ? { token } : undefined);
 };

@@ -1,42 +1,44 @@
 import { hash } from 'node:crypto';
 import { shortPrefix } from '../redactor';
-import type { Issued, Kind, Row } from './replies';
+import type { Attributes, ListedToken, Token } from './replies';
 
-export function isLive(row: Row, now: number): boolean {
-  return !row.revokedAt && row.expiresAt > now;
+export function isLive(listed: ListedToken, now: number): boolean {
+  return !listed.revokedAt && listed.expiresAt > now;
 }
 
 /** The form of `prefix` is not documented: it may or may not start with `ek_live_`, or have a mask in it. */
-export function hasPrefix(token: string, row: Row): boolean {
-  const [start = '', end = ''] = row.prefix.split(/\.{3,}|[\u2026*\u2022]+/);
+export function hasPrefix(token: string, { prefix }: { readonly prefix: string }): boolean {
+  const [start = '', end = ''] = prefix.split(/\.{3,}|[\u2026*\u2022]+/);
   return start !== '' && (token.startsWith(start) || token.startsWith(start, 'ek_live_'.length)) && token.endsWith(end);
 }
 
 /**
- * The row of a token, live or not. The prefix decides; the id only chooses among rows that the prefix allows.
- * Undefined when no row matches, or when several live ones do.
+ * Finds a token in the list, live or not. The prefix decides, and the id only chooses among tokens with that prefix.
+ * Undefined when none matches, or when several live ones do.
  */
-export function findRow(rows: readonly Row[], { token, id }: Issued, now: number): Row | undefined {
-  const matches = rows.filter((row) => hasPrefix(token, row));
-  const live = matches.filter((row) => isLive(row, now));
-  return matches.find((row) => row.id === id?.toLowerCase()) ?? (live.length > 1 ? undefined : (live[0] ?? matches[0]));
+export function findListed(list: readonly ListedToken[], { token, id }: Token, now: number): ListedToken | undefined {
+  const matches = list.filter((listed) => hasPrefix(token, listed));
+  const live = matches.filter((listed) => isLive(listed, now));
+  const withId = matches.find((listed) => listed.id === id?.toLowerCase());
+  return withId ?? (live.length > 1 ? undefined : (live[0] ?? matches[0]));
 }
 
-/** The row of a token that is about to be changed without having proved itself, so a known id must agree too. */
-export function findLiveRow(rows: readonly Row[], held: Issued, now: number): Row | undefined {
-  const row = findRow(rows, held, now);
-  return row && isLive(row, now) && (held.id ?? row.id).toLowerCase() === row.id.toLowerCase() ? row : undefined;
+/** For a token that is about to be changed without having been tried itself, so a known id must agree too. */
+export function findLive(list: readonly ListedToken[], token: Token, now: number): ListedToken | undefined {
+  const listed = findListed(list, token, now);
+  const idAgrees = listed && (token.id ?? listed.id).toLowerCase() === listed.id.toLowerCase();
+  return idAgrees && isLive(listed, now) ? listed : undefined;
 }
 
-export function withRow({ token }: Issued, { id, prefix, expiresAt }: Row): Issued {
-  return { token, id, prefix, expiresAt };
+export function withListing({ token }: Token, { id, prefix, name, expiresAt }: ListedToken): Token {
+  return { token, id, prefix, name, expiresAt };
 }
 
-export function kindOf({ name, permission, scope }: Kind): Kind {
+export function attributesOf({ name, permission, scope }: Attributes): Attributes {
   return { name, permission, scope };
 }
 
-export function isLike(a: Kind, b: Kind): boolean {
+export function sameAttributes(a: Attributes, b: Attributes): boolean {
   return a.name === b.name && a.permission === b.permission && canonical(a.scope) === canonical(b.scope);
 }
 
@@ -49,8 +51,18 @@ function canonical(value: unknown): string {
   return `(${parts.sort().join()})`;
 }
 
-export function prefixOf(held: Issued): string {
-  return held.prefix ?? shortPrefix(held.token);
+export function prefixOf({ token, prefix }: Token): string {
+  return prefix ?? shortPrefix(token);
+}
+
+/** A token as a person finds it in Enkryptify: its prefix, with its name and id where those are known. */
+export function showToken({ prefix, name, id }: { prefix: string; name?: string; id?: string }): string {
+  const known = [name && `name ${JSON.stringify(name)}`, id && `id ${id}`].filter(Boolean);
+  return known.length > 0 ? `${prefix} (${known.join(', ')})` : prefix;
+}
+
+export function showValue(token: Token): string {
+  return showToken({ ...token, prefix: prefixOf(token) });
 }
 
 /** 32 hex digits that stand for a text and do not reveal it. */

@@ -1,23 +1,27 @@
+import { MINUTE } from '../clock';
 import { hasCode, messageOf } from '../errors';
 import { STRAY_ADVICE } from '../rotation/strays';
 import type { Run } from '../run';
 import { heal } from './heal';
-import { type Health, readHealth } from './health';
+import { assess, type Health } from './health';
+import { tidy } from './tidy';
+
+/** A rotation that a retry mends within this time pages nobody. */
+const PAGE_AFTER_MS = 15 * MINUTE;
 
 export interface CheckResult extends Health {
   readonly healed: boolean;
 }
 
-/** The scheduled check: heals, then reports. Only a Secrets Manager that cannot be read makes it fail. */
+/** The scheduled check: it mends what it can, then reports. It fails only if Secrets Manager cannot be read. */
 export async function check(run: Run): Promise<CheckResult> {
   await run.journal.load();
   const failures: string[] = [];
+  const failed = (error: unknown): undefined => void (hasCode(error, 'busy') || failures.push(messageOf(error)));
   const look = await run.secret.look();
-  const healed = await heal(run, look).catch((error: unknown) => {
-    if (!hasCode(error, 'busy')) failures.push(messageOf(error));
-    return false;
-  });
-  const health = await readHealth(run, healed || failures.length > 0 ? undefined : look);
+  const healed = (await heal(run, look).catch(failed)) !== undefined;
+  const assessment = await assess(run, healed || failures.length > 0 ? undefined : look);
+  const { health } = (await tidy(run, assessment).catch(failed)) ?? assessment;
   const result = { ...health, healed, problems: [...failures, ...health.problems] };
 
   emitMetrics(run, health);
@@ -33,12 +37,15 @@ export function isLate({ rotation }: Health): boolean {
 }
 
 /** What is not known is left out, so that an outage at Enkryptify neither raises an alarm nor clears one. */
-function emitMetrics(run: Run, health: Health): void {
-  const { token, expiring, hoursToExpiry } = health;
-  run.metric('Heartbeat', 1);
-  run.metric('RotationOverdue', Number(token !== 'unfilled' && isLate(health)));
+function emitMetrics({ metric, clock }: Pick<Run, 'metric' | 'clock'>, health: Health): void {
+  const { token, expiring, hoursToExpiry, stuckSince } = health;
+  const mayStillMend = stuckSince !== undefined && clock.now() - Date.parse(stuckSince) < PAGE_AFTER_MS;
+  const needsPerson = token !== 'unfilled' && isLate(health) && !mayStillMend;
+  metric('Heartbeat', 1);
+  metric('RotationOverdue', Number(needsPerson));
+  if (needsPerson && stuckSince) metric('RotationFailed', 1);
   if (token !== 'unreachable' && token !== 'unverified')
-    run.metric('TokenDead', Number(token === 'dead' || token === 'invalid'));
-  if (expiring !== undefined) run.metric('TokenExpiring', Number(expiring));
-  if (hoursToExpiry !== undefined) run.metric('HoursToExpiry', hoursToExpiry);
+    metric('TokenDead', Number(token === 'dead' || token === 'invalid'));
+  if (expiring !== undefined) metric('TokenExpiring', Number(expiring));
+  if (hoursToExpiry !== undefined) metric('HoursToExpiry', hoursToExpiry);
 }

@@ -1,17 +1,23 @@
-import { RotationError } from '../errors';
+import { hasStatus } from '../enkryptify/client';
+import type { ListedToken } from '../enkryptify/replies';
+import { findListed, showValue } from '../enkryptify/tokens';
+import { hasCode, RotationError, type Trouble, troubleOf } from '../errors';
 import { respectBackOff } from '../rotation/back-off';
-import { preflight } from '../rotation/preflight';
+import { mayNotManage } from '../rotation/call';
+import { requireToken } from '../rotation/history';
+import type { Plan } from '../rotation/plan';
+import { needsStandby, preflight, warningWithoutStandby, whyNoStandby } from '../rotation/start';
 import { requireWorkspace } from '../rotation/survey';
 import type { Run } from '../run';
-import type { Call } from '../store/journal-format';
-import { filled } from '../store/secret';
-import { type Health, readHealth } from './health';
+import type { Call } from '../store/journal-state';
+import { findLiveToken } from './find-live-token';
+import { type Assessment, assess, type Health } from './health';
 
 export interface Diagnosis {
   /** Absent when the secret or the journal cannot be read. */
   readonly health?: Health;
-  /** What would stop the next rotation. */
-  readonly blockers: readonly { readonly problem: string; readonly nextStep: string; readonly uncertain?: boolean }[];
+  /** What would stop the next rotation. An `uncertain` one might not. */
+  readonly blockers: readonly (Trouble & { readonly uncertain?: boolean })[];
   readonly warnings: readonly string[];
   /** What cannot be proven without changing something. */
   readonly notChecked?: readonly string[];
@@ -20,39 +26,131 @@ export interface Diagnosis {
   readonly safetyNet?: 'manager' | 'twin' | 'standby' | 'jwt' | 'none';
 }
 
-const READ_ONLY = {
-  problem: 'The token is read-only, so Enkryptify will probably not let it rotate itself.',
-  nextStep: 'Give it a manager secret.',
-  uncertain: true,
-};
+/** A valid id that no token has. */
+const NO_SUCH_TOKEN = '00000000-0000-4000-8000-000000000000';
 
 /** A rotation's own checks, from where a rotation runs and with its permissions. It changes nothing. */
 export async function diagnose(run: Run): Promise<Diagnosis> {
-  await run.journal.load();
-  const health = await readHealth(run);
   const blockers: Diagnosis['blockers'][number][] = [];
   const attempt = async <T>(action: () => Promise<T>): Promise<T | undefined> => {
     try {
       return await action();
     } catch (error) {
       if (!(error instanceof RotationError)) throw error;
-      blockers.push({ problem: error.problem, nextStep: error.nextStep });
+      blockers.push(troubleOf(error));
       return undefined;
     }
   };
 
-  const current = await attempt(async () => filled(await run.secret.labelled('AWSCURRENT')));
-  if (!current || health.token === 'rotating') return { health, blockers, warnings: [] };
-  await attempt(async () => respectBackOff(run, { from: current.value }));
+  const assessment = await attempt(() => run.journal.load().then(() => assess(run)));
+  if (!assessment) return { blockers, warnings: [] };
+  const { health, look } = assessment;
   await attempt(() => run.journal.proveWritable());
-  const plan = await attempt(async () => {
+  await attempt(() => run.secret.testMove());
+  if (health.token === 'rotating') return { health, blockers, warnings: [] };
+  const planned = await attempt(async () => {
+    if (health.token === 'dead' || health.token === 'invalid') throw await noLiveToken(run, assessment);
+    const current = await requireToken(run, look);
+    respectBackOff(run, { id: 'doctor', oldToken: current.value });
     await requireWorkspace(run, current.value.token);
-    return preflight(run, 'doctor', current);
+    return preflight(run, 'doctor', look, current);
   });
-  if (!plan) return { health, blockers, warnings: [] };
-  // One rotation that succeeded would prove otherwise.
-  if (!run.manager && plan.work.like?.permission === 'read' && !run.journal.state.rotatedAt) blockers.push(READ_ONLY);
-  const ownNet = run.config.strategy === 'alternating' ? 'twin' : plan.unsafe ? 'none' : 'jwt';
-  const safetyNet = run.manager ? 'manager' : ownNet;
-  return { health, blockers, warnings: plan.warnings, nextCall: plan.work.call?.route, safetyNet };
+  if (!planned) return { health, blockers, warnings: [] };
+
+  const refusal = await testPermission(run, planned);
+  if (refusal) blockers.push({ ...refusal, uncertain: true });
+  const { safetyNet, warning } = safetyNetOf(run, planned, refusal !== undefined);
+  const warnings = [...planned.warnings, warning, ownerWarning(run, planned), await historyWarning(run)];
+  return {
+    health,
+    blockers,
+    warnings: warnings.filter((text) => text !== undefined),
+    notChecked: notChecked(run, planned, safetyNet),
+    nextCall: planned.rotation.call.route,
+    safetyNet,
+  };
+}
+
+/** Advises creating a token only when there is none to put back. */
+async function noLiveToken(run: Run, { health, look, current }: Assessment): Promise<RotationError> {
+  const what = current
+    ? `Enkryptify rejects the secret's token ${showValue(current)} as revoked or expired.`
+    : problemOf(health);
+  const recover = 'Run `enkryptify-rotator recover`.';
+  if (run.journal.state.rotation.phase !== 'idle')
+    return new RotationError('token-dead', `${what} A rotation was left open.`, recover);
+  try {
+    const { token, place } = await findLiveToken(run, look);
+    return new RotationError('token-dead', `${what} The live token ${showValue(token)} is in ${place}.`, recover);
+  } catch (error) {
+    if (!hasCode(error, 'token-dead')) throw error;
+    return new RotationError('token-dead', `${what} ${error.problem}`, error.nextStep);
+  }
+}
+
+function problemOf({ problems: [first = ''] }: Health): string {
+  return first.replace(/ (Run|Store) .*/, '');
+}
+
+/** The token whose rights the calls have: the manager's, or else the secret's own. */
+function callerOf({ workspace, clock }: Run, { survey: { listing } }: Plan): ListedToken | undefined {
+  const token = workspace.manager?.token;
+  return token && listing ? findListed(listing.list, { token }, clock.now()) : listing?.listed;
+}
+
+/** A token with fewer than full rights may be unable to manage tokens. Rotating one that does not exist shows that. */
+async function testPermission(run: Run, planned: Plan): Promise<Trouble | undefined> {
+  const caller = callerOf(run, planned);
+  if (caller?.permission === 'read-write' && (caller.scope as { all?: boolean } | null)?.all) return undefined;
+  const call = run.workspace.authorized([planned.rotation.oldToken.token], (bearer) =>
+    run.enkryptify.rotate(bearer, NO_SUCH_TOKEN),
+  );
+  const error = await call.catch((cause: unknown) => cause);
+  return hasStatus(error, 403)
+    ? troubleOf(mayNotManage(run.config.managerArn !== undefined, 'rotate itself', error.problem))
+    : undefined;
+}
+
+function safetyNetOf(
+  run: Run,
+  planned: Plan,
+  mayNotCreate: boolean,
+): Pick<Diagnosis, 'safetyNet'> & { warning?: string } {
+  if (run.config.managerArn) return { safetyNet: 'manager' };
+  const rotation = planned.fallback ?? planned.rotation;
+  if (!needsStandby(run, rotation)) return { safetyNet: 'twin' };
+  const why = whyNoStandby(run, rotation) ?? (mayNotCreate ? 'this token may not create a standby token' : undefined);
+  if (!why) return { safetyNet: 'standby' };
+  return { safetyNet: planned.survey.jwtProblem ? 'none' : 'jwt', warning: warningWithoutStandby(planned, why) };
+}
+
+function ownerWarning({ config }: Run, { survey }: Plan): string | undefined {
+  if (!config.managerArn || survey.listing?.listed.isOwner !== false) return undefined;
+  return (
+    'The token and its manager have different owners. A token that the manager creates, as a renewal or a twin, ' +
+    "would belong to the manager's owner: it would have that member's role, and die if that member is removed."
+  );
+}
+
+async function historyWarning({ secret }: Run): Promise<string | undefined> {
+  if (await secret.versionIds().catch(() => [])) return undefined;
+  return (
+    "The function's role lacks secretsmanager:ListSecretVersionIds. Rotation works without it, but `recover` and the " +
+    "token's age can look no further back than AWSPREVIOUS."
+  );
+}
+
+function notChecked({ journal }: Run, planned: Plan, safetyNet: Diagnosis['safetyNet']): string[] {
+  const { route } = planned.rotation.call;
+  const limit = 'The workspace may have a limit of tokens.';
+  return [
+    route === 'create'
+      ? `That Enkryptify will create the next token. ${limit}`
+      : 'That Enkryptify will accept the rotate call.',
+    ...(safetyNet === 'standby' ? [`That Enkryptify will create the standby token. ${limit}`] : []),
+    ...(journal.isEmpty
+      ? ["That the journal's KMS key can be used. The journal is empty, so only a write would show it."]
+      : []),
+    'That Secrets Manager may invoke the function.',
+  ];
 }

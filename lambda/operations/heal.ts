@@ -1,100 +1,115 @@
-import { fingerprint } from '../enkryptify/tokens';
-import { nextBackOff, respectBackOff } from '../rotation/back-off';
-import { clearPending } from '../rotation/conclude';
-import { currentPer } from '../rotation/labels';
-import { examine, probe } from '../rotation/liveness';
-import { promote } from '../rotation/promote';
+import { showValue } from '../enkryptify/tokens';
+import { respectBackOff } from '../rotation/back-off';
+import { clearPending } from '../rotation/end';
+import { mayHaveBeenKilled, wasKilledLately } from '../rotation/killed-values';
+import { currentByLabels } from '../rotation/labels';
+import { promote, promotionOf } from '../rotation/promote';
 import { resume } from '../rotation/resume';
-import { save } from '../rotation/save';
+import { withNote } from '../rotation/rotation';
+import { saveAnywhere } from '../rotation/save';
+import { start } from '../rotation/start';
+import { recall } from '../rotation/survey';
+import { beginRestore } from '../rotation/transitions';
 import { withJournal } from '../rotation/with-journal';
-import { type IssuedWork, noting, promotionOf, spareVersionId } from '../rotation/work';
 import type { Run } from '../run';
 import { tokenIn } from '../secret-value';
-import { begin } from '../steps/create-secret';
-import {
-  blockingVersion,
-  type Description,
-  type FilledVersion,
-  filled,
-  isOlder,
-  type Look,
-  type Version,
-} from '../store/secret';
+import type { Issued } from '../store/journal-state';
+import { blockingVersion, type FilledVersion, filled, isOlder, type Look } from '../store/secret';
+import { mustLastUntil, START_GRACE_MS } from './schedule';
 
-/** Finishes what a dead invocation left, and says whether there was anything. A healthy secret gets no write. */
-export function heal(run: Run, firstLook?: Look): Promise<boolean> {
+/** Mends what can be mended with no person's decision, and says what it did. A healthy secret gets no write. */
+export function heal(run: Run, firstLook?: Look, byOperator = false): Promise<string | undefined> {
   return withJournal(run, async (attempt) => {
-    if (run.journal.leasedForMs > 0) return false;
-    const { labels, current: read } = (attempt === 1 && firstLook) || (await run.secret.look());
-    const open = run.journal.state.work;
-    if (!open) {
-      if (!tokenIn(read?.text) || read?.id !== labels.current) return false;
-      return (await restoreSuccessor(run, filled(read))) || tendPending(run, labels, filled(read));
+    if (run.journal.leasedForMs > 0) return undefined;
+    const look = (attempt === 1 && firstLook) || (await run.secret.look());
+    const { labels, current } = look;
+    const { rotation } = run.journal.state;
+    if (rotation.phase === 'idle') {
+      if (!tokenIn(current?.text) || current?.id !== labels.current) return undefined;
+      return (
+        (await restoreSuccessor(run, filled(current), byOperator)) ??
+        tendPending(run, look, filled(current), byOperator)
+      );
     }
 
-    run.trace.rotationId = open.rotationId;
-    const work = await resume(run, read);
-    if (work) await finish(run, noting(run, work, 'the check finished the rotation'), read);
-    else if (run.journal.state.work) await repeatOrDrop(run, open.rotationId, labels, read);
-    return true;
+    run.trace.rotationId = rotation.id;
+    const wantedAs = labels.pending === rotation.id && labels.rotationEnabled !== false ? rotation.id : undefined;
+    const trusted = wantedAs ? { labels, current: await currentByLabels(run, labels, current) } : look;
+    const resumed = await resume(run, trusted, { wantedAs, byOperator });
+    if (resumed.phase === 'idle') return 'Closed a rotation that had been left open.';
+    return finish(run, withNote(run, resumed, 'the check finished the rotation'), trusted, byOperator);
   });
 }
 
-/** An intent that had no effect: carried out if its rotation is still wanted. */
-async function repeatOrDrop(
+async function finish(run: Run, rotation: Issued, { current }: Look, byOperator: boolean): Promise<string> {
+  await saveAnywhere(run, rotation, current);
+  await promote(run, rotation, byOperator);
+  return `Finished the rotation. The secret now holds token ${showValue(run.journal.state.active ?? rotation.newToken)}.`;
+}
+
+/** A form that was opened before a rotation, or a tool that keeps its own copy, saves a value that the rotator killed. */
+async function restoreSuccessor(run: Run, current: FilledVersion, byOperator: boolean): Promise<string | undefined> {
+  const { state } = run.journal;
+  const { active } = state;
+  const { token } = current.value;
+  const certain = wasKilledLately(state, token);
+  // A token that someone else revoked is not among the killed, and nothing takes its place unasked.
+  if (!active || active.token === token || !(certain || mayHaveBeenKilled(state, token))) return undefined;
+  if (!certain && (await run.workspace.probe(token, { comparedWith: [active.token] })).state !== 'dead')
+    return undefined;
+  if ((await run.workspace.examine(active, { tries: 3 })).state === 'dead') return undefined;
+
+  const attempt = { id: 'restore', oldToken: current.value };
+  respectBackOff(run, attempt, byOperator);
+  const problem = 'A token that rotation had replaced was saved over its successor.';
+  const rotation = withNote(run, promotionOf(run, active, current), 'a replaced token was saved over its successor');
+  await beginRestore(run, rotation, attempt, { problem, nextStep: 'Stop whatever keeps saving the old value.' });
+  await promote(run, rotation);
+  return `${problem} Put the live token ${showValue(active)} back.`;
+}
+
+/** AWSPENDING is on another version, and the journal has no open rotation. */
+async function tendPending(
   run: Run,
-  rotationId: string,
-  labels: Description,
-  read: Version | undefined,
-): Promise<void> {
-  if (labels.pending !== rotationId || labels.rotationEnabled === false) {
-    return run.journal.append('dropped', { work: undefined });
-  }
-  const work = await begin(run, rotationId, filled(await currentPer(run, labels, read)));
-  await finish(run, noting(run, work, 'the check ran the rotation again'), read);
-}
-
-async function finish(run: Run, work: IssuedWork, current: Version | undefined): Promise<void> {
-  // A token that exists only in memory gets the stubborn writes first. Promotion deals with a version that refuses it.
-  if (run.memory.unsaved) {
-    await save(run, work, current).catch((error: unknown) => {
-      if (run.memory.unsaved) throw error;
-    });
-  }
-  await promote(run, work);
-}
-
-/** A form that was opened before a rotation and saved after it puts a token that the rotator killed back in place. */
-async function restoreSuccessor(run: Run, current: FilledVersion): Promise<boolean> {
-  const { active, killed } = run.journal.state;
-  // A token that someone else revoked is not among the killed, and stays dead.
-  if (!active || !killed.includes(fingerprint(current.value.token))) return false;
-  if ((await examine(run, active, 3)).state === 'dead') return false;
-  const why = 'a replaced token was saved over its successor';
-  respectBackOff(run, { from: current.value }); // a tool may be saving it again and again
-  const work = noting(run, promotionOf(run, active, spareVersionId(active, current), current), why);
-  await run.journal.append('issued', { work, backOff: nextBackOff(run, work, `${why}.`) });
-  await promote(run, work);
-  return true;
-}
-
-/** AWSPENDING on another version, of which the journal has no unfinished work. */
-async function tendPending(run: Run, labels: Description, current: FilledVersion): Promise<boolean> {
-  const id = blockingVersion(labels);
-  const version = id ? await run.secret.version(id) : undefined;
+  look: Look,
+  current: FilledVersion,
+  byOperator: boolean,
+): Promise<string | undefined> {
+  const id = blockingVersion(look.labels);
+  if (!id) return undefined;
+  const version = await run.secret.version(id);
   const pending = tokenIn(version?.text);
-  if (!version || !pending) return false;
-  if (isOlder(version, current)) {
-    // Left on a version that was promoted and has since been saved over, where it would block every rotation.
-    if (!run.journal.state.finished.includes(version.id)) return false;
-    await clearPending(run, version.id);
-    return true;
+  const ended =
+    run.journal.state.finished.includes(id) || (id.startsWith('rotator-') && version && isOlder(version, current));
+  if (ended && (!version || isOlder(version, current) || pending?.token !== run.journal.state.active?.token)) {
+    await clearPending(run, id);
+    return 'Took AWSPENDING off a rotation that had ended, so that rotations can start again.';
   }
-  if ((await probe(run, current.value.token, 3)).state !== 'dead') return false;
-  if ((await examine(run, pending, 3)).state !== 'live') return false;
-  await promote(
-    run,
-    noting(run, promotionOf(run, pending, version.id, current), 'AWSPENDING held the only live token'),
-  );
-  return true;
+  if (!version) return completeBeforeExpiry(run, id, look, current, byOperator);
+  if (!pending || isOlder(version, current)) return undefined;
+  if ((await run.workspace.probe(current.value.token, { tries: 3, comparedWith: [pending.token] })).state !== 'dead')
+    return undefined;
+  if ((await run.workspace.examine(pending, { tries: 3 })).state !== 'live') return undefined;
+  await promote(run, withNote(run, promotionOf(run, pending, current, id), 'AWSPENDING held the only live token'));
+  return `AWSPENDING held the only live token. The secret now holds it: ${showValue(pending)}.`;
+}
+
+/** A rotation that failed at its start is Secrets Manager's to retry, within its window, unless the token cannot wait. */
+async function completeBeforeExpiry(
+  run: Run,
+  id: string,
+  look: Look,
+  current: FilledVersion,
+  byOperator: boolean,
+): Promise<string | undefined> {
+  const { rotationEnabled, changedAt = 0 } = look.labels;
+  const now = run.clock.now();
+  if (!rotationEnabled || now - changedAt < START_GRACE_MS) return undefined; // cancelled, or only just begun
+  const token = recall(run.journal.state, current.value);
+  const { state, listed } = await run.workspace.examine(token);
+  const expiresAt = listed?.expiresAt ?? token.expiresAt ?? Infinity;
+  if (state === 'dead' || expiresAt >= mustLastUntil(run, {}, now)) return undefined;
+  run.trace.rotationId = id;
+  const why = 'the check completed the rotation, as the token would not last until the next window';
+  return finish(run, withNote(run, await start(run, id, look, byOperator), why), look, byOperator);
 }

@@ -1,25 +1,29 @@
-import { DAY, HOUR, isoTime, MINUTE } from '../clock';
-import { prefixOf } from '../enkryptify/tokens';
-import { hasCode } from '../errors';
-import { longestWaitMs } from '../lifetime';
-import { examine } from '../rotation/liveness';
-import { liveStrays } from '../rotation/strays';
+import { HOUR, isoTime } from '../clock';
+import type { Token } from '../enkryptify/replies';
+import { prefixOf, withListing } from '../enkryptify/tokens';
+import type { Liveness } from '../enkryptify/workspace';
+import { hasCode, type Trouble, troubleOf } from '../errors';
+import { requireToken } from '../rotation/history';
+import { currentSurvivesCall } from '../rotation/rotation';
+import { findStrays, notAmong, withoutValue } from '../rotation/strays';
 import { recall } from '../rotation/survey';
-import { hasSpare } from '../rotation/work';
-import type { Run } from '../run';
-import type { Stray } from '../store/journal-format';
-import { blockingVersion, type Description, filled, type Look, type Version } from '../store/secret';
+import type { Run, View } from '../run';
+import type { Stray } from '../store/journal-state';
+import { blockingVersion, type Look } from '../store/secret';
+import { mustLastUntil, type RotationStatus, rotationStatus, tokenChangedAt } from './schedule';
 
 export interface Health {
   /**
    * `rotating`: dead for the moment, inside a running rotation. `unreachable`: Enkryptify did not answer.
-   * `unverified`: it has no route to ask with. `unfilled`: no token was stored yet. `invalid`: the value is unusable.
+   * `unverified`: it has no route to ask with. `unfilled`: no token was ever stored. `invalid`: the value is unusable.
    */
-  readonly token: 'live' | 'rotating' | 'dead' | 'unreachable' | 'unverified' | 'unfilled' | 'invalid';
-  readonly rotation: 'ok' | 'running' | 'stuck' | 'overdue' | 'off';
+  readonly token: Liveness['state'] | 'rotating' | 'unfilled' | 'invalid';
+  readonly rotation: RotationStatus;
   readonly tokenId?: string;
   readonly prefix?: string;
   readonly tokenName?: string;
+  /** Since the token in the secret last changed. */
+  readonly tokenAgeHours?: number;
   readonly expiresAt?: string;
   readonly hoursToExpiry?: number;
   /** Whether the token expires before the next rotation is sure to have replaced it. */
@@ -27,95 +31,112 @@ export interface Health {
   readonly lastRotatedAt?: string;
   readonly hoursSinceRotation?: number;
   readonly nextRotationAt?: string;
+  readonly stuckSince?: string;
   readonly strays: readonly Stray[];
   readonly problems: readonly string[];
-  /** The last failure of the rotation that is still pending. */
-  readonly failure?: { readonly rotationId: string; readonly problem: string; readonly nextStep: string };
+  /** The last failure of the rotation that is stuck. */
+  readonly failure?: Trouble & { readonly rotationId: string };
   /** Set by `status` when the journal is missing or cannot be written. */
-  readonly blocker?: { readonly problem: string; readonly nextStep: string };
+  readonly blocker?: Trouble;
 }
 
-/** How long a pending version may wait for its first step before the rotation counts as stuck. */
-const START_GRACE_MS = 3 * MINUTE;
-
-/** Reports on the token and its schedule. It changes nothing. */
-export async function readHealth(run: Run, look?: Look): Promise<Health> {
-  const health = await assess(run, look ?? (await run.secret.look()));
-  // A rotation that began or ended during the look makes the token seem dead.
-  return health.token === 'dead' && (await run.journal.catchUp()) ? assess(run, await run.secret.look()) : health;
+/** The health, and what lies behind it. That holds tokens' values, so only `health` may leave the function. */
+export interface Assessment {
+  readonly health: Health;
+  readonly look: Look;
+  readonly current?: Token;
+  readonly strays: readonly Stray[];
+  readonly listWasRead?: boolean;
 }
 
-async function assess(run: Run, { labels, current }: Look): Promise<Health> {
-  const { state } = run.journal;
-  const now = run.clock.now();
-  const rotatedAt = latest(labels.rotatedAt, state.rotatedAt);
-  const since = rotatedAt ?? latest(current?.createdAt, labels.changedAt) ?? now;
-  const dueBy = since + longestWaitMs(run.config.intervalHours);
-  const { expiresAt, problem, ...token } = await lookAtToken(run, current);
+export async function status(run: Run): Promise<Health> {
+  await run.journal.load();
+  // A journal that was deleted reads like one that is empty. Only a write tells them apart.
+  const blocker = run.journal.isEmpty ? await run.journal.proveWritable().catch(troubleOf) : undefined;
+  const { health } = await assess(run);
+  return blocker ? { ...health, blocker } : health;
+}
 
-  const rotation = rotationState(run, labels, token.token !== 'unfilled' && now > dueBy + HOUR);
-  return {
-    ...token,
+/** Reports on the token and its schedule. */
+export async function assess(view: View, look?: Look): Promise<Assessment> {
+  const first = await assessOnce(view, look ?? (await view.secret.look()));
+  // A rotation that began or ended during the look makes the token seem dead, or a standby token seem stray.
+  const suspect = first.health.token === 'dead' || first.strays.length > 0;
+  return suspect && (await view.journal.catchUp()) ? assessOnce(view, await view.secret.look()) : first;
+}
+
+async function assessOnce(view: View, look: Look): Promise<Assessment> {
+  const { labels } = look;
+  const now = view.clock.now();
+  const { token, problem, changedAt, ...found } = await lookAtToken(view, look);
+  const { current } = found;
+  const expiresAt = token === 'dead' || token === 'rotating' ? undefined : current?.expiresAt;
+  const rotatedAt = view.journal.state.rotatedAt ?? labels.rotatedAt;
+  const rotation = rotationStatus(view, look, changedAt);
+  const { since, ...failure } = (rotation === 'stuck' && lastFailure(view, look)) || {};
+  const health: Health = {
+    token,
+    tokenId: current?.id,
+    prefix: current && prefixOf(current),
+    tokenName: current?.name,
+    tokenAgeHours: changedAt && hours(now - changedAt),
+    strays: found.strays.map(withoutValue),
     rotation,
     expiresAt: isoTime(expiresAt),
     hoursToExpiry: expiresAt && hours(expiresAt - now),
-    expiring: expiresAt === undefined ? undefined : expiresAt < replacedBy(run, labels, since),
+    expiring: expiresAt === undefined ? undefined : expiresAt < mustLastUntil(view, labels, changedAt ?? now),
     lastRotatedAt: isoTime(rotatedAt),
     hoursSinceRotation: rotatedAt && hours(now - rotatedAt),
     nextRotationAt: rotation === 'off' ? undefined : isoTime(labels.nextRotationAt),
-    problems: [problem, rotation === 'stuck' ? state.backOff?.why : undefined].filter((text) => text !== undefined),
+    stuckSince: rotation === 'stuck' ? isoTime(Math.min(labels.changedAt ?? 0, since ?? now)) : undefined,
+    failure: 'problem' in failure ? failure : undefined,
+    problems: [problem, 'problem' in failure ? failure.problem : undefined].filter((text) => text !== undefined),
   };
+  return { health, look, ...found };
 }
 
-/** When the token will surely have been replaced, on a schedule that last turned at `since`, with 12 hours to spare. */
-export function replacedBy({ config, clock }: Run, { nextRotationAt }: Description, since: number): number {
-  // The date that Secrets Manager gives is the end of the next window.
-  return Math.max(clock.now(), nextRotationAt ?? since + longestWaitMs(config.intervalHours)) + DAY / 2;
-}
+type TokenFacts = Pick<Assessment, 'current' | 'strays' | 'listWasRead'> &
+  Pick<Health, 'token'> & { readonly problem?: string; readonly changedAt?: number };
 
-type TokenHealth = Pick<Health, 'token' | 'tokenId' | 'prefix' | 'strays'> & { expiresAt?: number; problem?: string };
-
-async function lookAtToken(run: Run, current: Version | undefined): Promise<TokenHealth> {
-  const { work, active, strays } = run.journal.state;
+async function lookAtToken(view: View, look: Look): Promise<TokenFacts> {
+  const { state } = view.journal;
+  const { rotation } = state;
   try {
-    const held = recall(run, filled(current).value);
-    const { state, problem, rows, row } = await examine(run, held, 3);
-    Object.assign(run.trace, { tokenId: row?.id ?? held.id, prefix: row?.prefix ?? prefixOf(held) });
-    const midRotation = state === 'dead' && work && !hasSpare(work) && run.journal.leasedForMs > 0;
+    const version = await requireToken(view, look);
+    const stored = recall(state, version.value);
+    const { state: liveness, problem, list, listed } = await view.workspace.examine(stored, { tries: 3 });
+    const current = listed ? withListing(stored, listed) : stored;
+    Object.assign(view.trace, { tokenId: current.id, prefix: prefixOf(current) });
+    const rotating =
+      liveness === 'dead' &&
+      rotation.phase !== 'idle' &&
+      !currentSurvivesCall(rotation) &&
+      view.journal.leasedForMs > 0;
     return {
-      token: midRotation ? 'rotating' : state,
-      tokenId: run.trace.tokenId,
-      prefix: run.trace.prefix,
-      expiresAt: state === 'dead' ? undefined : (row?.expiresAt ?? held.expiresAt),
-      strays: rows ? liveStrays(run, rows, held) : strays,
-      problem: midRotation ? undefined : problem,
+      token: rotating ? 'rotating' : liveness,
+      problem: rotating ? undefined : problem,
+      current,
+      changedAt: await tokenChangedAt(view, look, version),
+      // While the secret has no live token, another one is not stray: it may be the one to put back.
+      strays: liveness === 'live' ? await findStrays(view, look, current, list) : notAmong(state.strays, current),
+      listWasRead: liveness === 'live' && list !== undefined,
     };
   } catch (error) {
     if (!hasCode(error, 'unfilled', 'bad-value')) throw error;
-    // A secret that has held a token is not waiting for its first one.
-    return {
-      token: error.code === 'unfilled' && !active && !work ? 'unfilled' : 'invalid',
-      strays,
-      problem: error.message,
-    };
+    return { token: error.code === 'unfilled' ? 'unfilled' : 'invalid', strays: state.strays, problem: error.message };
   }
 }
 
-function rotationState(run: Run, labels: Description, overdue: boolean): Health['rotation'] {
-  const { work, backOff } = run.journal.state;
-  if (run.journal.leasedForMs > 0) return 'running';
-  if (!labels.rotationEnabled) return 'off';
-  if (work) return 'stuck';
-  if (blockingVersion(labels)) {
-    const startedAt = labels.changedAt ?? 0;
-    const failed = backOff !== undefined && backOff.at >= startedAt;
-    return run.clock.now() - startedAt < START_GRACE_MS && !failed ? 'running' : 'stuck';
-  }
-  return overdue ? 'overdue' : 'ok';
-}
-
-function latest(...times: (number | undefined)[]): number | undefined {
-  return times.filter((time) => time !== undefined).sort((a, b) => b - a)[0];
+/** A failure before the intent leaves nothing in the journal, so this function's memory is asked first. */
+function lastFailure(
+  { journal, memory }: View,
+  { labels }: Look,
+): (Trouble & { rotationId: string; since?: number }) | undefined {
+  const { rotation, backOff } = journal.state;
+  const rotationId = rotation.phase === 'idle' ? blockingVersion(labels) : rotation.id;
+  if (memory.failure && memory.failure.rotationId === rotationId) return memory.failure;
+  if (!rotationId || !backOff || (rotation.phase === 'idle' && backOff.at < (labels.changedAt ?? 0))) return undefined;
+  return { rotationId, problem: backOff.why, nextStep: backOff.nextStep ?? 'Run `enkryptify-rotator doctor`.' };
 }
 
 function hours(ms: number): number {

@@ -1,15 +1,21 @@
-import { prefixOf } from '../enkryptify/tokens';
-import { messageOf } from '../errors';
-import { clearPending } from '../rotation/conclude';
+import { showValue, withListing } from '../enkryptify/tokens';
+import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { hasCode, RotationError, type Trouble, troubleOf, WAIT_FOR_RETRY } from '../errors';
+import { respectBackOff } from '../rotation/back-off';
+import { clearPending, end } from '../rotation/end';
 import { readSurely } from '../rotation/labels';
-import { examine, PATIENT } from '../rotation/liveness';
-import { withStrays } from '../rotation/strays';
-import { withJournal } from '../rotation/with-journal';
+import { promote, promotionOf } from '../rotation/promote';
+import { giveWay } from '../rotation/resume';
+import { withNote } from '../rotation/rotation';
+import { mergeStrays, strayFromValue } from '../rotation/strays';
+import { beginRestore, replaceStrays } from '../rotation/transitions';
 import type { Run } from '../run';
 import { tokenIn } from '../secret-value';
 import { blockingVersion } from '../store/secret';
+import { findLiveToken } from './find-live-token';
 import { heal } from './heal';
-import { type Health, readHealth } from './health';
+import { type Assessment, assess, type Health } from './health';
+import { tidy } from './tidy';
 
 export interface Recovery extends Health {
   readonly actions: readonly string[];
@@ -17,52 +23,75 @@ export interface Recovery extends Health {
   readonly nextStep?: string;
 }
 
-/** What the check does, at once, and one thing more: it clears an AWSPENDING that is safe to clear. */
+/**
+ * What the check does, with no back-off, and two things that take a person's decision: it puts back a live token from
+ * wherever one is, and it clears an AWSPENDING that blocks rotation.
+ */
 export async function recover(run: Run): Promise<Recovery> {
   await run.journal.load();
   await run.journal.catchUp();
   const actions: string[] = [];
-  const failures: string[] = [];
-  if (run.journal.leasedForMs === 0) {
+  const troubles: Trouble[] = [];
+  /** Gives false when the later steps must not go on, because what the rotation did is still in doubt. */
+  const attempt = async (step: Promise<string | undefined>): Promise<boolean> => {
     try {
-      await endBackOff(run, actions);
-      if (await heal(run)) actions.push('Finished the unfinished work.');
-      await endBackOff(run, actions);
-      if (!run.journal.state.work) await unstick(run, actions, failures);
+      actions.push(...[await step].filter((action) => action !== undefined));
+      return true;
     } catch (error) {
-      failures.push(messageOf(error));
+      troubles.push(troubleOf(error));
+      return hasCode(error, 'token-lost') || run.journal.state.rotation.phase === 'idle';
     }
+  };
+
+  if (run.journal.leasedForMs === 0 && (await attempt(heal(run, undefined, true)))) {
+    await attempt(restore(run, await assess(run)));
+    if (run.journal.state.rotation.phase === 'idle') await attempt(unstick(run));
   }
-  const health = await readHealth(run);
-  return { ...health, actions: [...new Set(actions)], problems: [...failures, ...health.problems] };
+  const assessment = await assess(run);
+  const tidied = await tidy(run, assessment).catch(() => ({ health: assessment.health, actions: [] }));
+  const { health } = tidied;
+  const unmended = health.token === 'live' && health.rotation !== 'stuck' && actions.length > 0 ? [] : troubles;
+  const problems = [...new Set([...unmended.map(({ problem }) => problem), ...health.problems])];
+  return { ...health, actions: [...actions, ...tidied.actions], problems, nextStep: unmended.at(-1)?.nextStep };
 }
 
-function endBackOff(run: Run, actions: string[]): Promise<void> {
-  return withJournal(run, async () => {
-    if (!run.journal.state.backOff || run.journal.leasedForMs > 0) return;
-    await run.journal.append('reset', { backOff: undefined });
-    actions.push('Ended the back-off.');
-  });
+async function restore(run: Run, { health, look, current }: Assessment): Promise<string | undefined> {
+  if (health.token !== 'dead' && health.token !== 'invalid') return undefined;
+  const { token, place } = await findLiveToken(run, look);
+  // The live token shows that Enkryptify is not rejecting every token, so now a 401 means what it says.
+  if (current && (await run.workspace.examine(current, { comparedWith: [token.token] })).state !== 'dead')
+    return undefined;
+
+  const attempt = { id: 'restore', oldToken: token, recoveringLostToken: true };
+  respectBackOff(run, attempt, true);
+  const open = run.journal.state.rotation;
+  if (open.phase === 'calling') await giveWay(run, open, token);
+  if (open.phase === 'issued') await end(run, open, { outcome: 'superseded', by: token });
+  const problem = `The secret held ${current ? `the dead token ${showValue(current)}` : 'no token'}.`;
+  const rotation = withNote(run, promotionOf(run, token, look.current), `a live token was put back from ${place}`);
+  await beginRestore(run, rotation, attempt, { problem, nextStep: 'Run `enkryptify-rotator recover`.' });
+  await promote(run, rotation, true);
+  return `${problem} Put the live token ${showValue(token)} back, from ${place}. The value that it replaced is now AWSPREVIOUS.`;
 }
 
-async function unstick(run: Run, actions: string[], failures: string[]): Promise<void> {
+async function unstick(run: Run): Promise<string | undefined> {
   const labels = await run.secret.describe();
   const blocking = blockingVersion(labels);
-  if (!blocking) return;
+  if (!blocking) return undefined;
   const pending = tokenIn((await readSurely(run, blocking))?.text);
   const current = labels.current ? tokenIn((await readSurely(run, labels.current))?.text) : undefined;
 
-  let strays = run.journal.state.strays;
-  const found = pending && pending.token !== current?.token ? await examine(run, pending, PATIENT) : undefined;
-  if (pending && found && found.state !== 'dead') {
-    if (!current || (await examine(run, current, 1)).state !== 'live') {
-      failures.push(`AWSPENDING is kept, because its token ${prefixOf(pending)} may be the only live one.`);
-      return;
+  if (pending && pending.token !== current?.token) {
+    const { state, listed } = await run.workspace.examine(pending, { tries: TRIES_FOR_NEW_TOKEN });
+    if (state !== 'dead' && !(current && (await run.workspace.examine(current)).state === 'live')) {
+      const problem = `AWSPENDING is kept, because its token ${showValue(pending)} may be the only live one.`;
+      throw new RotationError('enkryptify', problem, WAIT_FOR_RETRY);
     }
-    strays = withStrays(run, strays, [found.row ?? { id: pending.id, prefix: prefixOf(pending) }]);
+    const stray = strayFromValue(listed ? withListing(pending, listed) : pending);
+    await replaceStrays(run, { left: mergeStrays(run.journal.state.strays, [stray]), revoked: [] });
+  } else if (await run.journal.catchUp()) {
+    return undefined; // a retry has just begun
   }
-  // The append fails if a rotation has begun since the journal was read.
-  await run.journal.append('reset', { strays });
   await clearPending(run, blocking);
-  actions.push('Cleared AWSPENDING, so that rotations can start again.');
+  return 'Cleared the failed rotation (its AWSPENDING label), so that rotations and deploys can start again.';
 }

@@ -1,37 +1,66 @@
-import { isoTime, MINUTE } from '../clock';
+import { DAY, isoTime, MINUTE } from '../clock';
 import { fingerprint } from '../enkryptify/tokens';
-import { RotationError } from '../errors';
-import type { Run } from '../run';
-import type { State, Work } from '../store/journal-format';
+import { RotationError, type Trouble } from '../errors';
+import type { View } from '../run';
+import { entriesOfLastDay } from '../store/journal';
+import type { BackOff, Calling } from '../store/journal-state';
 
-/** And an hour from then on. A failed attempt costs two journal entries, so a day of them costs about 56 of 100. */
-const DELAYS_MINUTES = [0, 0, 2, 8, 32];
+/** The wait after each failed attempt. From the sixth on it is an hour. */
+const WAITS_MINUTES = [0, 0, 2, 8, 32];
+/** While a token is lost, the first attempts come a minute apart, since a JWT may be all that can recover it. */
+const QUICK_RECOVERIES = 10;
 
-type BackOff = NonNullable<State['backOff']>;
-type Subject = Pick<Work, 'from' | 'mending'>;
+/**
+ * A journal takes 100 entries a day. From the 60th, the wait after a failure doubles with every third entry, whoever
+ * asks, so it is longer than a day before the journal is full. The last entries are kept for finishing what has begun.
+ */
+const CROWDED = 60;
+const MOST_BEFORE_ROTATION = 88;
+const MOST_BEFORE_RECOVERY = 93;
 
-/** A new token or a changed deployment may be the cure, and a lost token is urgent, so each starts the count again. */
-function keyOf(run: Run, { from, mending = false }: Subject): string {
-  return fingerprint(JSON.stringify([run.config, from.token, mending]));
+/** What is being attempted. */
+export type Attempt = Pick<Calling, 'id' | 'oldToken'> & { readonly recoveringLostToken?: boolean };
+type Context = Pick<View, 'config' | 'clock' | 'journal'>;
+
+/** A new token, rotation or configuration may be the cure, and a lost token is urgent, so each starts the count again. */
+function keyOf({ config }: Context, { id, oldToken, recoveringLostToken = false }: Attempt): string {
+  return fingerprint(JSON.stringify([config, id, oldToken.token, recoveringLostToken]));
 }
 
-export function backOffOf(run: Run, subject: Subject): BackOff | undefined {
-  const { backOff } = run.journal.state;
-  return backOff?.key === keyOf(run, subject) ? backOff : undefined;
+export function failuresOf(context: Context, attempt: Attempt): number {
+  const { backOff } = context.journal.state;
+  return backOff?.key === keyOf(context, attempt) ? backOff.failures : 0;
 }
 
-export function nextBackOff(run: Run, subject: Subject, why: string): BackOff {
-  return { key: keyOf(run, subject), failures: (backOffOf(run, subject)?.failures ?? 0) + 1, at: run.clock.now(), why };
+export function backOffOf(context: Context, attempt: Attempt, failures: number, trouble: Trouble): BackOff {
+  const { problem, nextStep } = trouble;
+  return { key: keyOf(context, attempt), failures, at: context.clock.now(), why: problem.slice(0, 1000), nextStep };
 }
 
-export function respectBackOff(run: Run, subject: Subject, atMostMinutes = 60): void {
-  const backOff = backOffOf(run, subject);
-  if (!backOff) return;
-  const until = backOff.at + Math.min(DELAYS_MINUTES[backOff.failures - 1] ?? Infinity, atMostMinutes) * MINUTE;
-  if (until <= run.clock.now()) return;
+/** Throws if the attempt must wait. An operator's `recover` waits only for room in the journal. */
+export function respectBackOff(context: Context, attempt: Attempt, byOperator = false): void {
+  const { state } = context.journal;
+  const now = context.clock.now();
+  const failures = failuresOf(context, attempt);
+  const urgent = attempt.recoveringLostToken === true;
+  const { at: failedAt = -Infinity, why = '' } = state.backOff ?? {};
+
+  const entries = entriesOfLastDay(state, now);
+  const excess = entries.length - (urgent ? MOST_BEFORE_RECOVERY : MOST_BEFORE_ROTATION);
+  const fullUntil = excess > 0 ? (entries[excess - 1] ?? 0) * MINUTE + DAY : 0;
+  const crowded = entries.length >= CROWDED && !(urgent && failures < 2);
+  const roomAt = Math.max(fullUntil, crowded ? failedAt + 2 ** ((entries.length - CROWDED) / 3) * MINUTE : 0);
+  if (roomAt > now) {
+    const problem = `The journal has taken ${entries.length} of the 100 entries that it can take in a day.`;
+    throw new RotationError('backing-off', `${problem} ${why}`.trim(), `Try again at ${isoTime(roomAt)}.`);
+  }
+
+  const usualMinutes = failures === 0 ? 0 : (WAITS_MINUTES[failures - 1] ?? 60);
+  const until = failedAt + (urgent && failures < QUICK_RECOVERIES ? Math.min(usualMinutes, 1) : usualMinutes) * MINUTE;
+  if (byOperator || until <= now) return;
   throw new RotationError(
     'backing-off',
-    `After ${backOff.failures} failed attempts, the next waits until ${isoTime(until)}. The last: ${backOff.why}`,
-    'Once the cause is mended, `enkryptify-rotator recover` ends the wait.',
+    `After ${failures} failed attempts, the next waits until ${isoTime(until)}. The last failure: ${why}`,
+    'Once the cause is mended, run `enkryptify-rotator recover`, which does not wait.',
   );
 }

@@ -1,94 +1,147 @@
-import type { Row } from '../enkryptify/replies';
-import { findRow, hasPrefix, isLive, prefixOf } from '../enkryptify/tokens';
-import { IMPORT_A_TOKEN, RotationError, RUN_RECOVER } from '../errors';
+import { SECOND } from '../clock';
+import type { ListedToken } from '../enkryptify/replies';
+import { findListed, isLive, showValue } from '../enkryptify/tokens';
+import { RESTORE_A_TOKEN, RotationError, WAIT_FOR_RETRY } from '../errors';
 import { neededLifeMs, pickLifetime } from '../lifetime';
-import type { Run } from '../run';
-import type { Held, Stray, Work } from '../store/journal-format';
-import { listIfAllowed } from './authority';
-import { probe } from './liveness';
-import { knownTokens, type Outcome, readOutcome } from './outcome';
-import { withStrays } from './strays';
-import { type Attempt, hasSpare, noting } from './work';
+import { lookUntil } from '../retry';
+import type { View } from '../run';
+import type { Call, Calling, Stray } from '../store/journal-state';
+import { candidates, type Finding, findEffect, isSettled } from './evidence';
+import { credentialsOf, currentSurvivesCall } from './rotation';
+import { strayFromList } from './strays';
 
-/** Works out what became of a call whose reply never came. Gives the next call, or nothing if it had no effect. */
-export async function afterUnknownOutcome(run: Run, work: Work): Promise<Attempt | undefined> {
-  const { call, like, from } = work;
-  const mend = (changes: Partial<Work>, how: string): Work => noting(run, { ...work, ...changes, mending: true }, how);
-  const fromIsDead = async (): Promise<boolean> => (await probe(run, from.token, 1)).state === 'dead';
+/** What to do about a call that got no answer. */
+export type Decision =
+  /** It is proven that the call had no effect. */
+  | { readonly to: 'start-over' }
+  /** It has had no effect so far. The same call is safe to make again, but nothing may be discarded. */
+  | { readonly to: 'repeat' }
+  /** It made a token whose value is lost. `call` gets a value in its place. */
+  | { readonly to: 'recover'; readonly call: Call; readonly lostToken?: Stray; readonly strays: readonly Stray[] }
+  /** Someone revoked a token on purpose, so the rotation ends. */
+  | { readonly to: 'stop'; readonly currentIsDead: boolean; readonly strays: readonly Stray[] }
+  /** The evidence does not say. Everything is kept for a later look. */
+  | { readonly to: 'cannot-tell'; readonly why: string };
 
-  const rows = like && (await listIfAllowed(run, [work.jwt, from.token]));
-  if (!rows || !call || !like) {
-    if (!work.mending && !(await fromIsDead())) return undefined;
-    // With no list to go by, the JWT can still rotate the token again if its id was kept.
-    if (work.jwt && !work.mending) return { work: mend({}, 'rotating the same id again with the JWT') };
-    throw neverArrived(from);
-  }
+interface Evidence {
+  readonly finding: Finding;
+  readonly settled: boolean;
+  /** Whether the token in AWSCURRENT, which this call does not touch, was revoked meanwhile. */
+  readonly currentRevoked: boolean;
+  /** Whether Enkryptify has just said that the target is dead, whatever a lagging list shows. */
+  readonly targetRefused: boolean;
+}
 
-  const now = run.clock.now();
-  const outcome = readOutcome(work, call, like, rows, now);
-  const fromRow = findRow(rows, from, now);
-  if (hasSpare(work) && (!fromRow || fromRow.revokedAt)) {
-    throw await revokedOnPurpose(run, true, madeBy(work, outcome, rows, now));
-  }
-  const known = knownTokens(rows, like, now);
-  switch (outcome.is) {
-    case 'no-effect': {
-      if (work.mending) return { work };
-      // A prefix may be too short to show that a token's value has changed.
-      const changed = !hasSpare(work) && fromRow && isLive(fromRow, now);
-      return changed && (await fromIsDead()) ? { work: mend({}, 'rotating the lost token') } : undefined;
-    }
-    case 'lost': {
-      const { id, prefix } = outcome.row;
-      return { work: mend({ known, call: { route: 'rotate', id, prefix } }, `rotating the lost token ${prefix}`) };
-    }
-    case 'ambiguous': {
-      const { strays, lifetimeMs = 0 } = run.journal.state;
-      const expiresIn = pickLifetime(lifetimeMs, neededLifeMs(run.config));
-      return {
-        work: mend(
-          { known, call: { route: 'create', expiresIn } },
-          'several tokens fit the lost one; creating another',
-        ),
-        learnt: { strays: withStrays(run, strays, outcome.rows) },
-      };
-    }
-    case 'revoked':
-      throw await revokedOnPurpose(run, !hasSpare(work), outcome.rows);
+/** Finds out what became of a call, and what follows from it. It looks again for some seconds before it gives up. */
+export async function decideAfterCall(view: View, rotation: Calling, targetRefused = false): Promise<Decision> {
+  if (rotation.callsInDoubt === 0) return { to: 'start-over' };
+  if (!rotation.attributes) return decideWithoutList(view, rotation);
+  const expiresIn = pickLifetime(view.journal.state.lifetimeMs ?? 0, neededLifeMs(view.config));
+  const look = (): Promise<Evidence> => gather(view, rotation, targetRefused);
+  const patienceMs = ({ finding, settled }: Evidence): number => {
+    if (settled || finding.is === 'made' || finding.is === 'ambiguous') return 0;
+    return (finding.is === 'unchanged' && !targetRefused ? 4 : 16) * SECOND;
+  };
+  try {
+    return decide(rotation, await lookUntil(view.clock, look, patienceMs), { route: 'create', expiresIn });
+  } catch (error) {
+    if (error instanceof RotationError && error.passing) return { to: 'cannot-tell', why: error.problem };
+    throw error;
   }
 }
 
-/** The tokens that an intent may have made, for when it is given up. `current` is known not to be one of them. */
-export async function leftBehind(run: Run, work: Work, current: Held): Promise<readonly Stray[]> {
-  const rows = await listIfAllowed(run, [current.token, work.jwt]);
-  if (!rows || !work.call || !work.like) {
-    run.log('warn', `The list is closed, so a stray successor of token ${prefixOf(work.from)} cannot be ruled out.`);
-    return [];
+function decide(rotation: Calling, evidence: Evidence, create: Call): Decision {
+  const { finding, settled, currentRevoked, targetRefused } = evidence;
+  const { call, lostToken, recoveringLostToken } = rotation;
+  const found = finding.is === 'unchanged' ? [] : finding.tokens.map(strayFromList);
+  const stillLost = lostToken && (call.route === 'create' || finding.is === 'unchanged') ? [lostToken] : [];
+  if (currentRevoked) return { to: 'stop', currentIsDead: true, strays: [...found, ...stillLost] };
+  // Restoring service must not depend on the route that has just failed, so the two routes take turns.
+  const recover = (lost: Stray | undefined, strays: readonly Stray[]): Decision => {
+    const mayRotate = lost?.id && !(recoveringLostToken && call.route === 'rotate');
+    const next: Call = mayRotate ? { route: 'rotate', id: lost.id, prefix: lost.prefix, owner: lost.owner } : create;
+    return { to: 'recover', call: next, lostToken: lost, strays };
+  };
+
+  switch (finding.is) {
+    case 'made':
+      return recover(
+        found[0],
+        stillLost.map((earlier) => ({ ...earlier, revoke: true })),
+      );
+    case 'ambiguous':
+      return { to: 'recover', call: create, lostToken: stillLost[0], strays: found };
+    case 'target-gone':
+      if (settled) return { to: 'stop', currentIsDead: !currentSurvivesCall(rotation), strays: found };
+      return { to: 'cannot-tell', why: 'The list shows the token as revoked, and no successor so far.' };
+    case 'unchanged':
+      if (targetRefused && !settled) return { to: 'cannot-tell', why: 'The token is refused, and is still listed.' };
+      if (recoveringLostToken) return recover(lostToken, []);
+      return { to: settled ? 'start-over' : 'repeat' };
   }
-  const now = run.clock.now();
-  const outcome = readOutcome(work, work.call, work.like, rows, now);
-  return madeBy(work, outcome, rows, now).filter((row) => !hasPrefix(current.token, row));
 }
 
-/** The live tokens that the work's calls made, or may have made. */
-function madeBy({ call, mending }: Work, outcome: Outcome, rows: readonly Row[], now: number): readonly Row[] {
-  if (outcome.is === 'lost') return [outcome.row];
-  if (outcome.is !== 'no-effect') return outcome.rows;
-  return rows.filter((row) => mending && call?.route === 'rotate' && row.id === call.id && isLive(row, now));
+async function gather(view: View, rotation: Calling, targetRefused: boolean): Promise<Evidence> {
+  const { workspace, clock } = view;
+  const { call, oldToken, invalidatedByCall, recoveringLostToken } = rotation;
+  const credentials = credentialsOf(rotation);
+  const settled = isSettled(rotation, clock.now()); // before the read, which must be the later of the two
+  const list = await workspace.list(credentials);
+  if (!list && !currentSurvivesCall(rotation)) throw noCredentialLeft(rotation);
+  if (!list) throw new RotationError('enkryptify', 'Enkryptify refuses to list the tokens.', WAIT_FOR_RETRY);
+  const now = clock.now();
+  /** Asks with the value itself, where the list alone would make the rotator give something up. */
+  const isDead = async (token: string): Promise<boolean> => {
+    const { state, problem = '' } = await workspace.probe(token, { comparedWith: credentials });
+    if (state === 'unreachable') throw new RotationError('enkryptify', problem, WAIT_FOR_RETRY);
+    return state === 'dead';
+  };
+
+  let finding = findEffectOnLostToken(rotation, list, now) ?? findEffect(rotation, list, now);
+  const undecided = finding.is === 'unchanged' || finding.is === 'target-gone';
+  if (settled && undecided && invalidatedByCall && !recoveringLostToken) {
+    // A prefix may be too short to show that the value has changed, and a list may hide another owner's token.
+    const target = list.find((listed) => call.route === 'rotate' && listed.id === call.id && isLive(listed, now));
+    if (!(await isDead(invalidatedByCall.token))) finding = { is: 'unchanged' };
+    else if (finding.is === 'unchanged' && target) finding = { is: 'made', tokens: [target] };
+  }
+  const current = findListed(list, oldToken, now);
+  const survives = currentSurvivesCall(rotation);
+  const currentRevoked = survives && (current ? Boolean(current.revokedAt) : await isDead(oldToken.token));
+  view.observed.currentWorks = survives
+    ? !currentRevoked
+    : !recoveringLostToken && finding.is === 'unchanged' && !targetRefused;
+  return { finding, settled, currentRevoked, targetRefused };
 }
 
-async function revokedOnPurpose(run: Run, wasCurrent: boolean, found: readonly Stray[]): Promise<RotationError> {
-  await run.journal.append('dropped', { work: undefined, strays: withStrays(run, run.journal.state.strays, found) });
-  const problem = 'was revoked by someone else during the rotation, and is not brought back.';
-  return wasCurrent
-    ? new RotationError('token-dead', `The token ${problem}`, IMPORT_A_TOKEN)
-    : new RotationError('enkryptify', `The idle token ${problem}`, RUN_RECOVER);
+/** While create is being tried, the lost token may be revoked on purpose, and is then not replaced either. */
+function findEffectOnLostToken(rotation: Calling, list: readonly ListedToken[], now: number): Finding | undefined {
+  const { call, lostToken } = rotation;
+  if (call.route !== 'create' || !lostToken || list.some(({ id, revokedAt }) => id === lostToken.id && !revokedAt)) {
+    return undefined;
+  }
+  // Or the rotate call before this one took effect late, and then its successor is among the candidates.
+  const tokens = candidates(rotation, list, now);
+  return { is: tokens.length > 0 ? 'ambiguous' : 'target-gone', tokens };
 }
 
-export function neverArrived(token: Held): RotationError {
+/** With no list, only the old value can be asked. If it has died, the JWT can rotate it again where the id is kept. */
+async function decideWithoutList({ workspace, clock }: View, rotation: Calling): Promise<Decision> {
+  const { oldToken, jwt, call } = rotation;
+  const settled = isSettled(rotation, clock.now());
+  const { state, problem = '' } = await workspace.probe(oldToken.token);
+  if (state === 'unreachable') return { to: 'cannot-tell', why: problem };
+  if (state !== 'dead') return { to: settled && state === 'live' ? 'start-over' : 'repeat' };
+  if (jwt) return { to: 'recover', call, strays: [] };
+  throw noCredentialLeft(rotation);
+}
+
+export function noCredentialLeft({ oldToken }: Calling): RotationError {
   return new RotationError(
-    'token-dead',
-    `The new value of token ${prefixOf(token)} never arrived, and no credential is left to recover it with.`,
-    `Revoke its stray successor in Enkryptify, if there is one. ${IMPORT_A_TOKEN}`,
+    'token-lost',
+    `The token that was to replace ${showValue(oldToken)} never arrived, and Enkryptify accepts no credential that ` +
+      'could recover it. If Enkryptify is refusing every token, the check recovers it once that ends. If not, look ' +
+      'for an unused token of the same name in Enkryptify, and revoke it.',
+    RESTORE_A_TOKEN,
   );
 }

@@ -1,84 +1,135 @@
-import { isoTime } from '../clock';
-import type { Row } from '../enkryptify/replies';
-import { findLiveRow, isLike, kindOf, prefixOf, withRow } from '../enkryptify/tokens';
-import { LIFETIME_MS, neededLifeMs, pickLifetime } from '../lifetime';
-import type { Run } from '../run';
-import type { Held, Work } from '../store/journal-format';
-import type { FilledVersion } from '../store/secret';
-import { knownTokens } from './outcome';
-import { liveStrays, withStrays } from './strays';
-import { recall, survey } from './survey';
-import { type Attempt, baseOf } from './work';
+import { DAY, isoTime } from '../clock';
+import type { Config } from '../config';
+import type { ListedToken, Token } from '../enkryptify/replies';
+import { attributesOf, findListed, findLive, prefixOf, sameAttributes, withListing } from '../enkryptify/tokens';
+import { LIFETIME_MS, neededLifeMs, pickLifetime, renewBelowMs } from '../lifetime';
+import type { View } from '../run';
+import type { Calling, State } from '../store/journal-state';
+import type { FilledVersion, Look } from '../store/secret';
+import { tokensBeforeCall } from './evidence';
+import { baseOf } from './rotation';
+import { findStrays, mergeStrays, notAmong, standbysIn, stillUnsettled, strayFromList, strayFromValue } from './strays';
+import { recall, type Survey, survey } from './survey';
 
-export interface Plan extends Attempt {
+/** A standby token is used again only if it would still outlast an outage of three days. */
+const STANDBY_NEEDS_MS = 3.5 * DAY;
+
+type Choice = Pick<Calling, 'call' | 'invalidatedByCall' | 'nextTwin' | 'revokeAfterPromotion'>;
+
+export interface Plan {
+  readonly rotation: Calling;
+  /** A plain rotation, for when the create route refuses to renew the token. */
+  readonly fallback?: Calling;
+  /** What the list taught, to be journalled with the intent. */
+  readonly learnt: Partial<State>;
+  readonly survey: Survey;
   readonly warnings: readonly string[];
-  /** Whether a lost reply could not be recovered. */
-  readonly unsafe: boolean;
 }
 
-/** Decides which call a rotation makes and what becomes of each token. It changes nothing. */
-export async function plan(run: Run, rotationId: string, current: FilledVersion): Promise<Plan> {
-  const { config, journal } = run;
-  const stored = recall(run, current.value);
-  const { listed, jwt, noNet } = await survey(run, stored);
-  const from = listed ? withRow(stored, listed.row) : stored;
-  Object.assign(run.trace, { tokenId: from.id, prefix: prefixOf(from) });
-
-  const warnings = noNet ? [`No safety net: ${noNet}, so a lost reply may lose the token. A manager mends that.`] : [];
-  const notes = { warnings, unsafe: noNet !== undefined };
-  const recovery = journal.state.work ? ['an earlier attempt had no effect'] : [];
-  const start = { rotationId, versionId: rotationId, base: baseOf(current), from, jwt, leaseUntil: 0, recovery };
+/** Decides which call a rotation makes, and what becomes of each token. */
+export async function plan(view: View, id: string, look: Look, current: FilledVersion): Promise<Plan> {
+  const { config, journal, clock, workspace } = view;
+  const { state } = journal;
+  const stored = recall(state, current.value);
+  const surveyed = await survey(view, stored);
+  const { list, listed } = surveyed.listing ?? {};
+  const oldToken = listed ? withListing(stored, listed) : stored;
+  Object.assign(view.trace, { tokenId: oldToken.id, prefix: prefixOf(oldToken) });
+  const now = clock.now();
 
   // The journal says which token is the twin. If an operator rolled AWSCURRENT back to it, the two swap roles.
-  const { active, twin } = journal.state;
-  const other = twin?.token === from.token ? active : twin;
-  if (!listed) {
-    const call = { route: 'rotate', id: String(from.id) } as const;
-    return { work: { ...start, call, kills: from, retire: other ? [other] : [] }, ...notes };
-  }
+  const twin = state.twin?.token === oldToken.token ? state.active : state.twin;
+  const isKnown = [state.active, state.twin].some((token) => token?.token === oldToken.token);
+  const lifetimeMs = (isKnown && state.lifetimeMs) || (listed && listed.expiresAt - listed.createdAt);
+  const { first, fallback, warnings } = surveyed.listing
+    ? choose(config, surveyed.listing, oldToken, twin, lifetimeMs ?? 0, now)
+    : chooseWithoutList(oldToken, twin);
 
-  const { rows, row } = listed;
-  const now = run.clock.now();
-  const liveRow = (held?: Held): Row | undefined => {
-    const found = held && findLiveRow(rows, held, now);
-    return found?.id === row.id ? undefined : found;
-  };
-  const otherRow = liveRow(other);
-  const idle = other && otherRow && withRow(other, otherRow);
-  const alternating = config.strategy === 'alternating';
-  const target = !alternating ? row : otherRow && isLike(otherRow, row) ? otherRow : undefined;
+  const earlier = state.rotation.phase === 'calling' ? state.rotation.standby : undefined;
+  const earlierListed = earlier && list && listed && findLive(list, earlier, now);
+  const fits = earlierListed && sameAttributes({ ...earlierListed, name: listed.name }, listed);
+  const standby = fits && earlierListed.expiresAt - now > STANDBY_NEEDS_MS ? earlier : undefined;
+  // Once our intent is in the journal, the invocation that made any other standby token can no longer use it.
+  const otherStandbys = [
+    ...(earlier ? [strayFromValue(earlier)] : []),
+    ...standbysIn(list ?? [], look.labels.arn ?? config.secretArn, now).map(strayFromList),
+  ].map((stray) => ({ ...stray, revoke: true }));
+  const strays = notAmong(mergeStrays(await findStrays(view, look, oldToken, list), otherStandbys), oldToken, [
+    twin,
+    standby,
+  ]);
+
+  const managerToken = workspace.manager?.token;
+  const caller = managerToken && list ? findListed(list, { token: managerToken }, now) : listed;
   const common = {
-    ...start,
-    like: kindOf(row),
-    known: knownTokens(rows, row, now),
-    keep: alternating ? from : undefined,
+    ...({ phase: 'calling', id, versionId: id, base: baseOf(current), oldToken, standby, jwt: surveyed.jwt } as const),
+    attributes: listed && attributesOf(listed),
+    caller: caller?.createdById,
+    tokensBeforeCall: list && listed && tokensBeforeCall(list, listed, now),
+    notes: state.rotation.phase === 'calling' ? ['an earlier attempt had no effect'] : [],
+    ...{
+      firstCalledAt: 0,
+      lastCalledAt: 0,
+      callDeadline: 0,
+      leaseUntil: 0,
+      callsInDoubt: 0,
+      recoveringLostToken: false,
+    },
   };
-  const idleOnly = idle ? [idle] : [];
+  const activeSavedByHand = state.active?.token !== oldToken.token || state.activeSavedByHand;
+  const unansweredCalls = list ? stillUnsettled(state, now) : state.unansweredCalls;
+  return {
+    rotation: { ...common, ...first },
+    fallback: fallback && { ...common, ...fallback },
+    learnt: { active: oldToken, twin, activeSavedByHand, lifetimeMs, strays, unansweredCalls },
+    survey: surveyed,
+    warnings,
+  };
+}
 
-  const ours = [active, twin].some((held) => held?.token === from.token);
-  const lifetimeMs = (ours && journal.state.lifetimeMs) || row.expiresAt - row.createdAt;
-  const replacedByHand = ours ? undefined : liveRow(active);
-  const strays = withStrays(run, liveStrays(run, rows, from), replacedByHand ? [replacedByHand] : []);
-  const learnt = { lifetimeMs, strays };
+type Choices = { readonly first: Choice; readonly fallback?: Choice; readonly warnings: readonly string[] };
+
+function chooseWithoutList(oldToken: Token, twin: Token | undefined): Choices {
+  const call = { route: 'rotate', id: String(oldToken.id) } as const;
+  return { first: { call, invalidatedByCall: oldToken, revokeAfterPromotion: twin ? [twin] : [] }, warnings: [] };
+}
+
+function choose(
+  config: Config,
+  { list, listed }: NonNullable<Survey['listing']>,
+  oldToken: Token,
+  twin: Token | undefined,
+  lifetimeMs: number,
+  now: number,
+): Choices {
+  const alternating = config.strategy === 'alternating';
+  const listedTwin = twin && findLive(list, twin, now);
+  const twinFits = listedTwin && listedTwin.id !== listed.id && sameAttributes(listedTwin, listed);
+  const target: ListedToken | undefined = alternating ? (twinFits ? listedTwin : undefined) : listed;
+  // A twin that this list does not show may be another owner's, and alive. It is revoked with its own value.
+  const twins = twin ? [listedTwin ? withListing(twin, listedTwin) : twin] : [];
+  const nextTwin = alternating ? oldToken : undefined;
 
   const neededMs = neededLifeMs(config);
   const expiresIn = pickLifetime(lifetimeMs, neededMs);
-  const create: Work = {
-    ...common,
+  const warnings =
+    LIFETIME_MS[expiresIn] < neededMs ? ['No Enkryptify lifetime covers this schedule. Shorten it.'] : [];
+  const create: Choice = {
     call: { route: 'create', expiresIn },
-    retire: alternating ? idleOnly : [from, ...idleOnly],
+    nextTwin,
+    revokeAfterPromotion: alternating ? twins : [oldToken, ...twins],
   };
-  if (LIFETIME_MS[expiresIn] < neededMs) warnings.push('No Enkryptify lifetime covers this schedule. Shorten it.');
-  if (!target) return { work: create, learnt, ...notes };
+  if (!target) return { first: create, warnings };
 
-  const rotate: Work = {
-    ...common,
-    call: { route: 'rotate', id: target.id, prefix: target.prefix },
-    kills: alternating ? idle : from,
-    retire: alternating ? [] : idleOnly,
+  const rotate: Choice = {
+    call: { route: 'rotate', id: target.id, prefix: target.prefix, owner: target.createdById },
+    invalidatedByCall: alternating ? twins[0] : oldToken,
+    nextTwin,
+    revokeAfterPromotion: alternating ? [] : twins,
   };
-  if (target.expiresAt - now >= neededMs) return { work: rotate, learnt, ...notes };
-  if (config.renew) return { work: create, fallback: rotate, learnt, ...notes };
-  warnings.push(`The token expires at ${isoTime(target.expiresAt)} and renewal is off. Import a new one before then.`);
-  return { work: rotate, learnt, ...notes };
+  const leftMs = target.expiresAt - now;
+  if (config.renew && leftMs < renewBelowMs(config)) return { first: create, fallback: rotate, warnings };
+  if (leftMs >= neededMs) return { first: rotate, warnings };
+  const expiry = `The token expires at ${isoTime(target.expiresAt)} and renewal is off. Import a new one before then.`;
+  return { first: rotate, warnings: [...warnings, expiry] };
 }

@@ -1,57 +1,154 @@
+import type { Token } from '../enkryptify/replies';
+import { fingerprint, showValue, withListing } from '../enkryptify/tokens';
+import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { RotationError, WAIT_FOR_RETRY } from '../errors';
 import { retry } from '../retry';
-import type { Run } from '../run';
+import type { Run, View } from '../run';
 import { tokenIn, withToken } from '../secret-value';
 import { Overtaken } from '../store/journal';
-import { type FilledVersion, filled, isStoreError } from '../store/secret';
-import { conclude, concludeIfOver } from './conclude';
-import { isNewer } from './operator';
+import type { Issued, Rotation } from '../store/journal-state';
+import { isStoreError, type Version } from '../store/secret';
+import { end } from './end';
+import { lastWithToken, requireToken } from './history';
+import { wasKilledLately } from './killed-values';
+import { baseOf, credentialsOf, savedSince, withNote } from './rotation';
 import { withId } from './save';
-import { baseOf, type IssuedWork, noting, recordIfPossible, spareVersionId } from './work';
+import { recordIssuedIfPossible } from './transitions';
 
 /** An older AWSCURRENT that is still there after this many reads is a rollback, not a stale read. */
 const STALE_READS = 4;
 
-/** Makes the work's token AWSCURRENT, keeping whatever else was saved meanwhile, and ends the work. */
-export async function promote(run: Run, issuedWork: IssuedWork): Promise<void> {
-  let work = issuedWork;
-  const rehouse = async (current: FilledVersion, why: string): Promise<void> => {
-    const versionId = spareVersionId(work.issued, current, work.versionId);
-    work = noting(run, { ...work, versionId, base: baseOf(current) }, why);
-    await recordIfPossible(run, work);
+/**
+ * Makes the new token AWSCURRENT, keeping whatever else was saved meanwhile, and ends the rotation. A value that holds
+ * no token may be somebody's unfinished edit, so only an operator's `recover` writes over one.
+ */
+export async function promote(run: Run, issued: Issued, byOperator = false): Promise<void> {
+  let rotation = issued;
+  const useNewVersion = async (current: Version, why: string): Promise<void> => {
+    const versionId = newVersionId(rotation.newToken, current.id, rotation.versionId);
+    rotation = withNote(run, { ...rotation, versionId, base: baseOf(current) }, why);
+    await recordIssuedIfPossible(run, rotation);
   };
 
-  await recordIfPossible(run, work);
+  await recordIssuedIfPossible(run, rotation);
   const lostRace = (error: unknown): number => (isStoreError(error, 'conflict', 'not-found') ? STALE_READS + 3 : 1);
   const moved = await retry(run.clock, { tries: lostRace }, async (attempt) => {
-    const version = await run.secret.labelled('AWSCURRENT');
-    if (await concludeIfOver(run, work, version)) return false;
-    const current = filled(version);
-    if (isNewer(current, work) || (current.id !== work.base.id && attempt > STALE_READS)) {
-      await rehouse(current, 'the secret was saved midway, and its other fields are kept');
+    const read = await run.secret.labelled('AWSCURRENT');
+    if (await endIfOver(run, rotation, read)) return false;
+    const shape = await shapeOf(run, read, rotation.newToken, byOperator);
+    const current = read ?? rotation.base;
+    if (savedSince(current, rotation) || (current.id !== rotation.base.id && attempt > STALE_READS)) {
+      await useNewVersion(current, 'the secret was saved midway, and its other fields are kept');
     }
-    if (!(await stage(run, work, current))) {
-      await rehouse(current, "the rotation's own version could not take the token");
-      if (!(await stage(run, work, current))) throw new Overtaken('No version of the secret would take the new token.');
+    if (!(await stage(run, rotation, current, shape))) {
+      await useNewVersion(current, "the rotation's own version could not take the token");
+      if (!(await stage(run, rotation, current, shape)))
+        throw new Overtaken('No version of the secret would take the new token.');
     }
-    await run.secret.move('AWSCURRENT', work.base.id, work.versionId);
+    await moveCurrent(run, rotation.base.id, rotation.versionId);
     return true;
   });
-  if (moved) await conclude(run, work);
+  if (moved) await endPromoted(run, rotation);
 }
 
-/** Sees to it that the work's version holds the token. False if it cannot: versions are immutable. */
-async function stage(run: Run, work: IssuedWork, current: FilledVersion): Promise<boolean> {
-  const existing = await run.secret.version(work.versionId);
-  if (existing) return tokenIn(existing.text)?.token === work.issued.token;
-  if (current.id !== work.base.id) return true; // a stale read must not give its shape; the move will fail and repeat
+/** The one way that AWSCURRENT moves. It fails with a conflict unless version `from` still holds the label. */
+export async function moveCurrent(
+  { secret, log, metric }: Pick<Run, 'secret' | 'log' | 'metric'>,
+  from: string,
+  to: string,
+): Promise<void> {
   try {
-    await run.secret.put(work.versionId, withToken(current.text, await withId(run, work.issued)), 'AWSPENDING');
+    await secret.move('AWSCURRENT', from, to);
+  } catch (error) {
+    // The old token may be dead already. The permission to write was proven beforehand, and a Put moves labels too.
+    const [version, current] = isStoreError(error, 'denied')
+      ? await Promise.all([secret.version(to), secret.labelled('AWSCURRENT')])
+      : [];
+    if (!version?.text || current?.id !== from) throw error;
+    await secret.put(`rotator-${fingerprint(`${from},${to}`)}`, version.text, ['AWSCURRENT', 'AWSPENDING']);
+    log('error', `The new token was promoted by writing another version. ${(error as Error).message}`);
+    metric('RotationFailed', 1);
+  }
+}
+
+/** Ends a rotation whose token is in AWSCURRENT already, or has lost to an operator's. Says whether it did. */
+export async function endIfOver(run: Run, rotation: Issued, current: Version | undefined): Promise<boolean> {
+  if (tokenIn(current?.text)?.token === rotation.newToken.token) {
+    await endPromoted(run, rotation);
+    return true;
+  }
+  const by = await operatorsToken(run, rotation, current);
+  if (by) await end(run, rotation, { outcome: 'superseded', by });
+  return by !== undefined;
+}
+
+/** A different token that someone stored in the middle of the rotation. Unless it is proven dead, it wins over ours. */
+export async function operatorsToken(
+  view: View,
+  rotation: Rotation,
+  current: Version | undefined,
+): Promise<Token | undefined> {
+  const stored = current && savedSince(current, rotation) ? tokenIn(current.text) : undefined;
+  const comparedWith = credentialsOf(rotation);
+  if (!stored || comparedWith.includes(stored.token) || wasKilledLately(view.journal.state, stored.token))
+    return undefined;
+  const { state, problem, listed } = await view.workspace.examine(stored, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
+  if (state === 'unreachable') {
+    const doubt = `Token ${showValue(stored)} was stored in the middle of the rotation, and cannot be tested. ${problem}`;
+    throw new RotationError('enkryptify', doubt, WAIT_FOR_RETRY);
+  }
+  return state === 'dead' ? undefined : listed ? withListing(stored, listed) : stored;
+}
+
+/** A rotation that makes no call, and only brings a token that exists already into AWSCURRENT. */
+export function promotionOf(
+  { journal }: View,
+  newToken: Token,
+  current: Version | undefined,
+  versionId?: string,
+): Issued {
+  const base = baseOf(current ?? { id: newVersionId(newToken, 'none') });
+  const id = versionId ?? newVersionId(newToken, base.id);
+  const tokens = { newToken, oldToken: tokenIn(current?.text) ?? newToken, nextTwin: journal.state.twin };
+  return { phase: 'issued', id, versionId: id, base, ...tokens, revokeAfterPromotion: [], notes: [], leaseUntil: 0 };
+}
+
+/** For a token that cannot go into a rotation's own version. Every invocation works out the same id. */
+function newVersionId({ token }: Token, currentId: string, earlierId = ''): string {
+  return `rotator-${fingerprint([token, currentId, earlierId].join())}`;
+}
+
+async function endPromoted(run: Run, rotation: Issued): Promise<void> {
+  run.observed.currentWorks = true;
+  const newToken = await withId(run, rotation.newToken);
+  await end(run, { ...rotation, newToken }, { outcome: rotation.call ? 'rotated' : 'promoted' });
+}
+
+/** The text whose shape and other fields the new version takes. */
+async function shapeOf(
+  view: View,
+  current: Version | undefined,
+  newToken: Token,
+  byOperator: boolean,
+): Promise<string> {
+  if (current?.text && tokenIn(current.text)) return current.text;
+  const look = { labels: await view.secret.describe(), current };
+  if (!byOperator) return (await requireToken(view, look)).text;
+  return (await lastWithToken(view.secret, look))?.text ?? newToken.token;
+}
+
+/** Makes sure that the rotation's version holds the new token. False if it cannot, since versions are immutable. */
+async function stage(run: Run, rotation: Issued, current: Version, shape: string): Promise<boolean> {
+  const { id, versionId, newToken, base } = rotation;
+  const existing = await run.secret.version(versionId);
+  if (existing) return tokenIn(existing.text)?.token === newToken.token;
+  if (current.id !== base.id) return true; // a stale read must not give its shape; the move will fail and be repeated
+  try {
+    await run.secret.put(versionId, withToken(shape, await withId(run, newToken)), 'AWSPENDING');
     return true;
   } catch (error) {
-    // A refusal that has nothing to do with the version would refuse every other version too.
-    if (isStoreError(error, 'conflict') || (isStoreError(error, 'refused') && work.versionId === work.rotationId)) {
-      return false;
-    }
+    // Secrets Manager may keep a rotation's own version for its own steps. Any other refusal would meet every version.
+    if (isStoreError(error, 'conflict') || (isStoreError(error, 'refused') && versionId === id)) return false;
     throw error;
   }
 }

@@ -1,72 +1,123 @@
-import { hasCode } from '../errors';
-import type { Run } from '../run';
+import type { Token } from '../enkryptify/replies';
+import { showValue } from '../enkryptify/tokens';
+import { hasCode, RotationError } from '../errors';
+import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import { Overtaken } from '../store/journal';
-import type { Held, Work } from '../store/journal-format';
-import type { Version } from '../store/secret';
+import type { Calling, Issued } from '../store/journal-state';
+import type { Look } from '../store/secret';
 import { respectBackOff } from './back-off';
-import { clearPending, conclude, concludeIfOver, finishedWith, giveUp } from './conclude';
-import { issue } from './issue';
-import { afterUnknownOutcome, leftBehind } from './lost-reply';
-import { operatorsToken } from './operator';
-import { withStrays } from './strays';
-import { verifyLeniently, verifyStrictly } from './verify';
-import { hasSpare, holding, type IssuedWork, isIssued, noting } from './work';
+import { callUntilIssued, declareNext, stopOrWait } from './call';
+import { end } from './end';
+import { decideAfterCall } from './lost-reply';
+import { endIfOver, operatorsToken } from './promote';
+import { withNote } from './rotation';
+import { saveAnywhere } from './save';
+import { start } from './start';
+import { issuedBy, recordIssued } from './transitions';
+import { verifyNewToken } from './verify';
 
-/**
- * Takes up the journal's unfinished work. Gives it back once it holds a token that belongs in AWSCURRENT.
- * Gives nothing when there is no work, when it has now ended, or when it is an intent that had no effect.
- */
-export async function resume(run: Run, current: Version | undefined): Promise<IssuedWork | undefined> {
-  const { work } = run.journal.state;
-  if (!work) return undefined;
-  if (isIssued(work)) return ifStillWanted(run, work, current);
-  const found = await findIssued(run, work);
-  if (found)
-    return ifStillWanted(run, holding(run, noting(run, work, 'found a token the journal lacked'), found), current);
+export interface Resuming {
+  /** The id of the rotation that Secrets Manager is waiting on, if there is one. Only for that is a call repeated. */
+  readonly wantedAs?: string;
+  readonly byOperator?: boolean;
+}
 
+/** Either there is a token that belongs in AWSCURRENT, or the journal has no open rotation any more. */
+export type Resumed = Issued | { readonly phase: 'idle' };
+
+const IDLE = { phase: 'idle' } as const;
+
+/** Takes up the journal's open rotation, for a retry, the check and `recover` alike. In doubt it throws. */
+export async function resume(run: Run, look: Look, resuming: Resuming): Promise<Resumed> {
+  const { rotation } = run.journal.state;
+  switch (rotation.phase) {
+    case 'idle':
+      return IDLE;
+    case 'issued':
+      return resumeIssued(run, rotation, look);
+    case 'calling': {
+      const found = await findUnjournalledToken(run, rotation);
+      if (!found) return resumeCalling(run, rotation, look, resuming);
+      const issued = issuedBy(withNote(run, rotation, 'found a token that the journal lacked'), found);
+      // It is stored before it is tested. If it were used and then lost, it would no longer look like ours.
+      if (run.memory.unsaved) await recordIssued(run, issued).catch(() => saveAnywhere(run, issued, look.current));
+      return resumeIssued(run, issued, look);
+    }
+  }
+}
+
+async function resumeCalling(
+  run: Run,
+  rotation: Calling,
+  look: Look,
+  { wantedAs, byOperator }: Resuming,
+): Promise<Resumed> {
   if (run.journal.leasedForMs > 0) {
     throw new Overtaken(`Another invocation holds the lease for ${Math.ceil(run.journal.leasedForMs / 1000)} s more.`);
   }
-  const stored = await operatorsToken(run, work, current);
-  if (stored) {
-    const strays = withStrays(run, run.journal.state.strays, await leftBehind(run, work, stored));
-    await clearPending(run, work.versionId);
-    await run.journal.append('dropped', { work: undefined, strays, finished: finishedWith(run, work) });
-    run.log('info', 'The unfinished rotation gives way to the token that was stored by hand.');
-    return undefined;
-  }
-  const next = await afterUnknownOutcome(run, work);
-  if (!next) return undefined;
-  // A recovery that depends on a JWT cannot wait long, and the JWT's 15 minutes bound its entries anyway.
-  respectBackOff(run, next.work, work.jwt && !hasSpare(work) ? 1 : undefined);
-  return issue(run, next);
+  const stored = await operatorsToken(run, rotation, look.current);
+  if (stored) return giveWay(run, rotation, stored);
+
+  const decision = await decideAfterCall(run, rotation);
+  if (decision.to === 'start-over') return startOver(run, rotation, look, { wantedAs, byOperator });
+  const mayRepeat = decision.to === 'repeat' && wantedAs !== undefined && look.current?.id === rotation.base.id;
+  if (decision.to !== 'recover' && !mayRepeat) throw await stopOrWait(run, rotation, decision);
+
+  const recoveringLostToken = decision.to === 'recover';
+  respectBackOff(run, { ...rotation, recoveringLostToken }, byOperator);
+  // A repeat gets a JWT with its full 15 minutes, if it can.
+  const jwt =
+    mayRepeat && rotation.jwt && (await run.enkryptify.exchange(rotation.oldToken.token).catch(() => undefined));
+  return callUntilIssued(run, await declareNext(run, { ...rotation, jwt: jwt || rotation.jwt }, decision));
 }
 
-/** The token of an intent whose *issued* entry never landed. */
-async function findIssued(run: Run, work: Work): Promise<Held | undefined> {
-  const { unsaved } = run.memory;
-  if (unsaved && unsaved.calledBy === work.calledBy) return unsaved.issued;
-  const stored = tokenIn((await run.secret.version(work.versionId))?.text);
-  return stored?.token === work.from.token ? undefined : stored;
+/** The last look that the standby token can take, which may see tokens that the operator's cannot. */
+export async function giveWay(run: Run, rotation: Calling, by: Token): Promise<Resumed> {
+  const decision = await decideAfterCall(run, rotation).catch(() => undefined);
+  const lost = decision?.to === 'recover' && decision.lostToken ? [decision.lostToken] : [];
+  const strays = [...lost, ...(decision && 'strays' in decision ? decision.strays : [])];
+  await end(run, withNote(run, rotation, `giving way to token ${showValue(by)}`), {
+    outcome: 'superseded',
+    by,
+    strays,
+  });
+  return IDLE;
 }
 
-async function ifStillWanted(
+async function startOver(
   run: Run,
-  work: IssuedWork,
-  current: Version | undefined,
-): Promise<IssuedWork | undefined> {
-  if (await concludeIfOver(run, work, current)) return undefined;
-  if (!hasSpare(work) || !work.like) {
-    await verifyLeniently(run, work.issued);
-    return work;
-  }
+  rotation: Calling,
+  look: Look,
+  { wantedAs, byOperator }: Resuming,
+): Promise<Resumed> {
   try {
-    await verifyStrictly(run, work.issued, work.like);
-    return work;
+    if (wantedAs) return await start(run, wantedAs, look, byOperator);
+  } catch (error) {
+    // A rotation that can no longer start must not keep its standby token, or stand in the way of the cure.
+    const lasting = error instanceof RotationError && !error.passing && !hasCode(error, 'backing-off');
+    if (lasting && run.journal.state.rotation === rotation) await end(run, rotation, { outcome: 'dropped' });
+    throw error;
+  }
+  await end(run, rotation, { outcome: 'dropped' });
+  return IDLE;
+}
+
+async function resumeIssued(run: Run, rotation: Issued, { current }: Look): Promise<Resumed> {
+  if (await endIfOver(run, rotation, current)) return IDLE;
+  try {
+    await verifyNewToken(run, rotation);
+    return rotation;
   } catch (error) {
     if (!hasCode(error, 'test-failed')) throw error;
-    await conclude(run, await giveUp(run, noting(run, work, error.problem.replace(/\.$/, '')), 'rejected', work.from));
-    return undefined;
+    await end(run, withNote(run, rotation, error.problem), { outcome: 'rejected' });
+    return IDLE;
   }
+}
+
+/** A new token that reached this function's memory or the pending version, and not the journal. */
+async function findUnjournalledToken({ memory, secret }: View, rotation: Calling): Promise<Token | undefined> {
+  if (memory.unsaved?.callDeadline === rotation.callDeadline) return memory.unsaved.token;
+  const stored = tokenIn((await secret.version(rotation.versionId))?.text);
+  return stored?.token === rotation.oldToken.token ? undefined : stored;
 }

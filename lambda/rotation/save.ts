@@ -1,13 +1,13 @@
 import { SECOND } from '../clock';
-import { findRow, withRow } from '../enkryptify/tokens';
+import type { Token } from '../enkryptify/replies';
+import { findListed, withListing } from '../enkryptify/tokens';
 import { messageOf } from '../errors';
 import type { RetryPolicy } from '../retry';
-import type { Run } from '../run';
+import type { Run, View } from '../run';
 import { withToken } from '../secret-value';
-import type { Held } from '../store/journal-format';
+import type { Issued } from '../store/journal-state';
 import { filled, isStoreError, type Version } from '../store/secret';
-import { listIfAllowed } from './authority';
-import { type IssuedWork, record } from './work';
+import { recordIssued } from './transitions';
 
 /** Enough to outlast any invocation. */
 const UNTIL_TIME_RUNS_OUT = 100;
@@ -16,8 +16,9 @@ const UNTIL_TIME_RUNS_OUT = 100;
  * Writes the new token to the journal and to its pending version at once. Until one has landed, the token exists
  * only here, so both keep trying whatever the error. It fails unless the pending version landed.
  */
-export async function save(run: Run, work: IssuedWork, current: Version | undefined): Promise<void> {
-  let safe = run.journal.state.work?.issued?.token === work.issued.token;
+export async function save(run: Run, rotation: Issued, current: Version | undefined): Promise<void> {
+  const journalled = run.journal.state.rotation;
+  let safe = journalled.phase === 'issued' && journalled.newToken.token === rotation.newToken.token;
   const insisting = (triesOnceSafe: number): RetryPolicy => ({
     reserveMs: 4 * SECOND, // a time-out would wipe the memory that then holds the token
     tries: (error: unknown): number => {
@@ -26,9 +27,9 @@ export async function save(run: Run, work: IssuedWork, current: Version | undefi
     },
   });
   const toPending = async (): Promise<void> => {
-    const { text } = filled(current);
-    // Consumers are waiting for this write, so it stays the more stubborn of the two.
-    await run.secret.put(work.versionId, withToken(text, await withId(run, work.issued)), 'AWSPENDING', insisting(20));
+    const text = withToken(filled(current).text, await withId(run, rotation.newToken));
+    // Consumers are waiting for this write, so it keeps trying for longer than the other.
+    await run.secret.put(rotation.versionId, text, 'AWSPENDING', insisting(20));
   };
   const landed = (): void => {
     safe = true;
@@ -37,7 +38,7 @@ export async function save(run: Run, work: IssuedWork, current: Version | undefi
 
   const [pending, journal] = await Promise.allSettled([
     toPending().then(landed),
-    record(run, work, insisting(3)).then(landed),
+    recordIssued(run, rotation, insisting(3)).then(landed),
   ]);
   if (pending.status === 'rejected') throw pending.reason;
   if (journal.status === 'rejected') {
@@ -45,11 +46,21 @@ export async function save(run: Run, work: IssuedWork, current: Version | undefi
   }
 }
 
+/** For a caller that promotes the token itself, and so needs only one of the two writes. */
+export async function saveAnywhere(run: Run, rotation: Issued, current: Version | undefined): Promise<void> {
+  if (!run.memory.unsaved) return;
+  await save(run, rotation, current).catch((error: unknown) => {
+    if (run.memory.unsaved) throw error;
+  });
+}
+
 /** Looks up the id of a token that came without one. Doing without is better than delaying the token. */
-export async function withId(run: Run, held: Held): Promise<Held> {
-  if (held.id) return held;
-  const hurried = { ...run, enkryptify: run.enkryptify.hurried() };
-  const rows = await listIfAllowed(hurried, [held.token]).catch(() => undefined);
-  const row = rows && findRow(rows, held, run.clock.now());
-  return row ? withRow(held, row) : held;
+export async function withId({ workspace, clock }: View, token: Token): Promise<Token> {
+  if (token.id) return token;
+  const list = await workspace
+    .hurried()
+    .list([token.token])
+    .catch(() => undefined);
+  const listed = list && findListed(list, token, clock.now());
+  return listed ? withListing(token, listed) : token;
 }

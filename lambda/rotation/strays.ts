@@ -1,23 +1,137 @@
-import type { Row } from '../enkryptify/replies';
-import { hasPrefix, isLive } from '../enkryptify/tokens';
-import type { Run } from '../run';
-import type { Held, Stray } from '../store/journal-format';
+import { MINUTE } from '../clock';
+import type { ListedToken, Token } from '../enkryptify/replies';
+import { findListed, hasPrefix, isLive, prefixOf, withListing } from '../enkryptify/tokens';
+import type { Credentials } from '../enkryptify/workspace';
+import type { View } from '../run';
+import type { State, Stray } from '../store/journal-state';
+import type { Look } from '../store/secret';
+import { candidates, findEffect, isSettled, standbyName } from './evidence';
+import { earlierVersions } from './history';
 
 export const STRAY_ADVICE = 'Stray live tokens were left alone. Revoke them in Enkryptify unless something uses them.';
 
-/** `strays` and the newly `found` ones, which are reported. */
-export function withStrays(run: Run, strays: readonly Stray[], found: readonly Stray[]): Stray[] {
-  const added = found
-    .filter((stray) => !strays.some((old) => old.id === stray.id && old.prefix === stray.prefix))
-    .map((stray) => ({ id: stray.id, prefix: stray.prefix, listed: 'createdAt' in stray }));
-  if (added.length > 0) run.log('warn', STRAY_ADVICE, { strays: added });
-  return [...strays, ...added].slice(-50);
+/** Keeps a journal entry well inside a secret's 64 KB. */
+const MAX_STRAYS = 80;
+/** How many other tokens of earlier versions are asked about, when the journal does not know the current one. */
+const MAX_EARLIER_TOKENS = 3;
+
+type List = readonly ListedToken[];
+
+export function strayFromList({ id, prefix, name, expiresAt, createdById }: ListedToken): Stray {
+  return { id, prefix, name, expiresAt, listed: true, owner: createdById };
 }
 
-/** The journal's strays, less those that the list shows dead and one that has since become the current token. */
-export function liveStrays(run: Run, rows: readonly Row[], current: Held): Stray[] {
-  return run.journal.state.strays.filter((stray) => {
-    const row = rows.find((row) => (stray.id ? row.id === stray.id : hasPrefix(stray.prefix, row)));
-    return row ? isLive(row, run.clock.now()) && !hasPrefix(current.token, row) : !stray.listed;
+/** An id that a person typed beside the value is not kept, since it may be another token's. */
+export function strayFromValue(token: Token): Stray {
+  return { ...token, id: token.prefix ? token.id : undefined, prefix: prefixOf(token) };
+}
+
+/** What may be said of a stray outside the journal. */
+export function withoutValue({ id, prefix, name, listed }: Stray): Stray {
+  return { id, prefix, name, listed };
+}
+
+export function mergeStrays(...lists: (readonly Stray[])[]): Stray[] {
+  const merged: Stray[] = [];
+  for (const stray of lists.flat()) {
+    const isSame = (other: Stray): boolean =>
+      stray.token && other.token ? stray.token === other.token : stray.id === other.id && stray.prefix === other.prefix;
+    const index = merged.findIndex(isSame);
+    if (index < 0) merged.push(stray);
+    else merged[index] = { ...stray, ...merged[index], revoke: stray.revoke || merged[index]?.revoke };
+  }
+  return merged.slice(-MAX_STRAYS);
+}
+
+/** The journal's unanswered calls that may still show an effect. The others have been looked into for good. */
+export function stillUnsettled({ unansweredCalls }: State, now: number): State['unansweredCalls'] {
+  return unansweredCalls.filter((record) => !isSettled(record, now));
+}
+
+/** Every live token that the rotator made, replaced or once held, and that the secret no longer uses. */
+export async function findStrays(view: View, look: Look, current: Token, list?: List): Promise<Stray[]> {
+  const { state } = view.journal;
+  const { active, twin, rotation } = state;
+  const known = [active, twin].some((token) => token?.token === current.token);
+  const open =
+    rotation.phase === 'idle' ? [] : [rotation.standby, rotation.phase === 'issued' ? rotation.newToken : undefined];
+  const displaced = known || open.length > 0 ? [] : [active, twin, ...(await earlierTokens(view, look, current))];
+  const suspects = mergeStrays(
+    state.strays,
+    displaced.flatMap((token) => (token ? [strayFromValue(token)] : [])),
+    list ? leftInList(view, look, list) : [],
+  );
+  const inUse = [...(known ? [active, twin] : []), ...open];
+  return stillLive(view, notAmong(suspects, current, inUse), [current.token], list);
+}
+
+/** Leaves out the tokens in use. A lagging list may still show the current token's id with its last prefix. */
+export function notAmong(
+  strays: readonly Stray[],
+  current: Token,
+  others: readonly (Token | undefined)[] = [],
+): Stray[] {
+  const is = (stray: Stray, { token, id = stray.id }: Token): boolean =>
+    stray.token ? stray.token === token : (stray.id ?? id) === id && hasPrefix(token, stray);
+  return strays.filter(
+    (stray) =>
+      (stray.token || !stray.id || stray.id !== current.id) &&
+      ![current, ...others].some((token) => token && is(stray, token)),
+  );
+}
+
+/** The strays that nothing proves dead. One that the list does not show is asked about with its own value. */
+export async function stillLive(
+  { workspace, clock }: Pick<View, 'workspace' | 'clock'>,
+  strays: readonly Stray[],
+  comparedWith: Credentials,
+  list: List = [],
+): Promise<Stray[]> {
+  const now = clock.now();
+  const live: Stray[] = [];
+  for (const stray of strays) {
+    const { token, id, owner } = stray;
+    const listed = token
+      ? findListed(list, { token, id }, now)
+      : list.find((other) => (id ? other.id === id : hasPrefix(stray.prefix, other)));
+    if (listed) {
+      if (isLive(listed, now)) live.push(token ? { ...stray, ...withListing({ token }, listed) } : stray);
+    } else if ((stray.expiresAt ?? Infinity) > now) {
+      const ownerIsShown = list.some(({ createdById }) => createdById === (owner ?? createdById));
+      const gone = token
+        ? (await workspace.probe(token, { comparedWith })).state === 'dead'
+        : stray.listed && ownerIsShown;
+      if (!gone) live.push(stray);
+    }
+  }
+  return live;
+}
+
+/** Tokens whose value never arrived: those of unanswered calls, and standby tokens that no invocation can still claim. */
+function leftInList({ journal, clock, config }: View, { labels }: Look, list: List): Stray[] {
+  const now = clock.now();
+  const mayBeOurs = journal.state.unansweredCalls.flatMap((record) => {
+    const finding = findEffect(record, list, now);
+    return [...candidates(record, list, now), ...(finding.is === 'made' ? finding.tokens : [])];
   });
+  const bornBefore = now - clock.remainingMs() - 2 * MINUTE;
+  const abandoned = standbysIn(list, labels.arn ?? config.secretArn, now).filter(
+    ({ createdAt }) => createdAt < bornBefore,
+  );
+  return [...mayBeOurs.map(strayFromList), ...abandoned.map((listed) => ({ ...strayFromList(listed), revoke: true }))];
+}
+
+export function standbysIn(list: List, secretArn: string, now: number): ListedToken[] {
+  const name = standbyName(secretArn);
+  return list.filter((listed) => listed.name === name && isLive(listed, now));
+}
+
+/** With a new journal, the secret's own versions are the only trace of a twin. */
+async function earlierTokens({ secret, workspace }: View, look: Look, current: Token): Promise<Token[]> {
+  const tokens = new Set<string>();
+  for await (const { value } of earlierVersions(secret, look)) {
+    if (value.token !== current.token && value.token !== workspace.manager?.token) tokens.add(value.token);
+    if (tokens.size === MAX_EARLIER_TOKENS) break;
+  }
+  return [...tokens].map((token) => ({ token }));
 }

@@ -1,19 +1,22 @@
 import { retry } from '../retry';
-import type { Run } from '../run';
+import type { View } from '../run';
 import { Overtaken } from '../store/journal';
 
 /**
- * Runs an action that decides from the journal. If it fails and the journal has moved on, the decision was made on
- * old news, so it is made again. It waits some ten seconds for another invocation to get out of the way.
+ * Runs an action that decides from the journal. If it fails and the journal has moved on, the decision rested on
+ * a stale read, so it is made again. It waits about ten seconds for another invocation to get out of the way.
  */
-export function withJournal<T>(run: Run, action: (attempt: number) => Promise<T>): Promise<T> {
+export function withJournal<T>(
+  { clock, journal }: Pick<View, 'clock' | 'journal'>,
+  action: (attempt: number) => Promise<T>,
+): Promise<T> {
   let behind = false;
-  return retry(run.clock, { tries: (error) => (behind || error instanceof Overtaken ? 10 : 1) }, async (attempt) => {
-    if (attempt > 1 && !behind) await run.journal.catchUp();
+  return retry(clock, { tries: (error) => (behind || error instanceof Overtaken ? 10 : 1) }, async (attempt) => {
+    if (attempt > 1 && !behind) await journal.catchUp();
     try {
       return await action(attempt);
     } catch (error) {
-      behind = await run.journal.catchUp().catch(() => false);
+      behind = await journal.catchUp().catch(() => false);
       throw error;
     }
   });

@@ -1,13 +1,13 @@
-import { fingerprint } from '../enkryptify/tokens';
 import { RotationError, RUN_RECOVER, WAIT_FOR_RETRY } from '../errors';
-import { currentPer, describeRotation, readSurely } from '../rotation/labels';
-import { probe } from '../rotation/liveness';
-import { promote } from '../rotation/promote';
+import { wasKilledLately } from '../rotation/killed-values';
+import { currentByLabels, describeRotation, readSurely } from '../rotation/labels';
+import { moveCurrent, promote, promotionOf } from '../rotation/promote';
+import { issuedBy } from '../rotation/transitions';
 import { withJournal } from '../rotation/with-journal';
-import { holding, isIssued, promotionOf } from '../rotation/work';
 import type { Run } from '../run';
 import { withToken } from '../secret-value';
 import { Overtaken } from '../store/journal';
+import type { Rotation } from '../store/journal-state';
 import { type FilledVersion, filled, isOlder } from '../store/secret';
 
 export async function finishSecret(run: Run, rotationId: string): Promise<void> {
@@ -17,14 +17,21 @@ export async function finishSecret(run: Run, rotationId: string): Promise<void> 
     await promoteOverDeadToken(run, rotationId);
     throw error;
   }
-  if (run.journal.state.work?.rotationId !== rotationId) await run.journal.catchUp();
+  const own = (): Rotation | undefined => {
+    const { rotation } = run.journal.state;
+    return rotation.phase !== 'idle' && rotation.id === rotationId ? rotation : undefined;
+  };
+  if (!own()) await run.journal.catchUp();
 
   await withJournal(run, async () => {
-    const { work, finished } = run.journal.state;
-    if (finished.includes(rotationId)) return;
-    if (work?.rotationId !== rotationId) return finishUnjournalled(run, rotationId);
-    // The journal may still say *intent*, if the pending version landed alone.
-    await promote(run, isIssued(work) ? work : holding(run, work, (await readPending(run, rotationId)).value));
+    const rotation = own();
+    if (run.journal.state.finished.includes(rotationId)) return;
+    if (!rotation) return finishUnjournalled(run, rotationId);
+    // The journal may still be at the intent, if the pending version landed alone.
+    await promote(
+      run,
+      rotation.phase === 'issued' ? rotation : issuedBy(rotation, (await readPending(run, rotationId)).value),
+    );
   });
 }
 
@@ -33,26 +40,25 @@ async function finishUnjournalled(run: Run, rotationId: string): Promise<void> {
   const labels = await describeRotation(run, rotationId);
   if (labels.current === rotationId) return;
   const pending = await readPending(run, rotationId);
-  const current = filled(await currentPer(run, labels, undefined));
+  const current = filled(await currentByLabels(run, labels, undefined));
   if (isOlder(pending, current)) return run.log('warn', 'The secret was saved after this version, and stays as it is.');
-  if (pending.value.token === current.value.token) return run.secret.move('AWSCURRENT', current.id, rotationId);
+  const { token } = pending.value;
+  if (token === current.value.token) return moveCurrent(run, current.id, rotationId);
 
-  const { work, killed, active, twin } = run.journal.state;
-  if (work) throw new Overtaken(`The journal holds the unfinished rotation ${work.rotationId}.`);
-  const held = [active, twin].some((known) => known?.token === pending.value.token);
-  if (held || killed.includes(fingerprint(pending.value.token))) {
+  const { state } = run.journal;
+  if (state.rotation.phase !== 'idle') throw new Overtaken(`The journal holds the open rotation ${state.rotation.id}.`);
+  if (state.active?.token === token || state.twin?.token === token || wasKilledLately(state, token)) {
     throw new RotationError('bad-event', 'The pending version holds a token of an earlier rotation.', RUN_RECOVER);
   }
-  await promote(run, promotionOf(run, pending.value, rotationId, current));
+  await promote(run, promotionOf(run, pending.value, current, rotationId));
 }
 
 /** With the journal unreadable, the one move that is safe without it still spares consumers an outage. */
 async function promoteOverDeadToken(run: Run, rotationId: string): Promise<void> {
-  const current = filled(await currentPer(run, await describeRotation(run, rotationId), undefined));
-  if (current.id === rotationId || (await probe(run, current.value.token, 1)).state !== 'dead') return;
+  const current = filled(await currentByLabels(run, await describeRotation(run, rotationId), undefined));
+  if (current.id === rotationId || (await run.workspace.probe(current.value.token)).state !== 'dead') return;
   const pending = await readPending(run, rotationId);
-  if (pending.text === withToken(current.text, pending.value))
-    await run.secret.move('AWSCURRENT', current.id, rotationId);
+  if (pending.text === withToken(current.text, pending.value)) await moveCurrent(run, current.id, rotationId);
 }
 
 async function readPending(run: Run, rotationId: string): Promise<FilledVersion> {

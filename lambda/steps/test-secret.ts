@@ -1,8 +1,8 @@
 import { prefixOf } from '../enkryptify/tokens';
 import { hasCode } from '../errors';
 import { describeRotation, readSurely } from '../rotation/labels';
-import { verifyLeniently, verifyStrictly } from '../rotation/verify';
-import { hasSpare, isIssued } from '../rotation/work';
+import { issuedBy } from '../rotation/transitions';
+import { verifyLeniently, verifyNewToken, verifyStrictly } from '../rotation/verify';
 import type { Run } from '../run';
 import { tokenIn } from '../secret-value';
 import { filled, type Version } from '../store/secret';
@@ -18,14 +18,12 @@ export async function testSecret(run: Run, rotationId: string): Promise<void> {
       .load()
       .catch((error: Error) => run.log('warn', 'Testing without the journal.', { cause: error.message })),
   ]);
-  const { work, finished } = run.journal.state;
+  const { rotation, finished } = run.journal.state;
   if (finished.includes(rotationId)) return;
-  if (isIssued(work) && work.rotationId === rotationId) {
-    Object.assign(run.trace, { tokenId: work.issued.id, prefix: prefixOf(work.issued) });
-    if (work.ended) return;
-    return hasSpare(work) && work.like
-      ? verifyStrictly(run, work.issued, work.like)
-      : verifyLeniently(run, work.issued);
+  const own = rotation.phase !== 'idle' && rotation.id === rotationId ? rotation : undefined;
+  if (own?.phase === 'issued') {
+    Object.assign(run.trace, { tokenId: own.newToken.id, prefix: prefixOf(own.newToken) });
+    return verifyNewToken(run, own);
   }
 
   if (isUnfilled(current)) return run.log('info', 'The secret awaits its first token, so there is nothing to test.');
@@ -34,9 +32,10 @@ export async function testSecret(run: Run, rotationId: string): Promise<void> {
   if (!pending) return run.log('info', 'The version has no value, so there is nothing to test.');
   const { value } = filled(pending);
   Object.assign(run.trace, { tokenId: value.id, prefix: prefixOf(value) });
+  if (own) return verifyNewToken(run, issuedBy(own, value));
   const old = tokenIn(current?.text);
-  const spare = work?.rotationId === rotationId ? hasSpare(work) : run.config.strategy === 'alternating';
-  return spare && old && old.token !== value.token ? verifyStrictly(run, value, old) : verifyLeniently(run, value);
+  const oldSurvives = run.config.strategy === 'alternating' && old && old.token !== value.token;
+  return oldSurvives ? verifyStrictly(run, value, old) : verifyLeniently(run, value);
 }
 
 function isUnfilled(current: Version | undefined): boolean {

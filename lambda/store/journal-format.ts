@@ -1,89 +1,10 @@
-import type { Issued, Kind, Lifetime } from '../enkryptify/replies';
+import { MINUTE } from '../clock';
+import type { Token } from '../enkryptify/replies';
+import { prefixOf } from '../enkryptify/tokens';
+import type { Calling, CallRecord, Issued, Rotation, State } from './journal-state';
 
-/** Raised with any change to these types that an older function would misread. */
+/** Raised with any change to what is stored that an older function would misread. New optional fields need none. */
 export const JOURNAL_FORMAT = 1;
-
-/** A token whose value the rotator holds. */
-export type Held = Issued;
-
-/** A live token that the rotator does not hold and will not touch, but that a person should look at. */
-export interface Stray {
-  readonly id?: string;
-  readonly prefix: string;
-  readonly name?: string;
-  /** Whether the list showed it. If so, its absence from a later list means that it is gone. */
-  readonly listed?: boolean;
-}
-
-/** The one irreversible call of a rotation. */
-export type Call =
-  | { readonly route: 'rotate'; readonly id: string; readonly prefix?: string }
-  | { readonly route: 'create'; readonly expiresIn: Lifetime };
-
-/** The live tokens like ours from before the call: the newest by id, and any others by their time of birth. */
-export interface Known {
-  readonly ids: readonly string[];
-  readonly bornUpTo?: number;
-}
-
-/** A rotation that has begun and not ended. */
-export interface Work {
-  readonly rotationId: string;
-  /** The version that takes the new token: the rotation's own, unless someone saved the secret midway. */
-  readonly versionId: string;
-  /** The AWSCURRENT version that is to be replaced. */
-  readonly base: { readonly id: string; readonly createdAt?: number };
-  /** The token that was in AWSCURRENT at the start. */
-  readonly from: Held;
-  /** The token that the call kills. */
-  readonly kills?: Held;
-  /** The token that is the twin afterwards. */
-  readonly keep?: Held;
-  /** Tokens to revoke after promotion. */
-  readonly retire: readonly Held[];
-  readonly call?: Call;
-  /** Absent when the token list could not be read. */
-  readonly like?: Kind;
-  readonly known?: Known;
-  /** The safety net of a token that rotates itself. It is dropped once the new token is held. */
-  readonly jwt?: string;
-  /** When the call was made, as nearly as is known, and the end of the invocation that made it. */
-  readonly calledAt?: number;
-  readonly calledBy?: number;
-  /** Until this time, the entry's writer is at work and others keep out. */
-  readonly leaseUntil: number;
-  /** Set once a call is known to have made a token whose value was lost. From then on there is no starting afresh. */
-  readonly mending?: boolean;
-  readonly issued?: Held;
-  /** Set when the new token is not wanted. `issued` is then the token that stays, and the new one is in `retire`. */
-  readonly ended?: 'superseded' | 'rejected';
-  /** What went wrong so far and was mended, for the audit record. */
-  readonly recovery: readonly string[];
-}
-
-/** Every entry holds the whole state, so a reader needs the newest one only. */
-export interface State {
-  /** What the last rotation left in AWSCURRENT, and its idle twin. */
-  readonly active?: Held;
-  readonly twin?: Held;
-  /** How long the first token of this line was made to last. */
-  readonly lifetimeMs?: number;
-  readonly rotatedAt?: number;
-  /** The last rotations that were promoted or gave way to an operator. A late step of one, on stale reads, is ignored. */
-  readonly finished: readonly string[];
-  /** Fingerprints of the last tokens that the rotator itself killed. */
-  readonly killed: readonly string[];
-  readonly strays: readonly Stray[];
-  /** Holds while the deployment and the token match `key`. */
-  readonly backOff?: {
-    readonly key: string;
-    readonly failures: number;
-    readonly at: number;
-    readonly why: string;
-    readonly renewalRefused?: boolean;
-  };
-  readonly work?: Work;
-}
 
 /** `type` and `at` are for people who read the journal. */
 export interface Entry {
@@ -93,5 +14,115 @@ export interface Entry {
   readonly at: string;
   /** Unique to the invocation. Without it, two writers of equal entries would both win the append. */
   readonly writer: string;
-  readonly state: State;
+  readonly state: StoredState;
+}
+
+type AddedLater = 'unansweredCalls' | 'recentEntries';
+type StoredState = Omit<State, 'rotation' | AddedLater> & Partial<Pick<State, AddedLater>> & { work?: StoredRotation };
+
+/** A rotation under the names that format 1 stores. The fields after `ended` are missing from the oldest entries. */
+interface StoredRotation extends Pick<Issued, 'versionId' | 'base' | 'call' | 'leaseUntil'> {
+  readonly rotationId: string;
+  readonly from: Token;
+  readonly kills?: Token;
+  readonly keep?: Token;
+  readonly retire: readonly Token[];
+  readonly like?: Calling['attributes'];
+  readonly known?: Calling['tokensBeforeCall'];
+  readonly jwt?: string;
+  readonly calledAt?: number;
+  readonly calledBy?: number;
+  readonly mending?: boolean;
+  readonly issued?: Token;
+  readonly recovery: readonly string[];
+  /** No longer written. It marked a rotation that was given up, with the token that stays in `issued`. */
+  readonly ended?: 'superseded' | 'rejected';
+  readonly standby?: Token;
+  readonly lostToken?: Calling['lostToken'];
+  readonly unansweredCall?: CallRecord;
+  readonly caller?: string;
+  readonly firstCalledAt?: number;
+  readonly callsInDoubt?: number;
+}
+
+export function encode({ rotation, ...state }: State): StoredState {
+  return { ...state, work: rotation.phase === 'idle' ? undefined : encodeRotation(rotation) };
+}
+
+function encodeRotation(rotation: Rotation): StoredRotation {
+  const { versionId, base, call, leaseUntil, standby, lostToken } = rotation;
+  const common = {
+    ...{ versionId, base, call, leaseUntil, standby, lostToken },
+    rotationId: rotation.id,
+    from: rotation.oldToken,
+    kills: rotation.invalidatedByCall,
+    keep: rotation.nextTwin,
+    retire: rotation.revokeAfterPromotion,
+    like: rotation.attributes,
+    recovery: rotation.notes,
+  };
+  if (rotation.phase === 'issued')
+    return { ...common, issued: rotation.newToken, unansweredCall: rotation.unansweredCall };
+  const { jwt, caller, firstCalledAt, callsInDoubt } = rotation;
+  return {
+    ...common,
+    ...{ jwt, caller, firstCalledAt, callsInDoubt },
+    known: rotation.tokensBeforeCall,
+    calledAt: rotation.lastCalledAt,
+    calledBy: rotation.callDeadline,
+    mending: rotation.recoveringLostToken || undefined,
+  };
+}
+
+export function decode({ work, ...stored }: StoredState): State {
+  const state: State = { unansweredCalls: [], recentEntries: [], ...stored, rotation: { phase: 'idle' } };
+  if (!work) return state;
+  const rotation = decodeRotation(work);
+  if (!work.ended) return { ...state, rotation };
+  const toRevoke = work.retire.map((token) => ({ ...token, prefix: prefixOf(token), revoke: true }));
+  const unanswered = rotation.phase === 'issued' ? rotation.unansweredCall : undefined;
+  return {
+    ...state,
+    active: work.issued,
+    activeSavedByHand: work.ended === 'superseded',
+    twin: work.keep,
+    finished: [...state.finished, work.rotationId, work.versionId],
+    strays: [...state.strays, ...toRevoke],
+    unansweredCalls: [...state.unansweredCalls, ...(unanswered ? [unanswered] : [])],
+  };
+}
+
+function decodeRotation(work: StoredRotation): Rotation {
+  const { versionId, base, call, leaseUntil, standby, lostToken, calledAt = 0 } = work;
+  const common = {
+    ...{ versionId, base, leaseUntil, standby, lostToken },
+    id: work.rotationId,
+    oldToken: work.from,
+    invalidatedByCall: work.kills,
+    nextTwin: work.keep,
+    revokeAfterPromotion: work.retire,
+    attributes: work.like,
+    notes: work.recovery,
+  };
+  const record: CallRecord | undefined = call && {
+    call,
+    attributes: work.like,
+    caller: work.caller,
+    tokensBeforeCall: work.known,
+    firstCalledAt: work.firstCalledAt ?? calledAt - 2 * MINUTE, // the start of that invocation, at the earliest
+    lastCalledAt: calledAt,
+    callDeadline: work.calledBy ?? calledAt,
+  };
+  if (work.issued || !record) {
+    const unansweredCall = work.unansweredCall ?? (work.known && record);
+    return { ...common, phase: 'issued', newToken: work.issued ?? work.from, call, unansweredCall };
+  }
+  return {
+    ...common,
+    ...record,
+    phase: 'calling',
+    jwt: work.jwt,
+    callsInDoubt: work.callsInDoubt ?? 1 + work.recovery.length,
+    recoveringLostToken: work.mending === true,
+  };
 }

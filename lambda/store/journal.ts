@@ -1,12 +1,11 @@
-import type { Clock } from '../clock';
+import { type Clock, DAY, MINUTE } from '../clock';
 import { RotationError, WAIT_FOR_RETRY } from '../errors';
 import type { RetryPolicy } from '../retry';
-import { type Entry, JOURNAL_FORMAT, type State } from './journal-format';
+import { decode, type Entry, encode, JOURNAL_FORMAT } from './journal-format';
+import type { State } from './journal-state';
 import { isStoreError, type Secret, type Version } from './secret';
 
-const EMPTY: State = { finished: [], killed: [], strays: [] };
-
-/** Someone else got there first, or what was read is out of date. The cure is to catch up and think again. */
+/** Someone else got there first, or what was read is out of date. The cure is to read again and decide again. */
 export class Overtaken extends RotationError {
   constructor(problem = 'Another invocation is changing this secret.') {
     super('busy', problem, WAIT_FOR_RETRY);
@@ -21,6 +20,7 @@ export class Journal {
   /** False until the journal has been read. */
   loaded = false;
   private head: Entry | undefined;
+  private decoded = decode({ finished: [], killed: [], strays: [] });
 
   constructor(
     private readonly secret: Secret,
@@ -29,17 +29,28 @@ export class Journal {
   ) {}
 
   get state(): State {
-    return this.head?.state ?? EMPTY;
+    return this.decoded;
+  }
+
+  get isEmpty(): boolean {
+    return this.head === undefined;
   }
 
   /** How long another invocation's lease still runs. */
   get leasedForMs(): number {
     if (this.head?.writer === this.writer) return 0;
-    return Math.max(0, (this.state.work?.leaseUntil ?? 0) - this.clock.now());
+    return Math.max(0, (this.head?.state.work?.leaseUntil ?? 0) - this.clock.now());
+  }
+
+  /** Whether this invocation has the lease. */
+  get holdsLease(): boolean {
+    return this.head?.writer === this.writer && (this.head.state.work?.leaseUntil ?? 0) > this.clock.now();
   }
 
   async load(): Promise<void> {
-    this.advance(await this.secret.labelled('AWSCURRENT'));
+    this.advance(
+      await this.secret.labelled('AWSCURRENT').catch((error: unknown) => Promise.reject(this.explain(error))),
+    );
     this.loaded = true;
   }
 
@@ -52,19 +63,35 @@ export class Journal {
 
   async append(type: Entry['type'], changes: Partial<State>, policy?: RetryPolicy): Promise<void> {
     const at = new Date(this.clock.now()).toISOString();
-    const state = { ...this.state, ...changes };
+    const recentEntries = [...entriesOfLastDay(this.state, this.clock.now()), Math.ceil(this.clock.now() / MINUTE)];
+    const state = encode({ ...this.state, ...changes, recentEntries });
     const entry: Entry = { format: JOURNAL_FORMAT, n: this.next, type, at, writer: this.writer, state };
     try {
       await this.secret.put(versionId(entry.n), JSON.stringify(entry), 'AWSCURRENT', policy);
     } catch (error) {
-      throw isStoreError(error, 'conflict') ? new Overtaken() : error;
+      throw isStoreError(error, 'conflict') ? new Overtaken() : this.explain(error);
     }
-    this.head = entry;
+    this.moveTo(entry);
   }
 
-  /** Repeats the newest entry's own Put, a no-op that needs the permission and the key. */
+  /** Repeats the newest entry's own Put, which changes nothing, but needs the permission and the key. */
   async proveWritable(): Promise<void> {
-    if (this.head) await this.secret.put(versionId(this.head.n), JSON.stringify(this.head), 'AWSCURRENT');
+    const { head, secret } = this;
+    try {
+      await (head ? secret.put(versionId(head.n), JSON.stringify(head), 'AWSCURRENT') : secret.testPut());
+    } catch (error) {
+      throw this.explain(error);
+    }
+  }
+
+  /** Says that it is the journal that failed, since its ARN alone means little to an operator. */
+  private explain(error: unknown): unknown {
+    if (!isStoreError(error, 'denied', 'refused', 'not-found')) return error;
+    if (error.kind !== 'not-found') {
+      return new RotationError('journal', `The journal cannot be used. ${error.problem}`, error.nextStep);
+    }
+    const nextStep = 'Deploy again with a new journal, as the runbook shows under "The journal was deleted".';
+    return new RotationError('journal', `The journal ${this.secret.id} does not exist.`, nextStep);
   }
 
   private get next(): number {
@@ -74,9 +101,19 @@ export class Journal {
   private advance(version: Version | undefined): boolean {
     const entry = version && parseEntry(version);
     if (!entry || entry.n < this.next) return false;
-    this.head = entry;
+    this.moveTo(entry);
     return true;
   }
+
+  private moveTo(entry: Entry): void {
+    this.head = entry;
+    this.decoded = decode(entry.state);
+  }
+}
+
+/** A secret holds 100 versions, and can drop none that is under a day old. These are the ones that count. */
+export function entriesOfLastDay({ recentEntries }: State, now: number): number[] {
+  return recentEntries.filter((minute) => minute * MINUTE > now - DAY);
 }
 
 function versionId(n: number): string {
@@ -99,6 +136,6 @@ function parseEntry(version: Version): Entry | undefined {
   throw new RotationError(
     'journal',
     `Version ${version.id} of the journal secret is not a journal entry.`,
-    'Check JOURNAL_SECRET_ARN; if the journal was saved by hand, move AWSCURRENT back to its last entry.',
+    'Check JOURNAL_SECRET_ARN. If someone saved the journal by hand, move its AWSCURRENT back to the last entry.',
   );
 }

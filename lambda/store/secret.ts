@@ -7,6 +7,7 @@ import { invalid, parseSecretValue, type StoredToken, unfilled } from '../secret
 export interface Operations {
   DescribeSecret: [sdk.DescribeSecretRequest, sdk.DescribeSecretResponse];
   GetSecretValue: [sdk.GetSecretValueRequest, sdk.GetSecretValueResponse];
+  ListSecretVersionIds: [sdk.ListSecretVersionIdsRequest, sdk.ListSecretVersionIdsResponse];
   PutSecretValue: [sdk.PutSecretValueRequest, sdk.PutSecretValueResponse];
   UpdateSecretVersionStage: [sdk.UpdateSecretVersionStageRequest, sdk.UpdateSecretVersionStageResponse];
 }
@@ -32,9 +33,11 @@ export function isOlder(a: Pick<Version, 'createdAt'>, b: Pick<Version, 'created
 export interface Description {
   readonly arn?: string;
   readonly name?: string;
-  /** The ids of the versions that carry AWSCURRENT and AWSPENDING. */
+  /** The ids of the versions that carry AWSCURRENT, AWSPENDING and AWSPREVIOUS. */
   readonly current?: string;
   readonly pending?: string;
+  readonly previous?: string;
+  /** Every version that has a label. */
   readonly versions: readonly string[];
   readonly rotationEnabled?: boolean;
   readonly changedAt?: number;
@@ -68,18 +71,33 @@ class StoreError extends RotationError {
   constructor(operation: string, secretId: string, cause: unknown) {
     const name = cause instanceof Error ? cause.name : 'Error';
     const kind = KINDS.find(([pattern]) => pattern.test(`${name} ${operation}`))?.[1] ?? 'passing';
-    super(
-      'secrets-manager',
-      `${operation} on ${secretId} failed with ${name}: ${messageOf(cause).replace(/\.?$/, '.')}`,
-      kind === 'denied' ? "Mend the function's role, the secret's policy or the KMS key's policy." : WAIT_FOR_RETRY,
-    );
+    const reason = `${name}: ${messageOf(cause).replace(/\.?$/, '.')}`;
+    const problem = `${operation} on ${secretId} failed with ${reason}`;
+    super('secrets-manager', problem, cureFor(kind, reason, operation, secretId));
     this.kind = kind;
   }
+}
+
+function cureFor(kind: StoreErrorKind, reason: string, operation: string, secretId: string): string {
+  if (kind === 'passing' || kind === 'conflict') return WAIT_FOR_RETRY;
+  if (/KMS|cryptionFailure/i.test(reason)) {
+    return "Check that the secret's KMS key is enabled, is not scheduled for deletion, and may be used by the function's role.";
+  }
+  if (kind === 'denied') {
+    return `Allow secretsmanager:${operation} to the function's role, and check that the secret's policy does not deny it.`;
+  }
+  if (/(marked|scheduled) for deletion/i.test(reason)) {
+    return `Restore it with \`aws secretsmanager restore-secret --secret-id ${secretId}\`.`;
+  }
+  return kind === 'not-found' ? 'Check that the secret exists.' : 'Run `enkryptify-rotator doctor`.';
 }
 
 export function isStoreError(error: unknown, ...kinds: StoreErrorKind[]): error is StoreError {
   return error instanceof StoreError && kinds.includes(error.kind);
 }
+
+type Label = 'AWSCURRENT' | 'AWSPENDING';
+const NO_SUCH_VERSION = 'enkryptify-rotator-permission-test';
 
 const USUAL: RetryPolicy = { tries: (error) => (isStoreError(error, 'passing') ? 5 : 1) };
 
@@ -89,7 +107,8 @@ export class Secret {
     readonly id: string,
     private readonly api: SecretsApi,
     private readonly clock: Clock,
-    private readonly rotationToken?: string,
+    /** Secrets Manager's proof that a Put belongs to a rotation. It is sent with that rotation's version only. */
+    private readonly rotation?: { readonly versionId?: string; readonly token?: string },
   ) {}
 
   async describe(): Promise<Description> {
@@ -101,6 +120,7 @@ export class Secret {
       name: reply.Name,
       current: holder('AWSCURRENT'),
       pending: holder('AWSPENDING'),
+      previous: holder('AWSPREVIOUS'),
       versions: stages.map(([id]) => id),
       rotationEnabled: reply.RotationEnabled,
       changedAt: reply.LastChangedDate?.getTime(),
@@ -115,7 +135,7 @@ export class Secret {
     return { labels, current };
   }
 
-  labelled(VersionStage: 'AWSCURRENT' | 'AWSPENDING'): Promise<Version | undefined> {
+  labelled(VersionStage: Label): Promise<Version | undefined> {
     return this.read({ VersionStage });
   }
 
@@ -123,16 +143,56 @@ export class Secret {
     return this.read({ VersionId });
   }
 
+  /** The ids of all versions, newest first. Undefined for a role that may not list them. */
+  async versionIds(): Promise<string[] | undefined> {
+    const all: sdk.SecretVersionsListEntry[] = [];
+    let NextToken: string | undefined;
+    try {
+      do {
+        const input = { SecretId: this.id, IncludeDeprecated: true, MaxResults: 100, NextToken };
+        const page = await this.send('ListSecretVersionIds', input);
+        all.push(...(page.Versions ?? []));
+        NextToken = page.NextToken;
+      } while (NextToken);
+    } catch (error) {
+      if (isStoreError(error, 'denied')) return undefined;
+      throw error;
+    }
+    all.sort((a, b) => Number(a.CreatedDate) - Number(b.CreatedDate));
+    return all.flatMap(({ VersionId }) => VersionId ?? []).reverse();
+  }
+
   /** Creates the version. The same text again is a no-op, and another text is a conflict. */
-  async put(versionId: string, text: string, label: 'AWSCURRENT' | 'AWSPENDING', policy?: RetryPolicy): Promise<void> {
-    const input = { SecretId: this.id, ClientRequestToken: versionId, SecretString: text, VersionStages: [label] };
-    await this.send('PutSecretValue', { ...input, RotationToken: this.rotationToken }, policy);
+  async put(versionId: string, text: string, labels: Label | Label[], policy?: RetryPolicy): Promise<void> {
+    const input = {
+      SecretId: this.id,
+      ClientRequestToken: versionId,
+      SecretString: text,
+      VersionStages: [labels].flat(),
+    };
+    const RotationToken = versionId === this.rotation?.versionId ? this.rotation.token : undefined;
+    await this.send('PutSecretValue', { ...input, RotationToken }, policy);
   }
 
   /** Moves a label, or with no `to` removes it. A compare-and-swap: it is a conflict unless `from` holds the label. */
-  async move(label: 'AWSCURRENT' | 'AWSPENDING', from: string, to?: string): Promise<void> {
+  async move(label: Label, from: string, to?: string): Promise<void> {
     const input = { SecretId: this.id, VersionStage: label, RemoveFromVersionId: from, MoveToVersionId: to };
     await this.send('UpdateSecretVersionStage', input);
+  }
+
+  /** Tests the permission to write, and that the secret exists, with a Put that has no value and so cannot succeed. */
+  async testPut(): Promise<void> {
+    const input = { SecretId: this.id, ClientRequestToken: NO_SUCH_VERSION, VersionStages: ['AWSCURRENT'] };
+    await this.send('PutSecretValue', input).catch((error: unknown) => {
+      if (!isStoreError(error, 'refused')) throw error;
+    });
+  }
+
+  /** Tests the permission to move AWSCURRENT, with a move that names no real version and so cannot succeed. */
+  async testMove(): Promise<void> {
+    await this.move('AWSCURRENT', NO_SUCH_VERSION, NO_SUCH_VERSION).catch((error: unknown) => {
+      if (!isStoreError(error, 'conflict', 'not-found', 'refused')) throw error;
+    });
   }
 
   private async read(which: { VersionId?: string; VersionStage?: string }): Promise<Version | undefined> {
@@ -158,6 +218,8 @@ export class Secret {
     );
   }
 }
+
+export type SecretReader = Pick<Secret, 'id' | 'describe' | 'look' | 'labelled' | 'version' | 'versionIds'>;
 
 export interface FilledVersion extends Version {
   readonly text: string;

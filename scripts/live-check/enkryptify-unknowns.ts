@@ -1,14 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SECOND } from '../../lambda/clock';
 import { ApiError } from '../../lambda/enkryptify/client';
-import type { Issued, Kind } from '../../lambda/enkryptify/replies';
+import type { Attributes, Token } from '../../lambda/enkryptify/replies';
 import { undiciHttp } from '../../lambda/enkryptify/undici';
-import { probe } from '../../lambda/rotation/liveness';
 import type { Run } from '../../lambda/run';
 
 export type Answers = Record<string, string>;
 
-export function throwaway(name: string, permission = 'read-write', all = true): Kind {
+export function throwaway(name: string, permission = 'read-write', all = true): Attributes {
   return { name, permission, scope: { all, teams: [], projects: [], environments: [] } };
 }
 
@@ -26,8 +25,8 @@ function outcomeOf(call: Promise<unknown>): Promise<string> {
 /** Asks Enkryptify what its reference leaves open. Every token that this makes is called `name`. */
 export async function observeEnkryptify(run: Run, parent: string, name: string): Promise<Answers> {
   const api = run.enkryptify;
-  const create = (kind = throwaway(name)): Promise<Issued> => api.create(parent, kind, '24h');
-  const mayDo = async (kind: Kind, asJwt = false): Promise<string> => {
+  const create = (kind = throwaway(name)): Promise<Token> => api.create(parent, kind, '24h');
+  const mayDo = async (kind: Attributes, asJwt = false): Promise<string> => {
     const made = await create(kind).catch(() => undefined);
     if (!made) return 'not observed: no such token could be made';
     const bearer = asJwt ? await api.exchange(made.token) : made.token;
@@ -43,7 +42,7 @@ export async function observeEnkryptify(run: Run, parent: string, name: string):
   const rotatedAt = Date.now();
   let refused = false;
   while (!refused && Date.now() < rotatedAt + 90 * SECOND) {
-    refused = (await probe(run, old.token, 1)).state === 'dead';
+    refused = (await run.workspace.probe(old.token)).state === 'dead';
     if (!refused) await sleep(SECOND);
   }
   const acceptedFor = `${refused ? '' : 'over '}${Math.floor((Date.now() - rotatedAt) / SECOND)} s`;

@@ -23,16 +23,26 @@ export async function rotateFleet(count) {
   };
   await world.time.run(Promise.all(fleet.map(rotate)));
 
+  const tookMs = world.time.now - start;
+  const calls = world.calls.filter(anyEnkryptify).length;
+  const standbysLeft = tokens.live().length - count;
+  // The checks revoke each standby token that met the rate limit. They are not all due at the same instant.
+  await world.pass(5 * MINUTE);
+  for (const { deployment } of fleet)
+    await world.pass(1.5 * SECOND).then(() => world.invoke(deployment, { action: 'check' }));
+
   const currents = fleet.map(({ deployment }) => tokenOf(deployment.secret.text()));
   // The limit is a window of a minute, and the calls of the last window can all be made as it opens.
-  const leastMs = (Math.ceil((4 * count) / requestsPerMinute) - 1) * MINUTE;
+  const leastMs = (Math.ceil((6 * count) / requestsPerMinute) - 1) * MINUTE;
   return {
     finished: currents.filter((current, i) => current !== fleet[i].old).length,
     lost: currents.filter((current) => !tokens.byValue(current)).length,
     strays: tokens.live().length - count,
-    calls: world.calls.filter(anyEnkryptify).length,
+    standbysLeft,
+    pages: world.metrics.filter(({ name, value }) => /Failed|Overdue|Dead/.test(name) && value > 0).length,
+    calls,
     retries,
-    tookMs: world.time.now - start,
+    tookMs,
     leastMs,
   };
 }

@@ -9,7 +9,7 @@ test.each([
   ['broken JSON', (token) => `{"token": ${token.value}}`, /not valid JSON/],
   ['two tokens', (token) => JSON.stringify({ a: token.value, b: `${token.value}2` }), /more than one token/],
   ['a value with no room to grow', (token) => JSON.stringify({ token: token.value, pad: 'x'.repeat(65_400) }), /64 KB/],
-  ['a token that is not live', () => 'ek_live_NeverIssuedNeverIssued', /revoked or expired.*does not work.*import/],
+  ['a token that is not live', () => 'ek_live_NeverIssuedNeverIssued', /revoked or expired.*does not work.*recover/],
 ])('%s stops the rotation before any change', async (_name, value, message) => {
   const scene = setUp({ value });
   expect((await scene.rotate()).error).toMatch(message);
@@ -56,6 +56,7 @@ test.each([
   [{ ROTATION_STRATEGY: 'both' }, /single or alternating, not "both"/],
   [{ ROTATION_INTERVAL_HOURS: '7d' }, /positive number/],
   [{ TOKEN_RENEWAL: 'no' }, /true or false/],
+  [{ STANDBY_TOKEN: 'off' }, /STANDBY_TOKEN must be true or false/],
   [{ MANAGER_SECRET_ARN: 'manager' }, /ENKRYPTIFY_TOKEN_NAME is required/],
   [{ MANAGER_SECRET_ARN: 'ci', ENKRYPTIFY_TOKEN_NAME: 'ci' }, /cannot be its own manager/],
 ])('the configuration %j is refused before any call', async (env, message) => {
@@ -70,6 +71,7 @@ test('the API defaults to Enkryptify itself', () => {
     apiUrl: 'https://api.enkryptify.com',
     strategy: 'single',
     renew: true,
+    standby: true,
   });
 });
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { anyEnkryptify, diesAfter, diesBefore, inject, isChange, lostReply, status } from '../support/faults';
+import { anyEnkryptify, diesAfter, diesBefore, inject, isRotateOrCreate, lostReply, status } from '../support/faults';
 import { setUp } from '../support/scene';
 import { DAY, MINUTE } from '../support/virtual-time';
 
@@ -47,7 +47,7 @@ describe.each(['changed', 'kept'])('id %s', (idOnRotate) => {
 
   test('an outage of some minutes after the lost reply is outlasted, however often the step is retried', async () => {
     const scene = setUp({ switches });
-    const outage = inject(scene.world, 'rotate', status(503), Infinity);
+    const outage = inject(scene.world, (call) => isRotateOrCreate(call) && !scene.works(), status(503), Infinity);
     inject(scene.world, 'rotate', lostReply);
     await scene.rotate();
     for (let minute = 0; minute < 8; minute++) await scene.world.pass(MINUTE).then(scene.retry);
@@ -55,12 +55,13 @@ describe.each(['changed', 'kept'])('id %s', (idOnRotate) => {
     expect(await scene.checkLater()).toMatchObject({ token: 'live', healed: true });
   });
 
-  test("past the JWT's 15 minutes the loss is reported, and a manager added later still recovers it", async () => {
-    const scene = setUp({ switches });
+  test("with no standby, the loss is reported after the JWT's 15 minutes, and a manager added later recovers it", async () => {
+    const scene = setUp({ switches, standby: false });
     inject(scene.world, 'rotate', diesAfter);
     await scene.rotate();
     await scene.world.pass(DAY);
-    expect((await scene.retry()).error).toMatch(/never arrived.*does not work.*stray successor.*import/);
+    expect((await scene.retry()).error).toMatch(/never arrived.*unused token of the same name.*does not work.*recover/);
+    expect(await scene.act('recover')).toMatchObject({ token: 'dead', nextStep: expect.stringMatching(/import/) });
     expect(await scene.check()).toMatchObject({ token: 'dead', rotation: 'stuck' });
 
     const manager = scene.world.secrets.create('manager', scene.othersValues[1]);
@@ -88,7 +89,7 @@ describe('tokens of the same name', () => {
     );
     expect(await scene.rotate()).toEqual({});
     const [lost] = scene.ours();
-    expect([scene.works(), scene.touched(), scene.count('create')]).toEqual([true, [], 1]);
+    expect([scene.works(), scene.touched(), scene.count('rotate')]).toEqual([true, [], 1]);
     expect(scene.warnings()).toContain(lost.id);
     expect((await scene.check()).strays).toHaveLength(2);
     scene.tokens.revoke(lost);
@@ -106,7 +107,7 @@ describe('tokens of the same name', () => {
     scene.tokens.revoke(scene.ours()[0]);
     scene.othersValues.push((await create(scene)).value);
     expect(await scene.checkLater()).toMatchObject({ token: 'dead' });
-    expect(scene.count(isChange)).toBe(1);
+    expect([scene.count('rotate'), scene.touched(), scene.ours()]).toEqual([1, [], []]);
   });
 
   test.each(['changed', 'kept'])(

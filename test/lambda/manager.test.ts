@@ -104,5 +104,5 @@ test('earlier failures do not hold up the recovery of a lost token', async () =>
   outage.lift();
   inject(scene.world, 'rotate', lostReply);
   await scene.world.pass(HOUR).then(scene.retry);
-  expect([scene.works(), (await scene.checkLater()).token]).toEqual([false, 'live']);
+  expect([scene.works(), scene.works(scene.first.value)]).toEqual([true, false]);
 });

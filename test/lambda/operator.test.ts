@@ -82,11 +82,11 @@ test('a token stored after a lost reply wins, and the lost one is reported', asy
   const scene = setUp();
   inject(scene.world, 'rotate', diesAfter);
   await scene.rotate();
-  const [lost] = scene.ours();
+  const lost = scene.ours().find(({ name }) => name === 'ci');
   const theirs = scene.tokens.create().value;
   scene.save(theirs);
   expect(await scene.checkLater()).toMatchObject({ token: 'live', rotation: 'ok', strays: [{ id: lost.id }] });
-  expect(scene.current()).toBe(theirs);
+  expect([scene.current(), scene.standbys()]).toEqual([theirs, []]);
 });
 
 test('a new rotation takes over the token of one whose label was cleared', async () => {
@@ -96,13 +96,13 @@ test('a new rotation takes over the token of one whose label was cleared', async
 });
 
 describe('recover', () => {
-  test('clears an empty AWSPENDING and the back-off', async () => {
+  test('clears an empty AWSPENDING, and the next rotation does not back off', async () => {
     const scene = setUp();
     inject(scene.world, 'rotate', status(403), 3);
     await scene.rotate().then(scene.retry).then(scene.retry);
     expect(await scene.act('recover')).toMatchObject({
       rotation: 'ok',
-      actions: [/back-off/, /Cleared/].map((text) => expect.stringMatching(text)),
+      actions: [expect.stringMatching(/Cleared the failed rotation/)],
     });
     expect(await scene.rotate()).toEqual({});
   });

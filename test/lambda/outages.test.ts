@@ -6,6 +6,7 @@ import {
   diesBefore,
   inject,
   isChange,
+  isRotateOrCreate,
   journalPut,
   lostReply,
   pendingPut,
@@ -82,20 +83,20 @@ test.each([
   ['refusing renewal too', isChange, status(403), { token: { expiresIn: '5d' } }],
   ['outliving the function', 'rotate', diesBefore, {}],
   ['failing', 'rotate', status(500), {}],
-  ['losing every reply', 'rotate', lostReply, { manager: true }],
+  ['losing every reply', isRotateOrCreate, lostReply, { manager: true }],
   ['unreachable', anyEnkryptify, () => 'not-sent', {}],
 ])(
-  'a rotation retried all day with Enkryptify %s keeps the journal small, and ends well',
+  'a rotation retried all day with Enkryptify %s does not fill the journal, and ends well',
   async (_name, which, fault, options) => {
     const scene = setUp(options);
     const trouble = inject(scene.world, which, fault, Infinity);
     await scene.rotate();
     for (const end = scene.world.time.now + DAY; scene.world.time.now < end; ) {
-      expect((await scene.retry()).error).toMatch(/answered|unreachable|died|lease/);
+      expect((await scene.retry()).error).toMatch(/answered|unreachable|died|lease|entries/);
       await scene.world.pass(5 * MINUTE);
       await scene.world.invoke(scene.deployment, { action: 'check' });
     }
-    expect(scene.journal.versions.size).toBeLessThan(70);
+    expect(scene.journal.versions.size).toBeLessThan(95);
     trouble.lift();
     await scene.world.pass(60 * MINUTE);
     expect([await scene.retry(), scene.works(), scene.ours().length]).toEqual([{}, true, 1]);
@@ -112,8 +113,8 @@ test('a changed deployment ends the back-off', async () => {
   expect(await scene.retry()).toEqual({});
 });
 
-test('200 secrets that rotate at once behind one IP all finish', async () => {
-  expect(await rotateFleet(200)).toMatchObject({ finished: 200, lost: 0, strays: 0 });
+test('200 secrets that rotate at once behind one IP all finish, and page nobody', async () => {
+  expect(await rotateFleet(200)).toMatchObject({ finished: 200, lost: 0, strays: 0, pages: 0 });
 });
 
 test('a tool that keeps saving a replaced token does not fill the journal', async () => {

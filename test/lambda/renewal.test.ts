@@ -73,9 +73,10 @@ test.each([
 test('an old token that cannot be revoked now is revoked by the check', async () => {
   const scene = setUp({ token: { expiresIn: '5d' } });
   const outage = inject(scene.world, 'revoke', status(503), Infinity);
-  expect((await scene.rotate()).error).toMatch(/revoke route answered 503.*still works/);
+  expect(await scene.rotate()).toEqual({});
+  expect((await scene.act('status')).strays).toMatchObject([{ id: scene.first.id }]);
   outage.lift();
-  await scene.checkLater();
+  expect(await scene.checkLater()).toMatchObject({ strays: [] });
   expect(scene.ours().map(({ value }) => value)).toEqual([scene.current()]);
 });
 

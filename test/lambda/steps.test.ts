@@ -8,7 +8,7 @@ describe.each(['changed', 'kept'])('a clean rotation, id %s', (idOnRotate) => {
     const scene = setUp({ switches: { idOnRotate } });
     scene.begin();
     await scene.step('createSecret');
-    const [next] = scene.ours();
+    const next = scene.ours().find(({ name }) => name === 'ci');
     expect(scene.world.calls.find(pendingPut).input).toEqual({
       SecretId: scene.secret.arn,
       ClientRequestToken: scene.rotationId,
@@ -24,8 +24,10 @@ describe.each(['changed', 'kept'])('a clean rotation, id %s', (idOnRotate) => {
     expect(scene.world.calls.filter(anyEnkryptify).map(({ name }) => name)).toEqual([
       'exchange',
       'list',
+      'create',
       'rotate',
       'workspace',
+      'revoke',
     ]);
   });
 
@@ -133,7 +135,7 @@ describe('before the irreversible call', () => {
 describe('the rotate call', () => {
   test('a 403 points to a manager', async () => {
     const scene = setUp({ token: { permission: 'read' } });
-    expect((await scene.rotate()).error).toMatch(/cannot rotate itself.*still works.*manager secret is the way out/);
+    expect((await scene.rotate()).error).toMatch(/cannot rotate itself.*still works.*Deploy with a manager secret/);
     expect([scene.count('rotate'), scene.state().work]).toEqual([1, undefined]);
   });
 

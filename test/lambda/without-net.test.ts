@@ -3,9 +3,9 @@ import { FAULTS, inject, isChange, lostReply, status } from '../support/faults';
 import { setUp } from '../support/scene';
 import { MINUTE } from '../support/virtual-time';
 
-describe.each(['changed', 'kept'])('id %s', (idOnRotate) => {
+describe.each(['changed', 'kept'])('with no standby token, id %s', (idOnRotate) => {
   test.each([{ routes: 'rotate-only' }, { jwtMay: 'nothing' }])('%j: it rotates, with a warning', async (switches) => {
-    const scene = setUp({ switches: { idOnRotate, ...switches } });
+    const scene = setUp({ standby: false, switches: { idOnRotate, ...switches } });
     for (let round = 0; round < 3; round++) expect(await scene.rotate()).toEqual({});
     expect([scene.works(), scene.count('rotate'), scene.touched()]).toEqual([true, 3, []]);
     expect(scene.warnings()).toMatch(/No safety net/);
@@ -14,12 +14,12 @@ describe.each(['changed', 'kept'])('id %s', (idOnRotate) => {
   test.each([{ routes: 'rotate-only' }, { jwtMay: 'nothing' }, { jwtMay: 'list' }])(
     '%j: only a fault that loses the reply itself loses the token, and never in silence',
     async (switches) => {
-      const clean = setUp({ switches: { idOnRotate, ...switches } });
+      const clean = setUp({ standby: false, switches: { idOnRotate, ...switches } });
       await clean.rotate();
       const lostBy = [];
       for (const [index, call] of clean.world.calls.entries()) {
         for (const [name, fault] of Object.entries(FAULTS)) {
-          const scene = setUp({ switches: { idOnRotate, ...switches } });
+          const scene = setUp({ standby: false, switches: { idOnRotate, ...switches } });
           let seen = 0;
           inject(scene.world, () => seen++ === index, fault);
           let { error } = await scene.rotate();
@@ -64,5 +64,5 @@ test('with no list, a tokenId left over from the token before is not followed', 
 test('with the rotate route alone, a lost token is called lost', async () => {
   const scene = setUp({ switches: { routes: 'rotate-only' } });
   inject(scene.world, 'rotate', lostReply);
-  expect((await scene.rotate()).error).toMatch(/never arrived.*does not work.*import/);
+  expect((await scene.rotate()).error).toMatch(/never arrived.*does not work.*recover/);
 });

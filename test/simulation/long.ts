@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { simulate } from './simulate';
+import { noTotals, simulate } from './simulate';
 
 /** npm run simulate -- [--rotations 100000] [--seed 1] */
 async function main() {
@@ -7,7 +7,7 @@ async function main() {
   const wanted = Number(values.rotations ?? 100_000);
   const firstSeed = Number(values.seed ?? Date.now() % 1e9);
   if (!(wanted > 0) || !Number.isInteger(firstSeed)) throw new Error('--rotations and --seed take whole numbers.');
-  const totals = { rotations: 0, faults: 0, invocations: 0 };
+  const totals = noTotals();
   for (let seed = firstSeed; totals.rotations < wanted; seed++) {
     const batch = await simulate({ histories: 200, seed });
     for (const key in totals) totals[key] += batch[key];

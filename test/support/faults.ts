@@ -42,4 +42,5 @@ export const journalPut = (call) => isPut(call) && call.input.SecretId.includes(
 export const pendingPut = (call) => isPut(call) && call.input.VersionStages[0] === 'AWSPENDING';
 export const anyEnkryptify = (call) => call.service === 'enkryptify';
 export const isChange = (call) => ['rotate', 'create', 'revoke'].includes(call.name);
+export const isRotateOrCreate = (call) => ['rotate', 'create'].includes(call.name);
 export const isWrite = (call) => isPut(call) || call.name === 'UpdateSecretVersionStage' || isChange(call);

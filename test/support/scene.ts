@@ -5,7 +5,7 @@ export const tokenOf = (text) => /ek_live_[\w+/=-]+/.exec(text ?? '')?.[0];
 export const valueFor = (token) => JSON.stringify({ token: token.value, tokenId: token.id, note: 'kept' });
 
 /** One deployment among other people's tokens, one of them like ours. `place` is a World or a Sandbox. */
-export function arrange(place, { strategy, manager, token: spec, value = valueFor, env } = {}) {
+export function arrange(place, { strategy, manager, standby, token: spec, value = valueFor, env } = {}) {
   const { tokens } = place.enkryptify;
   const others = [tokens.create(spec), tokens.create({ name: 'other' })];
   const first = tokens.create(spec);
@@ -16,6 +16,7 @@ export function arrange(place, { strategy, manager, token: spec, value = valueFo
     scene.manager = place.secrets.create('manager', others.at(-1).value);
     Object.assign(variables, { MANAGER_SECRET_ARN: scene.manager.arn, ENKRYPTIFY_TOKEN_NAME: first.name });
   }
+  if (standby === false) variables.STANDBY_TOKEN = 'false';
   const deployment = place.deploy('ci', value(first), { ...variables, ...env });
   const { secret, journal } = deployment;
   const othersValues = others.map((token) => token.value);
@@ -28,13 +29,16 @@ export function arrange(place, { strategy, manager, token: spec, value = valueFo
     works: (value = scene.current()) => tokens.byValue(value) !== undefined,
     /** The live tokens that are not other people's. */
     ours: () => tokens.live().filter((token) => !othersValues.includes(token.value)),
+    standbys: () => tokens.live().filter(({ name }) => name.includes('standby')),
     touched: () => othersValues.filter((value) => tokens.values.get(value).diedAt !== undefined),
     state: () => JSON.parse(journal.text() ?? '{}').state,
     save: (SecretString) => place.secrets.call('PutSecretValue', { SecretId: secret.arn, SecretString }),
     clearPending: () => secret.move('AWSPENDING', secret.labels.AWSPENDING, undefined),
     isStuck: () => ![undefined, secret.labels.AWSCURRENT].includes(secret.labels.AWSPENDING),
     /** The credentials that appear in `output`. */
-    leaks: (output) => [...(output.match(/ek_live_[\w+/=-]{13,}|eyJ\w+\.\w+|[0-9a-f-]{36}-rotation/g) ?? [])],
+    leaks: (output) => [
+      ...(output.match(/ek_live_[\w+/=-]{13,}|eyJ\w+\.\w+|-rotation(?<=[0-9a-f-]{36}-rotation)/g) ?? []),
+    ],
   });
 }
 
@@ -72,6 +76,7 @@ export function setUp({ switches, seed, ...options } = {}) {
     },
     count: (which) => world.calls.filter(typeof which === 'string' ? (call) => call.name === which : which).length,
     output: () => JSON.stringify([world.logs, world.metrics, world.outcomes]),
+    metric: (name) => world.metrics.filter((metric) => metric.name === name).map(({ value }) => value),
     warnings: () => JSON.stringify(world.logs.filter((line) => line.level === 'warn')),
   });
 }

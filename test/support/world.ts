@@ -78,9 +78,10 @@ export class World extends Services {
     const send = async (call, timeoutMs, effect) => {
       if (!life.alive) return never();
       await this.time.sleep(this.latencyMs(call) / 2);
-      const seen = { ...call, life, deployment };
+      const seen = { ...call, life, deployment, at: this.time.now };
       this.calls.push(seen);
       const reply = await this.intercept(seen, effect);
+      seen.reply = reply?.status ?? reply;
       await sleep(reply === 'hang' ? timeoutMs : this.latencyMs(call) / 2);
       return reply;
     };
@@ -88,7 +89,7 @@ export class World extends Services {
       env: deployment.env,
       memory,
       clock: { now: () => this.time.now, remainingMs: () => end - this.time.now, sleep, random: this.random },
-      log: (level, message, fields) => life.alive && this.logs.push({ level, message, ...fields }),
+      log: (level, message, fields) => life.alive && this.logs.push({ level, message, at: this.time.now, ...fields }),
       metric: (name, value) => life.alive && this.metrics.push({ name, value }),
       secrets: (userAgent) => async (name, input, timeoutMs) => {
         const call = { service: 'aws', name, input, userAgent: userAgent() };

@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest';
+import { OUTAGES } from '../../sandbox/enkryptify';
 import { SWITCHES } from '../../sandbox/switches';
-import { FAULTS, inject } from '../support/faults';
+import { awsError, FAULTS, inject, isWrite } from '../support/faults';
 import { setUp } from '../support/scene';
 import { DAY, MINUTE } from '../support/virtual-time';
 
@@ -10,6 +11,7 @@ const short = { expiresIn: '5d' };
 /** `before` is the number of clean rotations that come first. */
 const MODES = {
   single: {},
+  'single, with the JWT alone': { standby: false },
   'single, bare value': { value: (token) => token.value },
   manager: { manager: true, token: narrow },
   'alternating, first': { strategy: 'alternating' },
@@ -30,12 +32,9 @@ const SETTINGS = SWITCHES.idOnRotate.flatMap((idOnRotate) =>
   })),
 );
 
-/** The modes whose net is the JWT, and which therefore need one that may manage tokens. */
-const needsJwt = ({ manager, token, strategy, becomes }) =>
-  !manager && token !== short && (becomes ?? strategy) !== 'alternating';
-
 async function prepare(mode, switches) {
   const scene = setUp({ ...mode, switches });
+  await scene.world.pass(MINUTE);
   for (let i = 0; i < (mode.before ?? 0); i++) {
     expect(await scene.rotate()).toEqual({});
     await scene.world.pass(DAY);
@@ -60,6 +59,8 @@ async function run(mode, switches, index, fault, healer) {
   } else if (error) {
     await scene.checkLater();
   }
+  // A lagging list may hide a standby token whose own reply was lost, until a check looks.
+  if (scene.standbys().length > 0 && switches.listLagMs > 0) await scene.checkLater();
 
   const rotated = !error || healer === 'retry' || inJournal || scene.current() !== cached;
   expect({
@@ -90,19 +91,60 @@ async function run(mode, switches, index, fault, healer) {
   });
 }
 
+/** Promise 1: a fault, and then three days in which a service answers nothing useful. */
+async function runWithOutage(mode, switches, index, fault, outage) {
+  const scene = await prepare(mode, switches);
+  const { world } = scene;
+  let seen = 0;
+  const down = (call) => seen > index && call.service === (outage === 'aws' ? 'aws' : 'enkryptify');
+  const lasting = inject(world, down, OUTAGES[outage] ?? awsError('InternalServiceError'), Infinity);
+  inject(world, () => seen++ === index, fault);
+  await scene.rotate();
+  for (const ms of [5 * MINUTE, 3 * DAY - 10 * MINUTE]) {
+    await world.pass(ms);
+    await world.invoke(scene.deployment, { action: 'check' });
+    world.memories.clear();
+  }
+  lasting.lift();
+  const { token } = await scene.checkLater();
+  const found = { token, works: scene.works(), touched: scene.touched(), standbys: scene.standbys() };
+  expect({ ...found, leaks: scene.leaks(scene.output()) }).toEqual({
+    token: 'live',
+    works: true,
+    touched: [],
+    standbys: [],
+    leaks: [],
+  });
+}
+
+const naming = (what) => (error) => Promise.reject(Object.assign(error, { message: `${what}: ${error.message}` }));
+
 describe.each(Object.entries(MODES))('%s', (_name, mode) => {
-  const cases = SETTINGS.map((switches) => (needsJwt(mode) ? { ...switches, jwtMay: 'manage' } : switches));
+  const cases = SETTINGS.map((switches) => (mode.standby === false ? { ...switches, jwtMay: 'manage' } : switches));
   test.each(cases)('survives each fault at each call: id $idOnRotate, prefix $prefixForm', async (switches) => {
     const clean = await prepare(mode, switches);
     expect(await clean.rotate()).toEqual({});
     for (const [index, call] of clean.world.calls.entries()) {
       for (const [name, fault] of Object.entries(FAULTS)) {
         for (const healer of name.startsWith('dies') ? ['retry', 'check'] : ['retry']) {
-          await run(mode, switches, index, fault, healer).catch((error) => {
-            error.message = `call ${index} (${call.name}), ${name}, then the ${healer}: ${error.message}`;
-            throw error;
-          });
+          await run(mode, switches, index, fault, healer).catch(
+            naming(`call ${index} (${call.name}), ${name}, then the ${healer}`),
+          );
         }
+      }
+    }
+  });
+
+  if (mode.standby === false) return;
+  const outages = [...Object.keys(OUTAGES), 'aws'].map((outage, i) => [outage, cases[i % cases.length]]);
+  test.each(outages)('survives each fault at each change, and then three days of %s', async (outage, switches) => {
+    const clean = await prepare(mode, switches);
+    await clean.rotate();
+    for (const [index, call] of [...clean.world.calls.entries()].filter(([, call]) => isWrite(call))) {
+      for (const [name, fault] of Object.entries(FAULTS)) {
+        await runWithOutage(mode, switches, index, fault, outage).catch(
+          naming(`call ${index} (${call.name}), ${name}`),
+        );
       }
     }
   });

@@ -1,0 +1,46 @@
+import type { Clock } from '../clock';
+import { hasCode, RotationError } from '../errors';
+import { retry } from '../retry';
+import { tokenIn } from '../secret-value';
+import { filled, type SecretReader } from '../store/secret';
+import { hasStatus } from './client';
+
+/** The token, kept in a secret of its own, that authorizes the calls in place of the token being rotated. */
+export class Manager {
+  /** Its value, once it has been read. */
+  token?: string;
+
+  constructor(
+    private readonly secret: SecretReader,
+    private readonly clock: Clock,
+  ) {}
+
+  /** The manager may be in the middle of its own rotation: dead in AWSCURRENT, and alive in AWSPENDING soon after. */
+  async authorize<T>(call: (bearer: string) => Promise<T>): Promise<T> {
+    try {
+      return await retry(this.clock, { tries: (error) => (hasStatus(error, 401) ? 8 : 1) }, async (attempt) => {
+        if (attempt > 1 || !this.token) this.token = await this.read();
+        const pending = attempt % 2 === 0 ? tokenIn((await this.secret.labelled('AWSPENDING'))?.text) : undefined;
+        this.token = pending?.token ?? this.token;
+        return call(this.token);
+      });
+    } catch (error) {
+      throw hasStatus(error, 401) ? this.unusable(`Enkryptify rejects its token. ${error.problem}`) : error;
+    }
+  }
+
+  unusable(problem: string): RotationError {
+    const nextStep = 'Store a live read-write token in the manager secret. It must not be the token that is rotated.';
+    return new RotationError('bad-config', `The manager secret ${this.secret.id} cannot be used. ${problem}`, nextStep);
+  }
+
+  private async read(): Promise<string> {
+    const version = await this.secret.labelled('AWSCURRENT');
+    if (!version) throw this.unusable('It does not exist, or has no value.');
+    try {
+      return filled(version).value.token;
+    } catch (error) {
+      throw hasCode(error, 'unfilled', 'bad-value') ? this.unusable(error.problem) : error;
+    }
+  }
+}

@@ -1,0 +1,127 @@
+import type { Clock } from '../clock';
+import { messageOf } from '../errors';
+import { retry } from '../retry';
+import type { SecretReader } from '../store/secret';
+import { ApiError, type Enkryptify, hasStatus } from './client';
+import { Manager } from './manager';
+import type { ListedToken, Token } from './replies';
+import { findListed, isLive } from './tokens';
+
+/** Tokens or JWTs to try, in order. */
+export type Credentials = readonly (string | undefined)[];
+
+export interface Liveness {
+  /** `unverified`: the API offers no route to ask with. `unreachable`: it did not answer, or rejects every token. */
+  readonly state: 'live' | 'dead' | 'unverified' | 'unreachable';
+  readonly problem?: string;
+  readonly list?: readonly ListedToken[];
+  readonly listed?: ListedToken;
+}
+
+interface Asking {
+  /** How often a rejected token is tried. */
+  readonly tries?: number;
+  /**
+   * A 401 may be an outage. With this set, the token is called dead only if one of these, or the manager, is accepted,
+   * and the token is rejected again afterwards. Set it wherever the answer makes the rotator give something up.
+   */
+  readonly comparedWith?: Credentials;
+}
+
+/** A new token may be refused for a moment. This many tries take about 7 s. */
+export const TRIES_FOR_NEW_TOKEN = 9;
+
+/** The questions that change nothing. */
+export type WorkspaceReader = Pick<Workspace, 'manager' | 'list' | 'probe' | 'examine' | 'hurried'>;
+
+/** Chooses the credential for a call to Enkryptify, and turns replies into what they prove about a token. */
+export class Workspace {
+  readonly manager?: Manager;
+
+  constructor(
+    private readonly api: Enkryptify,
+    private readonly clock: Clock,
+    private readonly managerSecret?: SecretReader,
+  ) {
+    this.manager = managerSecret && new Manager(managerSecret, clock);
+  }
+
+  /** Gives up within seconds, for a question that consumers are waiting behind. */
+  hurried(): WorkspaceReader {
+    return new Workspace(this.api.hurried(), this.clock, this.managerSecret);
+  }
+
+  /**
+   * Makes a call with the manager's token or, where there is no manager, with each of `own` until one is accepted.
+   * A refused call had no effect, so this never repeats an irreversible one.
+   */
+  async authorized<T>(own: Credentials, call: (bearer: string) => Promise<T>): Promise<T> {
+    if (this.manager) return this.manager.authorize(call);
+    let refusal: ApiError | undefined;
+    for (const bearer of new Set(own)) {
+      try {
+        if (bearer) return await call(bearer);
+      } catch (error) {
+        if (!hasStatus(error, 401, 403)) throw error;
+        if (refusal?.status !== 403) refusal = error; // "not permitted" says more than "not accepted"
+      }
+    }
+    throw refusal ?? new ApiError('No credential is left to call Enkryptify with.', 'refused', 401);
+  }
+
+  /** The token list, or undefined when none of `own` may read it. A manager always must. */
+  async list(own: Credentials): Promise<ListedToken[] | undefined> {
+    try {
+      return await this.authorized(own, (bearer) => this.api.list(bearer));
+    } catch (error) {
+      if (!this.manager && hasStatus(error, 401, 403, 404)) return undefined;
+      throw error;
+    }
+  }
+
+  /** Whether Enkryptify accepts a token. Validation is cached there, so a token just revoked may still pass. */
+  async probe(token: string, { tries = 1, comparedWith }: Asking = {}): Promise<Liveness> {
+    try {
+      await retry(this.clock, { tries: (error) => (hasStatus(error, 401) ? tries : 1) }, () => this.use(token));
+      return { state: 'live' };
+    } catch (error) {
+      if (!(error instanceof ApiError)) throw error;
+      const { status, failure, problem } = error;
+      if (status !== 401) return { state: failure === 'refused' ? 'unverified' : 'unreachable', problem };
+      if (!comparedWith) return { state: 'dead', problem };
+      if (await this.acceptsAny(comparedWith.filter((other) => other !== token))) return this.probe(token);
+      return { state: 'unreachable', problem: `${problem} No other token is accepted either, so it may be an outage.` };
+    }
+  }
+
+  /** A probe, and then what the list says of the token, wherever the list can be read. */
+  async examine(token: Token, asking?: Asking): Promise<Liveness> {
+    const probed = await this.probe(token.token, asking);
+    if (probed.state === 'dead' || probed.state === 'unreachable') return probed;
+    let list: ListedToken[] | undefined;
+    try {
+      list = await this.list([token.token]);
+    } catch (error) {
+      return { ...probed, problem: messageOf(error) };
+    }
+    const listed = list && findListed(list, token, this.clock.now());
+    if (!listed) return { ...probed, list };
+    if (isLive(listed, this.clock.now())) return { state: 'live', list, listed };
+    const problem = `The token list shows it as ${listed.revokedAt ? 'revoked' : 'expired'}.`;
+    return { state: 'dead', problem, list, listed };
+  }
+
+  /** Only a success proves a token, so one that may not use the first route tries a second. */
+  private use(token: string): Promise<unknown> {
+    return this.api.ping(token).catch((error: unknown) => {
+      if (!hasStatus(error, 403, 404)) throw error;
+      return this.api.exchange(token);
+    });
+  }
+
+  private async acceptsAny(own: Credentials): Promise<boolean> {
+    for (const token of new Set(own)) if (token && (await this.probe(token)).state === 'live') return true;
+    const byManager = this.manager?.authorize((bearer) => this.use(bearer));
+    return (await byManager?.catch(() => undefined)) !== undefined;
+  }
+}

@@ -1,0 +1,29 @@
+import { showToken } from '../enkryptify/tokens';
+import { revokeMarked } from '../rotation/revoke';
+import { stillUnsettled, withoutValue } from '../rotation/strays';
+import { replaceStrays } from '../rotation/transitions';
+import type { Run } from '../run';
+import type { Stray } from '../store/journal-state';
+import type { Assessment, Health } from './health';
+
+/**
+ * Revokes the strays that are the rotator's own, and drops from the journal those that are proven dead. It writes only
+ * when the journal gets shorter, so repeating it cannot fill the journal. Gives the health afterwards, and what it did.
+ */
+export async function tidy(run: Run, assessment: Assessment): Promise<{ health: Health; actions: string[] }> {
+  const { health, current, strays, listWasRead } = assessment;
+  const { state } = run.journal;
+  if (state.rotation.phase !== 'idle' || health.token === 'unreachable') return { health, actions: [] };
+
+  const { left, revoked } = await revokeMarked(run, strays, [current?.token]);
+  const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;
+  const isLeft = (old: Stray): boolean =>
+    left.some(({ id, token }) => (old.token ? token === old.token : id === old.id));
+  if (!state.strays.every(isLeft) || unansweredCalls.length < state.unansweredCalls.length) {
+    await replaceStrays(run, { left, revoked }, unansweredCalls);
+  }
+  if (revoked.length > 0)
+    run.log('info', 'Revoked tokens that were left over.', { revoked: revoked.map(withoutValue) });
+  const actions = revoked.map((stray) => `Revoked token ${showToken(stray)}, which a rotation had left over.`);
+  return { health: { ...health, strays: left.map(withoutValue) }, actions };
+}

@@ -1,0 +1,157 @@
+import { SECOND } from '../clock';
+import { ApiError, hasStatus } from '../enkryptify/client';
+import type { Token } from '../enkryptify/replies';
+import { prefixOf, showValue } from '../enkryptify/tokens';
+import { messageOf, RESTORE_A_TOKEN, RotationError, RUN_RECOVER, troubleOf, WAIT_FOR_RETRY } from '../errors';
+import type { Run, View } from '../run';
+import { Overtaken } from '../store/journal';
+import type { Calling, Issued } from '../store/journal-state';
+import { failuresOf } from './back-off';
+import { end } from './end';
+import { type Decision, decideAfterCall, noCredentialLeft } from './lost-reply';
+import { currentSurvivesCall, recoveryCredential, withNote } from './rotation';
+import { mergeStrays } from './strays';
+import { tokenDead } from './survey';
+import { declareCall, issuedBy, recordFailure } from './transitions';
+
+/** No irreversible call starts with less time than this left to store its result. */
+const LEAST_TIME_MS = 10 * SECOND;
+
+/**
+ * Makes the call that `declared` has journalled. While no answer comes, it finds out what happened and calls again.
+ * `declareFallback` gives another call for when Enkryptify refuses the first.
+ */
+export async function callUntilIssued(
+  run: Run,
+  declared: Calling,
+  declareFallback?: () => Promise<Calling>,
+): Promise<Issued> {
+  let rotation = declared;
+  // Calls that keep failing get fewer tries, since each takes a journal entry.
+  const failing = failuresOf(run, rotation) > 2;
+  const triesLeft = { rotating: failing ? 1 : 2, recovering: failing && rotation.recoveringLostToken ? 2 : 4 };
+  try {
+    for (;;) {
+      const answer = await call(run, rotation);
+      const mayHaveActed = !(answer instanceof ApiError) || answer.failure === 'unknown';
+      if (mayHaveActed && !currentSurvivesCall(rotation)) run.observed.currentWorks = false;
+      if (!(answer instanceof ApiError)) {
+        run.memory.unsaved = { callDeadline: rotation.callDeadline, token: answer };
+        Object.assign(run.trace, { tokenId: answer.id, prefix: prefixOf(answer) });
+        return issuedBy(rotation, answer);
+      }
+      triesLeft[rotation.recoveringLostToken ? 'recovering' : 'rotating']--;
+      const callsInDoubt = rotation.callsInDoubt - Number(!mayHaveActed);
+      rotation = { ...rotation, callsInDoubt, lastCalledAt: run.clock.now(), callDeadline: run.clock.now() };
+      if (callsInDoubt === 0 && answer.failure === 'refused' && answer.status !== 401 && declareFallback) {
+        run.log('warn', `The token cannot be renewed, so it is rotated and may expire. ${answer.problem}`);
+        return await callUntilIssued(run, await declareFallback());
+      }
+      if (callsInDoubt === 0 || answer.failure === 'rate-limited') throw explain(run, rotation, answer);
+
+      rotation = withNote(run, rotation, answer.problem);
+      const decision = await decideAfterCall(run, rotation, hasStatus(answer, 401, 404, 409));
+      if (decision.to !== 'repeat' && decision.to !== 'recover')
+        throw await stopOrWait(run, rotation, decision, answer);
+      if (triesLeft[decision.to === 'recover' ? 'recovering' : 'rotating'] <= 0) throw explain(run, rotation, answer);
+      rotation = await declareNext(run, rotation, decision);
+    }
+  } catch (error) {
+    if (!(error instanceof Overtaken) && run.journal.holdsLease) await giveUpAttempt(run, rotation, error);
+    throw error;
+  }
+}
+
+/** Journals the next call of a rotation whose last one got no answer. */
+export function declareNext(
+  run: Run,
+  rotation: Calling,
+  decision: Decision & { to: 'repeat' | 'recover' },
+): Promise<Calling> {
+  requireTime(run);
+  if (decision.to === 'repeat') return declareCall(run, rotation);
+  const { call, lostToken, strays } = decision;
+  const before = rotation.tokensBeforeCall;
+  const seen = [lostToken, ...strays].flatMap((stray) => stray?.id ?? []);
+  const tokensBeforeCall = before && { ...before, ids: [...new Set([...before.ids, ...seen])].slice(-150) };
+  const by = recoveryCredential(run.config, rotation);
+  const how =
+    call.route === 'rotate'
+      ? `rotating the lost token ${call.prefix ?? call.id}`
+      : 'creating a token in place of the lost one';
+  const next = { ...rotation, call, lostToken, tokensBeforeCall, recoveringLostToken: true, firstCalledAt: 0 };
+  return declareCall(run, withNote(run, next, `${how}, with ${by}`), {
+    strays: mergeStrays(run.journal.state.strays, strays),
+  });
+}
+
+/** Ends a rotation whose token was revoked on purpose. In that case and in doubt, it gives the error to throw. */
+export async function stopOrWait(
+  run: Run,
+  rotation: Calling,
+  decision: Decision,
+  cause?: ApiError,
+): Promise<RotationError> {
+  if (decision.to !== 'stop') {
+    const why = decision.to === 'cannot-tell' ? decision.why : 'It shows no effect so far, but may still be running.';
+    const problem = `${cause?.problem ?? ''} What became of the ${rotation.call.route} call cannot be told yet. ${why}`;
+    return new RotationError('enkryptify', problem.trim(), WAIT_FOR_RETRY);
+  }
+  await end(run, rotation, { outcome: 'revoked', strays: decision.strays });
+  const problem = 'was revoked by someone else during the rotation, and is not brought back.';
+  return decision.currentIsDead
+    ? new RotationError('token-dead', `Token ${showValue(rotation.oldToken)} ${problem}`, RESTORE_A_TOKEN)
+    : new RotationError('enkryptify', `The idle token ${problem}`, RUN_RECOVER);
+}
+
+export function requireTime({ clock }: Pick<View, 'clock'>): void {
+  if (clock.remainingMs() >= LEAST_TIME_MS) return;
+  const problem = `Too little time is left (${Math.round(clock.remainingMs())} ms) to store a new token safely.`;
+  throw new RotationError('enkryptify', `${problem} The function's time-out should be 120 s.`, WAIT_FOR_RETRY);
+}
+
+async function call(run: Run, rotation: Calling): Promise<Token | ApiError> {
+  const { call, attributes, oldToken, standby, jwt } = rotation;
+  // These two outlive a revocation made on purpose, so they act only once our own call is known to have killed the token.
+  const credentials = rotation.recoveringLostToken ? [standby?.token, jwt, oldToken.token] : [oldToken.token];
+  const send = (bearer: string): Promise<Token> => {
+    requireTime(run);
+    if (call.route === 'rotate') return run.enkryptify.rotate(bearer, call.id);
+    if (attributes) return run.enkryptify.create(bearer, attributes, call.expiresIn);
+    throw new RotationError('journal', 'The journal holds an intent that does not say what to create.', RUN_RECOVER);
+  };
+  return run.workspace.authorized(credentials, send).catch((error: unknown) => {
+    if (error instanceof ApiError) return error;
+    throw error;
+  });
+}
+
+/** A refusal of the only call ends the rotation. After any other failure the intent stays, with its credentials. */
+async function giveUpAttempt(run: Run, rotation: Calling, error: unknown): Promise<void> {
+  const refused = rotation.callsInDoubt === 0 && error instanceof RotationError && !error.passing;
+  try {
+    if (refused) await end(run, rotation, { outcome: 'refused', trouble: troubleOf(error) });
+    else await recordFailure(run, rotation, error);
+  } catch (cause) {
+    run.log('warn', 'The failure could not be journalled, so the lease is left to run out.', {
+      cause: messageOf(cause),
+    });
+  }
+}
+
+function explain({ config }: View, rotation: Calling, error: ApiError): RotationError {
+  if (rotation.callsInDoubt === 0 && error.status === 401) return tokenDead(rotation.oldToken, error.problem);
+  const lostForGood = rotation.callsInDoubt > 0 && !config.managerArn && !currentSurvivesCall(rotation);
+  if (lostForGood && error.failure === 'refused') return noCredentialLeft(rotation);
+  if (error.status !== 403) return error;
+  const action =
+    rotation.call.route === 'create' ? 'create tokens' : rotation.nextTwin ? 'rotate its twin' : 'rotate itself';
+  return mayNotManage(config.managerArn !== undefined, action, error.problem);
+}
+
+export function mayNotManage(hasManager: boolean, action: string, evidence: string): RotationError {
+  const [problem, nextStep] = hasManager
+    ? ['The manager may not change this token.', 'Give the manager a read-write token whose scope covers this one.']
+    : [`The token cannot ${action}.`, 'Deploy with a manager secret: set managerSecret and tokenName.'];
+  return new RotationError('enkryptify', `${problem} ${evidence}`, nextStep);
+}

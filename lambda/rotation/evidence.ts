@@ -1,0 +1,122 @@
+/**
+ * When is a token in the list taken for ours, although its value never arrived? Only when all of this holds:
+ *
+ * 1. It is live, has our token's name, permission and scope, and was not there before the call.
+ * 2. It has our owner: the member who made the call, or the one who owned the token that was rotated.
+ * 3. It has never been used, since nobody has its value.
+ * 4. It was born during the call. After a rotate, that means as the target was revoked. After a create, it means between
+ *    sending the call and giving up on it, and with the lifetime that was asked for.
+ * 5. It is the only one. If several fit, none is touched, and all are reported.
+ *
+ * Where rotation keeps the id, the target itself is ours once its prefix has changed, unless its new value is in use.
+ * The only other token taken for ours without its value is a standby token, whose name is made from the secret's ARN.
+ */
+import { MINUTE, SECOND } from '../clock';
+import type { Attributes, ListedToken } from '../enkryptify/replies';
+import { fingerprint, isLive, sameAttributes } from '../enkryptify/tokens';
+import { LIFETIME_MS } from '../lifetime';
+import type { Call, CallRecord } from '../store/journal-state';
+
+type List = readonly ListedToken[];
+
+/** Keeps a journal entry well inside a secret's 64 KB. */
+const MAX_IDS_BEFORE_CALL = 100;
+/** How long a call may take, which is also how far apart a rotate's revocation and creation may be stamped. */
+const CALL_MS = 25 * SECOND;
+/** How far apart the two clocks may still be, after the `Date` header has been allowed for. */
+const CLOCK_ERROR_MS = 5 * SECOND;
+/** How long after its sender has gone a call may still take effect, and how far behind the list may then be. */
+const LATE_CALL_MS = MINUTE;
+const LIST_LAG_MS = MINUTE;
+const JWT_LIFE_MS = 15 * MINUTE;
+
+/** What the token list shows of a call that got no answer. */
+export type Finding =
+  | { readonly is: 'unchanged' }
+  /** The call made this token, whose value nobody has. */
+  | { readonly is: 'made'; readonly tokens: readonly [ListedToken] }
+  /** The call may have made any one of these. */
+  | { readonly is: 'ambiguous'; readonly tokens: List }
+  /** The target is gone, and no token can be tied to the call. `tokens` might be ours all the same. */
+  | { readonly is: 'target-gone'; readonly tokens: List };
+
+/** Whether all that the call did must be in the list by now. Until then, finding nothing proves nothing. */
+export function isSettled({ callDeadline }: CallRecord, now: number): boolean {
+  return now > callDeadline + LATE_CALL_MS + LIST_LAG_MS;
+}
+
+export function standbyName(secretArn: string): string {
+  return `enkryptify-rotator standby ${fingerprint(secretArn).slice(0, 16)}`;
+}
+
+export function tokensBeforeCall(list: List, attributes: Attributes, now: number): CallRecord['tokensBeforeCall'] {
+  const namesakes = list.filter((listed) => sameAttributes(listed, attributes) && isLive(listed, now));
+  namesakes.sort((a, b) => b.createdAt - a.createdAt);
+  const ids = namesakes.slice(0, MAX_IDS_BEFORE_CALL).map(({ id }) => id);
+  return { ids, bornUpTo: namesakes[MAX_IDS_BEFORE_CALL]?.createdAt };
+}
+
+export function findEffect(record: CallRecord, list: List, now: number): Finding {
+  const { call } = record;
+  return call.route === 'create' ? afterCreate(record, call, list, now) : afterRotate(record, call, list, now);
+}
+
+/** The tokens that meet rules 1 to 3, and were born before the call's last chance to take effect. */
+export function candidates(record: CallRecord, list: List, now: number): List {
+  const { attributes, call, caller, tokensBeforeCall: before } = record;
+  const target = list.find(({ id }) => call.route === 'rotate' && id === call.id);
+  const owners = [caller, call.route === 'rotate' ? (call.owner ?? target?.createdById) : undefined];
+  return list.filter(
+    (listed) =>
+      attributes &&
+      sameAttributes(listed, attributes) &&
+      isLive(listed, now) &&
+      !before?.ids.includes(listed.id) &&
+      listed.createdAt > (before?.bornUpTo ?? 0) &&
+      listed.createdAt <= record.callDeadline + LATE_CALL_MS &&
+      (listed.isOwner !== false || (listed.createdById !== undefined && owners.includes(listed.createdById))) &&
+      // A successor may inherit its predecessor's time of last use.
+      (listed.lastUsedAt ?? 0) <= Math.max(listed.createdAt, target?.revokedAt ?? 0),
+  );
+}
+
+function afterRotate(record: CallRecord, call: Call & { route: 'rotate' }, list: List, now: number): Finding {
+  const lastChance = record.callDeadline + LATE_CALL_MS;
+  const target = list.find(({ id }) => id === call.id);
+  if (target && !target.revokedAt) {
+    if (target.prefix === call.prefix || !isLive(target, now)) return { is: 'unchanged' };
+    // Used after every JWT of the old value has ended: whoever rotated it has the new value.
+    const inUse = (target.lastUsedAt ?? 0) > lastChance + JWT_LIFE_MS;
+    return inUse ? { is: 'target-gone', tokens: [] } : { is: 'made', tokens: [target] };
+  }
+  const possible = candidates(record, list, now);
+  const isSuccessor = (listed: ListedToken): boolean =>
+    target?.revokedAt
+      ? target.revokedAt <= lastChance && (bornAsRevoked(listed, target) || listed.createdAt === target.createdAt)
+      : bornDuringCall(listed, record); // a list may leave revoked tokens out
+  return onlyOne(possible.filter(isSuccessor)) ?? { is: 'target-gone', tokens: possible };
+}
+
+function afterCreate(record: CallRecord, call: Call & { route: 'create' }, list: List, now: number): Finding {
+  const possible = candidates(record, list, now).filter(
+    ({ createdAt, expiresAt }) => Math.abs((expiresAt - createdAt) / LIFETIME_MS[call.expiresIn] - 1) < 0.05,
+  );
+  const namesakes = list.filter(({ id }) => record.tokensBeforeCall?.ids.includes(id));
+  // One that was born as a namesake was revoked may come from somebody else's rotation.
+  const doubtful = (listed: ListedToken): boolean =>
+    !bornDuringCall(listed, record) || namesakes.some((other) => bornAsRevoked(listed, other));
+  return possible.some(doubtful) ? { is: 'ambiguous', tokens: possible } : (onlyOne(possible) ?? { is: 'unchanged' });
+}
+
+function bornDuringCall({ createdAt }: ListedToken, { firstCalledAt, lastCalledAt }: CallRecord): boolean {
+  return createdAt >= firstCalledAt - CLOCK_ERROR_MS && createdAt <= lastCalledAt + CALL_MS + CLOCK_ERROR_MS;
+}
+
+function bornAsRevoked({ createdAt }: ListedToken, { revokedAt }: ListedToken): boolean {
+  return Math.abs(createdAt - (revokedAt ?? 0)) <= CALL_MS;
+}
+
+function onlyOne(tokens: List): Finding | undefined {
+  const [first, second] = tokens;
+  return second ? { is: 'ambiguous', tokens } : first && { is: 'made', tokens: [first] };
+}

@@ -1,0 +1,57 @@
+import { SECOND } from '../clock';
+import { hasStatus } from '../enkryptify/client';
+import { findListed, isLive } from '../enkryptify/tokens';
+import type { Credentials } from '../enkryptify/workspace';
+import { messageOf } from '../errors';
+import type { Run } from '../run';
+import type { Stray } from '../store/journal-state';
+import { withoutValue } from './strays';
+import type { Reviewed } from './transitions';
+
+type Revoker = Pick<Run, 'workspace' | 'enkryptify' | 'clock' | 'log'>;
+
+/** Revokes the strays that are marked for it. A failure fails nothing else: the stray stays, for the check to retry. */
+export async function revokeMarked(run: Revoker, strays: readonly Stray[], own: Credentials): Promise<Reviewed> {
+  const left = strays.filter(({ revoke }) => !revoke);
+  const revoked: Stray[] = [];
+  const marked = strays.filter(({ revoke }) => revoke);
+  // Those without a value go first, while the others can still serve as credentials.
+  const credentials = [...own, ...marked.map(({ token }) => token)];
+  for (const stray of marked.toSorted((a, b) => Number(Boolean(a.token)) - Number(Boolean(b.token)))) {
+    let cause = 'Enkryptify did not confirm it, or time ran out.';
+    try {
+      const result = run.clock.remainingMs() > 20 * SECOND ? await revoke(run, stray, credentials) : 'left';
+      if (result === 'revoked') revoked.push(stray);
+      if (result !== 'left') continue;
+    } catch (error) {
+      cause = messageOf(error);
+    }
+    run.log('warn', 'A token could not be revoked. The check tries again.', { stray: withoutValue(stray), cause });
+    left.push(stray);
+  }
+  return { left, revoked };
+}
+
+/** `revoked`: Enkryptify confirmed our call. `dead`: it proved to be dead some other way. */
+export async function revoke(run: Revoker, stray: Stray, own: Credentials): Promise<'revoked' | 'dead' | 'left'> {
+  const { workspace, enkryptify, clock } = run;
+  const { token, id } = stray;
+  const accepted = (call: Promise<void>): Promise<boolean> =>
+    call.then(
+      () => true,
+      (error: unknown) => (hasStatus(error, 400, 401, 403, 404, 405, 409) ? false : Promise.reject(error)),
+    );
+  // A token that revokes itself proves that the id is still its own, and needs nobody else to be able to see it.
+  if (token && id && (await accepted(enkryptify.revoke(token, id)))) return 'revoked';
+  if (token && (await workspace.probe(token, { comparedWith: own })).state === 'dead') return 'dead';
+
+  const credentials = [...own, token];
+  const list = (await workspace.list(credentials)) ?? [];
+  const listed = token
+    ? findListed(list, { token, id }, clock.now())
+    : list.find((other) => other.prefix === stray.prefix && other.id === id);
+  if (!listed || listed.id !== (id ?? listed.id)) return 'left';
+  if (!isLive(listed, clock.now())) return 'dead';
+  const call = workspace.authorized(credentials, (bearer) => enkryptify.revoke(bearer, listed.id));
+  return (await accepted(call)) ? 'revoked' : 'left';
+}

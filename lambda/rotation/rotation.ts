@@ -1,0 +1,39 @@
+import type { Config } from '../config';
+import type { Credentials } from '../enkryptify/workspace';
+import type { View } from '../run';
+import type { Calling, Rotation } from '../store/journal-state';
+import { isOlder, type Version } from '../store/secret';
+
+/** Whether the token in AWSCURRENT outlives the call, so that a failure costs consumers nothing. */
+export function currentSurvivesCall({ invalidatedByCall, oldToken }: Rotation): boolean {
+  return invalidatedByCall?.token !== oldToken.token;
+}
+
+/** All that the rotation holds to read Enkryptify with, the longest-lived first. */
+export function credentialsOf(rotation: Rotation): Credentials {
+  const ofPhase = rotation.phase === 'issued' ? rotation.newToken.token : rotation.jwt;
+  return [rotation.standby?.token, ofPhase, rotation.oldToken.token, rotation.invalidatedByCall?.token];
+}
+
+/** What would recover a lost reply, in words, if anything would. */
+export function recoveryCredential({ managerArn }: Config, rotation: Calling): string | undefined {
+  if (managerArn) return 'the manager';
+  if (currentSurvivesCall(rotation)) return 'the current token';
+  return rotation.standby ? 'the standby token' : rotation.jwt && 'the JWT, which lasts 15 minutes';
+}
+
+/** Whether a version was saved after the rotation began. An older one is a stale read or a rollback. */
+export function savedSince(current: Version, { base }: Rotation): boolean {
+  return current.id !== base.id && !isOlder(current, base);
+}
+
+export function baseOf({ id, createdAt }: Version): Rotation['base'] {
+  return { id, createdAt };
+}
+
+/** Logs what went wrong or was done about it, and adds that to the rotation's audit record. */
+export function withNote<T extends Rotation>({ log }: Pick<View, 'log'>, rotation: T, note: string): T {
+  const text = note.replace(/\.$/, '');
+  log('warn', `Recovery: ${text}.`);
+  return { ...rotation, notes: [...rotation.notes, text.slice(0, 300)].slice(-10) };
+}

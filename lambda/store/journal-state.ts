@@ -1,0 +1,116 @@
+import type { Attributes, Lifetime, Token } from '../enkryptify/replies';
+
+/** A live token that is no longer wanted, or that may not be. It is reported until it is known to be dead. */
+export interface Stray {
+  readonly id?: string;
+  readonly prefix: string;
+  readonly name?: string;
+  readonly expiresAt?: number;
+  /** Set if the list has shown it. If a later list shows other tokens of its `owner` and not this one, it is gone. */
+  readonly listed?: boolean;
+  readonly owner?: string;
+  /** Its value, where the rotator has it. That lets Enkryptify be asked about it, whoever owns it. */
+  readonly token?: string;
+  /** Set if it is certainly the rotator's own and must go. Any other stray is left for a person to judge. */
+  readonly revoke?: boolean;
+}
+
+/** An irreversible call to Enkryptify. A rotate call names its target, as the list showed it. */
+export type Call =
+  | { readonly route: 'rotate'; readonly id: string; readonly prefix?: string; readonly owner?: string }
+  | { readonly route: 'create'; readonly expiresIn: Lifetime };
+
+/** What is needed to recognise, in the list, a token that a call made. */
+export interface CallRecord {
+  readonly call: Call;
+  /** Absent when the rotation was planned without the list. */
+  readonly attributes?: Attributes;
+  /** The member whose credential makes the call. */
+  readonly caller?: string;
+  /** The live tokens with those attributes from before the call: the newest by id, and the rest by time of birth. */
+  readonly tokensBeforeCall?: { readonly ids: readonly string[]; readonly bornUpTo?: number };
+  /** When this call was first sent, and when it was last sent or given up. */
+  readonly firstCalledAt: number;
+  readonly lastCalledAt: number;
+  /** The time after which no invocation is still sending it. */
+  readonly callDeadline: number;
+}
+
+interface RotationBase {
+  readonly id: string;
+  /** The version that takes the new token: the rotation's own, unless someone saved the secret midway. */
+  readonly versionId: string;
+  /** The AWSCURRENT version that is to be replaced, and the token in it. */
+  readonly base: { readonly id: string; readonly createdAt?: number };
+  readonly oldToken: Token;
+  /** The token that the rotate call kills: the old one under `single`, and its idle twin under `alternating`. */
+  readonly invalidatedByCall?: Token;
+  readonly nextTwin?: Token;
+  readonly revokeAfterPromotion: readonly Token[];
+  /** A second token, which outlives the call that kills the old one, and so can recover a lost reply. */
+  readonly standby?: Token;
+  /** Until this time, the invocation that wrote the entry is at work, and others keep out. */
+  readonly leaseUntil: number;
+  /** What went wrong so far, and what was done about it. For the audit record only. */
+  readonly notes: readonly string[];
+}
+
+/** A call is about to be made, or was made and has given no new token yet. */
+export interface Calling extends RotationBase, CallRecord {
+  readonly phase: 'calling';
+  /** Made from the old token. It works for 15 minutes, even after that token has died. */
+  readonly jwt?: string;
+  /** How many of this rotation's calls may have taken effect, counting the one that is about to be made. */
+  readonly callsInDoubt: number;
+  /** Set once a call is known to have made a token whose value never arrived. */
+  readonly recoveringLostToken: boolean;
+  /** That token, if the list left no doubt which it is. */
+  readonly lostToken?: Stray;
+}
+
+/** The new token is in hand, and is on its way to AWSCURRENT. */
+export interface Issued extends RotationBase {
+  readonly phase: 'issued';
+  readonly newToken: Token;
+  /** Absent when no call was made, because a token that exists already is being put back. */
+  readonly call?: Call;
+  readonly attributes?: Attributes;
+  /** What calls that got no answer have left, or may have. */
+  readonly lostToken?: Stray;
+  readonly unansweredCall?: CallRecord;
+}
+
+export type Rotation = Calling | Issued;
+
+/** The last attempts that failed. `key` stands for the deployment, token and rotation that they were made for. */
+export interface BackOff {
+  readonly key: string;
+  readonly failures: number;
+  readonly at: number;
+  readonly why: string;
+  readonly nextStep?: string;
+}
+
+/** Every journal entry holds the whole state, so a reader needs the newest one only. */
+export interface State {
+  readonly rotation: Rotation | { readonly phase: 'idle' };
+  /** The token that the rotator last saw or put in AWSCURRENT, and its idle twin. */
+  readonly active?: Token;
+  readonly twin?: Token;
+  /** Set when `active` did not come from a rotation, so that `rotatedAt` does not give its age. */
+  readonly activeSavedByHand?: boolean;
+  /** How long the token that was first stored was made to last. A renewed token gets at least as long. */
+  readonly lifetimeMs?: number;
+  readonly rotatedAt?: number;
+  /** The ids of the last rotations that ended for good. A late step of one is ignored. */
+  readonly finished: readonly string[];
+  /** The values that the rotator killed: fingerprints of the last 16, and a Bloom filter of them all. */
+  readonly killed: readonly string[];
+  readonly everKilled?: string;
+  readonly strays: readonly Stray[];
+  /** Calls of ended rotations that got no answer. A token that one of them made may still turn up in the list. */
+  readonly unansweredCalls: readonly CallRecord[];
+  readonly backOff?: BackOff;
+  /** When each entry of the last 24 hours was written, in minutes since 1970. */
+  readonly recentEntries: readonly number[];
+}
