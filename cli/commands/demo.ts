@@ -1,5 +1,8 @@
+import { DAY } from '../../lambda/clock';
 import { shortPrefix } from '../../lambda/redactor';
 import { tokenIn } from '../../lambda/secret-value';
+import { OUTAGES } from '../../sandbox/enkryptify';
+import type { Outcome } from '../../sandbox/rotation-service';
 import { type LocalDeployment, Sandbox, type SandboxOptions } from '../../sandbox/sandbox';
 import { passThrough } from '../../sandbox/wire';
 import type { Report, Terminal } from '../terminal';
@@ -10,6 +13,14 @@ interface Stage {
   say(line: string): void;
   claim(text: string, holds: boolean): void;
 }
+
+const CALLS: Readonly<Record<string, string>> = {
+  exchange: 'get a JWT',
+  list: 'list the tokens',
+  create: 'create the standby token',
+  workspace: 'try the token',
+  revoke: 'revoke the standby token',
+};
 
 /** Two rotations by the built bundle. Every claim on the screen is tested, and one that fails makes the exit code 1. */
 export async function demo(terminal: Terminal, options?: SandboxOptions): Promise<Report> {
@@ -27,10 +38,10 @@ export async function demo(terminal: Terminal, options?: SandboxOptions): Promis
     say('The built Lambda bundle, against stand-ins for Secrets Manager and Enkryptify on 127.0.0.1.');
     say('');
     say('1. A rotation');
-    await rotation(stage, false);
+    await cleanRotation(stage);
     say('');
-    say("2. A rotation whose reply is lost: the old token is dead, and nobody has seen the new one's value");
-    if (claims.every(({ holds }) => holds)) await rotation(stage, true);
+    say('2. The reply with the new token is lost, and Enkryptify goes down for three days');
+    if (claims.every(({ holds }) => holds)) await lostReplyAndOutage(stage);
 
     const output = deployment.fn.output.join('\n');
     const credentials = [...box.enkryptify.tokens.values.keys(), ...box.enkryptify.jwts.keys()];
@@ -42,51 +53,88 @@ export async function demo(terminal: Terminal, options?: SandboxOptions): Promis
   return { ok, data: { claims }, lines: ['', ok ? 'No token was lost.' : 'The demo FAILED.'] };
 }
 
-async function rotation({ box, deployment, say, claim }: Stage, loseReply: boolean): Promise<void> {
-  const { secret, fn } = deployment;
-  const tokenAt = (label: string): string => tokenIn(secret.text(label))?.token ?? '';
+async function cleanRotation(stage: Stage): Promise<void> {
+  const old = tokenAt(stage, 'AWSCURRENT');
+  const { error } = await rotate(stage);
+  stage.claim(`all four steps succeeded${error ? `: ${error}` : ''}`, !error);
+  await claimReplaced(stage, old);
+}
+
+async function lostReplyAndOutage(stage: Stage): Promise<void> {
+  const { box, say, claim } = stage;
+  const old = tokenAt(stage, 'AWSCURRENT');
+  const { error } = await rotate(stage, () => {
+    box.enkryptify.outage = OUTAGES['503'];
+  });
+  claim('the step fails, and says what will recover the token', /with the standby token/.test(error ?? ''));
+
+  box.clock.offsetMs += 3 * DAY;
+  say('  three days later, Enkryptify is still down');
+  claim(
+    'the check says that it cannot reach Enkryptify, and discards nothing',
+    (await check(stage)).token === 'unreachable',
+  );
+  box.enkryptify.outage = undefined;
+  say('  the outage ends');
+  claim('the next check finishes the rotation', (await check(stage)).healed === true);
+  await claimReplaced(stage, old);
+}
+
+/** One attempt at a rotation. With `afterLoss`, the rotate call takes effect and its reply never arrives. */
+function rotate(stage: Stage, afterLoss?: () => void): Promise<Outcome> {
+  const { box, deployment, say } = stage;
+  const events = box.rotations.start(deployment.secret);
+  return box.rotations.attempt(deployment.secret, events, (event) => {
+    say(`  ${'Step' in event ? event.Step : ''}`);
+    return showInvocation(stage, event, afterLoss);
+  });
+}
+
+async function check(stage: Stage): Promise<{ token?: string; healed?: boolean }> {
+  stage.say('  check');
+  return (await showInvocation(stage, { action: 'check' })).result ?? {};
+}
+
+/** Invokes the function, and shows its calls to Enkryptify, how it recovered, and any label that moved. */
+async function showInvocation(stage: Stage, event: object, afterLoss?: () => void): Promise<Outcome> {
+  const { box, deployment, say } = stage;
   const labels = (): string =>
-    ['AWSCURRENT', 'AWSPENDING', 'AWSPREVIOUS']
-      .filter((label) => secret.labels[label])
-      .map((label) => `${label} ${tokenAt(label) ? `${shortPrefix(tokenAt(label))}…` : '(empty)'}`)
+    ['AWSCURRENT', 'AWSPENDING']
+      .filter((label) => tokenAt(stage, label))
+      .map((label) => `${label} ${shortPrefix(tokenAt(stage, label))}…`)
       .join('   ');
-  const old = tokenAt('AWSCURRENT');
-  let lost = 0;
+  const [before, linesBefore] = [labels(), deployment.fn.output.length];
+  let last = '';
   box.intercept = ({ service, name }, effect) => {
     const reply = effect();
-    const lose = loseReply && name === 'rotate' && lost++ === 0;
-    if (service === 'enkryptify')
-      say(`      Enkryptify ${name}: ${lose ? 'done, but the connection is cut' : reply.status}`);
-    return lose ? undefined : reply;
+    const lose = afterLoss && name === 'rotate';
+    const line = `      Enkryptify: ${CALLS[name] ?? name}: ${lose ? 'done, but the connection is cut' : reply.status}`;
+    if (service === 'enkryptify' && line !== last) say(line);
+    if (service === 'enkryptify') last = line;
+    return lose ? void afterLoss() : reply;
   };
-
-  const events = box.rotations.start(secret);
-  let shown = labels();
-  say(`  start${' '.repeat(9)}${shown}`);
-  const { error } = await box.rotations.attempt(secret, events, async (event) => {
-    say(`  ${'Step' in event ? event.Step : ''}`);
-    const seen = fn.output.length;
-    const outcome = await fn.invoke(event);
-    for (const [, recovery] of fn.output
-      .slice(seen)
-      .join('\n')
-      .matchAll(/"Recovery: (rotating[^"]*)"/g)) {
-      say(`      recovered by ${recovery}`);
-    }
-    if (labels() !== shown) say(`${' '.repeat(16)}${labels()}`);
-    shown = labels();
-    return outcome;
-  });
+  const outcome = await deployment.fn.invoke(event);
   box.intercept = passThrough;
+  const log = deployment.fn.output.slice(linesBefore).join('\n');
+  for (const [, how] of log.matchAll(/"Recovery: (rotating[^"]*)"/g)) say(`      recovered by ${how}`);
+  if (labels() !== before) say(`      ${labels()}`);
+  return outcome;
+}
 
-  const current = tokenAt('AWSCURRENT');
+async function claimReplaced(stage: Stage, old: string): Promise<void> {
+  const { box, claim } = stage;
+  const current = tokenAt(stage, 'AWSCURRENT');
   const statusFor = async (token: string): Promise<number> =>
     (await fetch(`${box.apiUrl}/v1/workspace`, { headers: { authorization: `Bearer ${token}` } })).status;
-  claim(`all four steps succeeded${error ? `: ${error}` : ''}`, !error);
   claim(`the old token ${shortPrefix(old)}… is refused (401)`, (await statusFor(old)) === 401);
   claim(`the new token ${shortPrefix(current)}… is accepted (200)`, (await statusFor(current)) === 200);
+  const live = box.enkryptify.tokens.live();
   claim(
     'it is the only live token',
-    box.enkryptify.tokens.live().every(({ value }) => value === current),
+    live.every(({ value }) => value === current),
   );
+}
+
+function tokenAt({ deployment }: Stage, label: string): string {
+  return tokenIn(deployment.secret.text(label))?.token ?? '';
 }

@@ -7,7 +7,7 @@ import { readSurely } from '../rotation/labels';
 import { promote, promotionOf } from '../rotation/promote';
 import { giveWay } from '../rotation/resume';
 import { withNote } from '../rotation/rotation';
-import { mergeStrays, strayFromValue } from '../rotation/strays';
+import { strayFromValue } from '../rotation/strays';
 import { beginRestore, replaceStrays } from '../rotation/transitions';
 import type { Run } from '../run';
 import { tokenIn } from '../secret-value';
@@ -88,7 +88,7 @@ async function unstick(run: Run): Promise<string | undefined> {
       throw new RotationError('enkryptify', problem, WAIT_FOR_RETRY);
     }
     const stray = strayFromValue(listed ? withListing(pending, listed) : pending);
-    await replaceStrays(run, { left: mergeStrays(run.journal.state.strays, [stray]), revoked: [] });
+    await replaceStrays(run, [...run.journal.state.strays, stray]);
   } else if (await run.journal.catchUp()) {
     return undefined; // a retry has just begun
   }

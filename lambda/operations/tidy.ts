@@ -20,7 +20,7 @@ export async function tidy(run: Run, assessment: Assessment): Promise<{ health: 
   const isLeft = (old: Stray): boolean =>
     left.some(({ id, token }) => (old.token ? token === old.token : id === old.id));
   if (!state.strays.every(isLeft) || unansweredCalls.length < state.unansweredCalls.length) {
-    await replaceStrays(run, { left, revoked }, unansweredCalls);
+    await replaceStrays(run, left, unansweredCalls);
   }
   if (revoked.length > 0)
     run.log('info', 'Revoked tokens that were left over.', { revoked: revoked.map(withoutValue) });

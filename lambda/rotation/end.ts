@@ -40,7 +40,7 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
     // The decision is journalled first. That fails if it was made on a stale read, and then nothing has been revoked.
     await endRotation(run, rotation, ending, { left: all, revoked: [] });
     strays = await revokeMarked(run, all, [stays.token]);
-    if (strays.left.length < all.length) await replaceStrays(run, strays);
+    if (strays.left.length < all.length) await replaceStrays(run, strays.left);
   }
   run.memory.unsaved = undefined;
   if (run.journal.state.finished.includes(rotation.id)) {

@@ -1,5 +1,4 @@
 import { hash } from 'node:crypto';
-import type { Token } from '../enkryptify/replies';
 import { fingerprint } from '../enkryptify/tokens';
 import type { State } from '../store/journal-state';
 
@@ -20,11 +19,13 @@ function filterOf({ everKilled = '' }: Killed): Buffer {
   return Buffer.concat([Buffer.from(everKilled, 'base64')], FILTER_BYTES);
 }
 
-export function withKilled(state: Killed, tokens: readonly Pick<Token, 'token'>[]): Killed {
-  if (tokens.length === 0) return { killed: state.killed, everKilled: state.everKilled };
-  const killed = [...new Set([...state.killed, ...tokens.map(({ token }) => fingerprint(token))])];
+/** `dead` values are known to be so. `doomed` ones are to be revoked, which a later invocation may be the one to do. */
+export function withKilled(state: Killed, dead: readonly string[], doomed: readonly string[] = []): Killed {
+  const killed = [...new Set([...state.killed, ...dead.map(fingerprint)])];
   const filter = filterOf(state);
-  for (const bit of killed.flatMap(bitsOf)) filter.writeUInt8(filter.readUInt8(bit >> 3) | (1 << (bit & 7)), bit >> 3);
+  for (const bit of [...killed, ...doomed.map(fingerprint)].flatMap(bitsOf)) {
+    filter.writeUInt8(filter.readUInt8(bit >> 3) | (1 << (bit & 7)), bit >> 3);
+  }
   return { killed: killed.slice(-16), everKilled: filter.toString('base64') };
 }
 

@@ -75,6 +75,12 @@ async function resumeCalling(
 /** The last look that the standby token can take, which may see tokens that the operator's cannot. */
 export async function giveWay(run: Run, rotation: Calling, by: Token): Promise<Resumed> {
   const decision = await decideAfterCall(run, rotation).catch(() => undefined);
+  if (!decision || decision.to === 'cannot-tell') {
+    run.log(
+      'warn',
+      `The rotation may have left an unused token. Look in Enkryptify for one named like ${showValue(rotation.oldToken)}.`,
+    );
+  }
   const lost = decision?.to === 'recover' && decision.lostToken ? [decision.lostToken] : [];
   const strays = [...lost, ...(decision && 'strays' in decision ? decision.strays : [])];
   await end(run, withNote(run, rotation, `giving way to token ${showValue(by)}`), {

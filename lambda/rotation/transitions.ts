@@ -148,12 +148,14 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
     : outcome === 'superseded' || outcome === 'revoked'
       ? recordOf(rotation)
       : undefined;
-  const killedByCall = issued && rotation.invalidatedByCall ? [rotation.invalidatedByCall] : [];
+  const replaced = issued ? rotation.revokeAfterPromotion.map(({ token }) => token) : [];
+  const revoked = replaced.filter((token) => strays.revoked.some((stray) => stray.token === token));
+  const killedByCall = issued && rotation.invalidatedByCall ? [rotation.invalidatedByCall.token] : [];
   const byHand = kept.active?.token !== state.active?.token;
   await run.journal.append(issued ? 'done' : 'dropped', {
     rotation: { phase: 'idle' },
     ...kept,
-    ...withKilled(state, [...killedByCall, ...valuesOf(strays.revoked, rotation.standby)]),
+    ...withKilled(state, [...killedByCall, ...revoked], replaced),
     strays: mergeStrays(strays.left),
     unansweredCalls: [...state.unansweredCalls, ...(unanswered?.attributes ? [unanswered] : [])].slice(-3),
     // After any other ending, Secrets Manager's retry may plan the same rotation again.
@@ -170,21 +172,15 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
 /** idle → idle. Like every append, it fails if a rotation has begun since the journal was read. */
 export async function replaceStrays(
   { journal }: Pick<Run, 'journal'>,
-  { left, revoked }: Reviewed,
+  strays: readonly Stray[],
   unansweredCalls = journal.state.unansweredCalls,
 ): Promise<void> {
-  const killed = withKilled(journal.state, valuesOf(revoked));
-  await journal.append('reset', { strays: mergeStrays(left), unansweredCalls, ...killed });
+  await journal.append('reset', { strays: mergeStrays(strays), unansweredCalls });
 }
 
 function recordOf(calling: Calling): CallRecord {
   const { call, attributes, caller, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline } = calling;
   return { call, attributes, caller, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline };
-}
-
-/** A standby token was never in the secret, so nobody can save it there again. */
-function valuesOf(strays: readonly Stray[], standby?: Token): { token: string }[] {
-  return strays.flatMap(({ token }) => (token && token !== standby?.token ? [{ token }] : []));
 }
 
 function leaseEnd({ clock }: Writer): number {

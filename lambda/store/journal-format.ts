@@ -92,6 +92,11 @@ export function decode({ work, ...stored }: StoredState): State {
   };
 }
 
+/** The oldest entries name a lost token only as the target of the call that recovers it. */
+function lostTokenOf({ mending, call }: StoredRotation): Calling['lostToken'] {
+  return mending && call?.route === 'rotate' && call.prefix ? { id: call.id, prefix: call.prefix } : undefined;
+}
+
 function decodeRotation(work: StoredRotation): Rotation {
   const { versionId, base, call, leaseUntil, standby, lostToken, calledAt = 0 } = work;
   const common = {
@@ -122,6 +127,7 @@ function decodeRotation(work: StoredRotation): Rotation {
     ...record,
     phase: 'calling',
     jwt: work.jwt,
+    lostToken: lostToken ?? lostTokenOf(work),
     callsInDoubt: work.callsInDoubt ?? 1 + work.recovery.length,
     recoveringLostToken: work.mending === true,
   };

@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SECOND } from '../../lambda/clock';
+import { MINUTE, SECOND } from '../../lambda/clock';
 import { ApiError } from '../../lambda/enkryptify/client';
 import type { Attributes, Token } from '../../lambda/enkryptify/replies';
 import { undiciHttp } from '../../lambda/enkryptify/undici';
@@ -22,6 +23,16 @@ function outcomeOf(call: Promise<unknown>): Promise<string> {
   );
 }
 
+/** How long it takes for something to become true, asked once a second for up to 90 s. */
+async function timeUntil(isTrue: () => Promise<boolean>): Promise<string> {
+  const start = Date.now();
+  while (!(await isTrue())) {
+    if (Date.now() > start + 90 * SECOND) return 'over 90 s';
+    await sleep(SECOND);
+  }
+  return `${Math.floor((Date.now() - start) / SECOND)} s`;
+}
+
 /** Asks Enkryptify what its reference leaves open. Every token that this makes is called `name`. */
 export async function observeEnkryptify(run: Run, parent: string, name: string): Promise<Answers> {
   const api = run.enkryptify;
@@ -36,28 +47,32 @@ export async function observeEnkryptify(run: Run, parent: string, name: string):
   };
 
   const old = await create();
+  const listedAfter = await timeUntil(async () => (await api.list(parent)).some(({ id }) => id === old.id));
   const jwt = await api.exchange(old.token);
+  const usedAfter = await timeUntil(async () =>
+    (await api.list(parent)).some(({ id, lastUsedAt }) => id === old.id && lastUsedAt),
+  );
+  const standby = await api.create(old.token, throwaway(name), '5d').catch(() => undefined);
   await sleep(2 * SECOND); // long enough to tell a kept date from a kept duration
   const next = await api.rotate(parent, String(old.id));
-  const rotatedAt = Date.now();
-  let refused = false;
-  while (!refused && Date.now() < rotatedAt + 90 * SECOND) {
-    refused = (await run.workspace.probe(old.token)).state === 'dead';
-    if (!refused) await sleep(SECOND);
-  }
-  const acceptedFor = `${refused ? '' : 'over '}${Math.floor((Date.now() - rotatedAt) / SECOND)} s`;
+  const acceptedFor = await timeUntil(async () => (await run.workspace.probe(old.token)).state === 'dead');
 
   const spare = await create().catch(() => undefined);
   const child = spare && (await api.create(spare.token, throwaway(name), '24h').catch(() => undefined));
   if (spare) await api.revoke(parent, String(spare.id));
+  const newest = await create();
+  await timeUntil(async () => (await api.list(parent)).some(({ id }) => id === newest.id)); // the list has caught up
   const rows = await api.list(parent);
-  const { status } = await undiciHttp({
-    method: 'POST',
-    url: new URL(`${run.config.apiUrl.replace(/\/+$/, '')}/v1/auth/exchange`),
-    headers: { authorization: `Bearer ${next.token}`, 'content-type': 'application/json' },
+  const { status, headers } = await undiciHttp({
+    method: 'GET',
+    url: new URL(`${run.config.apiUrl.replace(/\/+$/, '')}/v1/workspace/${run.config.workspace}/tokens/`),
+    headers: { authorization: `Bearer ${parent}`, 'content-type': 'application/json' },
     timeoutMs: 10 * SECOND,
     maxBytes: 1 << 20,
   });
+  const clockAheadMs = Date.parse(String(headers.date)) - Date.now();
+  const [before, after] = [old, next].map(({ id }) => rows.find((row) => row.id === id));
+  const gapMs = before?.revokedAt && after ? after.createdAt - before.revokedAt : undefined;
 
   return {
     'Rotation keeps the id': yesIf(next.id === old.id),
@@ -72,6 +87,18 @@ export async function observeEnkryptify(run: Run, parent: string, name: string):
       ? yesIf(rows.some((row) => row.id === child.id && !row.revokedAt))
       : 'not observed',
     'An empty JSON body is accepted': status < 300 ? 'yes' : `no (${status})`,
+    'A new token is listed after': listedAfter,
+    'lastUsedAt is set after': usedAfter,
+    'From revocation to successor': gapMs === undefined ? 'not observed' : `${Math.round(gapMs / SECOND)} s`,
+    "Enkryptify's clock is ahead by": Number.isNaN(clockAheadMs)
+      ? 'not observed: no Date header'
+      : `${Math.round(clockAheadMs / MINUTE)} min`,
+    "A created token has its creator's owner": after?.createdById ? yesIf(after.isOwner === true) : 'not observed',
+    'A standby token can rotate its creator': standby
+      ? await outcomeOf(api.rotate(standby.token, String(next.id)))
+      : 'no: none could be made',
+    'Rotating an unknown id is accepted': await outcomeOf(api.rotate(parent, randomUUID())),
+    'The workspace has a limit of tokens': 'not observed',
     'A JWT may': await mayDo(throwaway(name), true),
     'A read token may': await mayDo(throwaway(name, 'read')),
     'A narrow token may': await mayDo(throwaway(name, 'read-write', false)),

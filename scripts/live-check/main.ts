@@ -6,6 +6,7 @@ import { rotate } from '../../cli/commands/rotate';
 import { Deployment } from '../../cli/deployment';
 import { Terminal, table } from '../../cli/terminal';
 import { readToken } from '../../cli/token-input';
+import { SECOND } from '../../lambda/clock';
 import { isLive } from '../../lambda/enkryptify/tokens';
 import { messageOf } from '../../lambda/errors';
 import type { Run } from '../../lambda/run';
@@ -49,7 +50,7 @@ async function main(): Promise<void> {
 }
 
 async function observeSecretsManager({ secret, clock }: Run): Promise<Answers> {
-  await clock.sleep(3000); // for the service's own last step
+  await clock.sleep(3 * SECOND); // for the service's own last step
   const before = await secret.describe();
   const current = filled(await secret.labelled('AWSCURRENT'));
   const putAgain = (text: string): Promise<string> =>
@@ -59,7 +60,19 @@ async function observeSecretsManager({ secret, clock }: Run): Promise<Answers> {
     );
   const [same, other] = [await putAgain(current.text), await putAgain(`${current.text} `)];
   const unchanged = JSON.stringify(await secret.describe()) === JSON.stringify(before);
+  const refusedAsPlanned = (test: Promise<void>): Promise<string> => test.then(() => 'yes', messageOf);
+  const tests = [await refusedAsPlanned(secret.testPut()), await refusedAsPlanned(secret.testMove())];
+  const untouched = JSON.stringify(await secret.describe()) === JSON.stringify(before);
+  const id = randomUUID();
+  const race = await Promise.allSettled([' ', '  '].map((end) => secret.put(id, current.text + end, 'AWSCURRENT')));
+  await clock.sleep(SECOND);
+  const saved = await secret.describe();
   return {
+    "doctor's two invalid calls are harmless": untouched ? (tests.find((text) => text !== 'yes') ?? 'yes') : 'no',
+    'Of two Puts at once under one id': `${race.filter(({ status }) => status === 'fulfilled').length} succeeded`,
+    'A save moves LastRotatedDate': saved.rotatedAt === before.rotatedAt ? 'no' : 'yes',
+    'A save moves NextRotationDate': saved.nextRotationAt === before.nextRotationAt ? 'not when made at once' : 'yes',
+    'RotationToken with another version': 'not observed',
     'AWSPENDING after a rotation': before.pending ? 'left on the current version' : 'cleared',
     'The same Put again': `${same}, and changes ${unchanged ? 'nothing' : "the secret's description"}`,
     'Another value under a used id': other,
@@ -70,6 +83,7 @@ async function observeSecretsManager({ secret, clock }: Run): Promise<Answers> {
 
 async function cleanUp({ secrets }: Context, run: Run, parent: string, name: string): Promise<void> {
   terminal.progress(`Revoking the tokens named ${name}, and deleting the secret and its journal…`);
+  await run.clock.sleep(3 * SECOND); // the list may lag
   const made = (await run.enkryptify.list(parent)).filter((row) => row.name === name && isLive(row, Date.now()));
   for (const { id } of made) await run.enkryptify.revoke(parent, id);
   for (const SecretId of [run.config.secretArn, run.config.journalArn]) {

@@ -74,7 +74,7 @@ async function main() {
 
   const scene = setUp();
   await scene.rotate();
-  report('Enkryptify calls in a clean rotation', String(scene.count(anyEnkryptify)), '', 4);
+  report('Enkryptify calls in a clean rotation', String(scene.count(anyEnkryptify)), '', 7);
 
   const sizes = [1, 10_000, 50_000, 100_000];
   const lists = await interleave(5, Object.fromEntries(sizes.map((listed) => [listed, start('ours', { listed })])));
@@ -94,9 +94,10 @@ async function main() {
   }
 
   const fleet = await rotateFleet(200);
-  const times = `${Math.round(fleet.tookMs / 1000)} s against ${fleet.leastMs / 1000} s; ${fleet.calls} calls, ${fleet.retries} retries`;
+  const times = `${Math.round(fleet.tookMs / 1000)} s against ${fleet.leastMs / 1000} s; ${fleet.calls} calls, ${fleet.retries} retries, ${fleet.standbysLeft} standby tokens left to the check`;
   report('200 at once, against the least possible time', `${(fleet.tookMs / fleet.leastMs).toFixed(2)}x`, times);
   report('  unfinished, lost or stray', String(200 - fleet.finished + fleet.lost + fleet.strays), '', 0);
+  report('  alarms raised', String(fleet.pages), '', 0);
   rmSync(dirname(files.baseline), { recursive: true });
 }
 

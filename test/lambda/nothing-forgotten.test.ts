@@ -53,7 +53,7 @@ describe('a replaced value is recognised', () => {
 
   test('after a year of four-hourly rotations, in a filter that does not grow', () => {
     const values = Array.from({ length: 2200 }, (_, i) => `ek_live_value${i}`);
-    const state = values.reduce((before, token) => withKilled(before, [{ token }]), { killed: [] });
+    const state = values.reduce((before, token) => withKilled(before, [token]), { killed: [] });
     expect(values.filter((value) => !mayHaveBeenKilled(state, value))).toEqual([]);
     expect(values.filter((value) => mayHaveBeenKilled(state, `${value}x`)).length).toBeLessThan(22);
     expect(JSON.stringify(state).length).toBeLessThan(6200);

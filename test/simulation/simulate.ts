@@ -70,7 +70,12 @@ async function play(run, plan) {
   if (plan.revokeAfterwards && run.works() && !run.operatorsToken) revokeOnPurpose(run);
   checkAtRest(run, await calm(run, plan));
 
-  if (run.revoked && !run.works()) run.saveWith(run.anotherMembersToken().value);
+  if (run.revoked && !run.works()) {
+    // With the last credential revoked and a new owner, a token whose value never arrived is out of everyone's sight.
+    const unseen = run.ours().filter(({ value }) => !run.manager && !run.journal.text()?.includes(value));
+    for (const token of unseen) run.hidden.add(token);
+    run.saveWith(run.anotherMembersToken().value);
+  }
   await world.pass(10 * SECOND);
   if (run.isStuck() || run.state()?.work) await run.act('recover');
   assert.ok(!run.isStuck(), 'recover left the rotation stuck');

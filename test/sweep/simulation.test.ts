@@ -1,54 +1,66 @@
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
-import { createRequire } from 'node:module';
-import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
-import { build } from 'esbuild';
-import { expect, onTestFinished, test } from 'vitest';
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
 import { simulate } from '../simulation/simulate';
+import { buildFunction } from '../support/build-function';
 
 const SEED = 1;
 
 test('every promise holds through random histories', async () => {
-  const { rotations, faults } = await simulate({ histories: 150, seed: SEED });
-  expect(Math.min(rotations, faults)).toBeGreaterThan(1000);
+  const { rotations, faults, outages } = await simulate({ histories: 300, seed: SEED });
+  expect(Math.min(rotations, faults, outages)).toBeGreaterThan(900);
 });
 
 /** The function with one piece of its source replaced. */
-async function mutant(file, safeguard, without) {
-  const source = readFileSync(file, 'utf8');
-  expect(source).toContain(safeguard);
-  const folder = mkdtempSync(join(tmpdir(), 'mutant-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  const mutate = ({ path }) =>
-    path === resolve(file) ? { contents: source.replace(safeguard, without), loader: 'ts' } : undefined;
-  const plugins = [{ name: 'mutate', setup: (bundler) => bundler.onLoad({ filter: /\.ts$/ }, mutate) }];
-  const outfile = join(folder, 'invoke.cjs');
-  await build({ entryPoints: ['lambda/invoke.ts'], outfile, bundle: true, platform: 'node', plugins });
-  return createRequire(__filename)(outfile).invoke;
+function mutant(file, safeguard, without) {
+  expect(readFileSync(file, 'utf8')).toContain(safeguard);
+  return buildFunction((path) => {
+    const source = readFileSync(path, 'utf8');
+    return path === file ? source.replace(safeguard, without) : source;
+  });
 }
 
 test.each([
-  ['the JWT in the intent', 'lambda/rotation/survey.ts', 'return { rows, jwt }', 'return { rows }', /token was lost/],
+  [
+    'the standby token',
+    'lambda/rotation/start.ts',
+    'if (standby || !needsStandby(run, rotation))',
+    'if (true)',
+    /token was lost/,
+  ],
+  [
+    '"cannot tell"',
+    'lambda/rotation/lost-reply.ts',
+    "error.passing) return { to: 'cannot-tell', why: error.problem }",
+    "error.passing) return { to: 'start-over' }",
+    /lost|unreported/,
+  ],
+  [
+    'waiting for the list to settle',
+    'lambda/rotation/evidence.ts',
+    'now > callDeadline + LATE_CALL_MS + LIST_LAG_MS',
+    'true',
+    /lost|unreported/,
+  ],
   [
     'the lease',
     'lambda/store/journal.ts',
     'if (this.head?.writer === this.writer) return 0;',
     'return 0;',
-    /lost|stray|unfinished|cached/,
+    /lost|stray|open|cached/,
   ],
   [
     "the operator's say",
-    'lambda/rotation/operator.ts',
-    "state === 'dead' ? undefined : stored",
-    'undefined',
+    'lambda/rotation/promote.ts',
+    "state === 'dead' ? undefined : listed",
+    'true ? undefined : listed',
     /did not win/,
   ],
   [
     'the match of a lost token',
-    'lambda/rotation/outcome.ts',
-    'oneOf(made,',
-    'oneOf(alike.slice(0, 1),',
-    /someone else's token/,
+    'lambda/rotation/evidence.ts',
+    '!before?.ids.includes(listed.id) &&',
+    '',
+    /someone else's token|stray/,
   ],
   ['the redactor', 'lambda/redactor.ts', 'let clean = text;', 'return text; let clean;', /credential leaked/],
 ])('without %s, the simulation fails and prints its seed', async (_name, file, safeguard, without, message) => {

@@ -1,0 +1,78 @@
+import { execFileSync } from 'node:child_process';
+import { buildFunction } from '../support/build-function';
+import { diesAfter, inject, isWrite, lostReply } from '../support/faults';
+import { setUp, valueFor } from '../support/scene';
+import { DAY } from '../support/virtual-time';
+
+/** The commit that released journal format 1. */
+export const RELEASE = 'd1079c2';
+
+/** `meddle` runs just after the new token is stored as AWSPENDING. */
+const MODES = {
+  single: {},
+  'single, with a lost reply': { before: 1, loses: 'rotate' },
+  manager: { manager: true, token: { permission: 'read' } },
+  'alternating, first': { strategy: 'alternating' },
+  'alternating, first, with a lost reply': { strategy: 'alternating', loses: 'create' },
+  'alternating, later': { strategy: 'alternating', before: 2 },
+  renewal: { token: { expiresIn: '5d' } },
+  'an operator stores a token': { meddle: (scene) => scene.save(valueFor(scene.tokens.create({ name: 'theirs' }))) },
+  'the new token is wrong': {
+    strategy: 'alternating',
+    meddle: (scene) => Object.assign(scene.tokens.all.at(-1), { permission: 'read' }),
+  },
+};
+
+/** Kills the released function after each write of a rotation in turn, and gives what each death left. */
+export async function recordDeaths() {
+  const released = await buildFunction((path) =>
+    execFileSync('git', ['show', `${RELEASE}:${path}`], { encoding: 'utf8' }),
+  );
+  const states = [];
+  for (const [mode, options] of Object.entries(MODES)) {
+    for (const idOnRotate of ['changed', 'kept']) {
+      for (let write = 0; ; write++) {
+        const state = await dieAt(released, { ...options, switches: { idOnRotate } }, write);
+        if (!state) break;
+        states.push({ name: `${mode}, id ${idOnRotate}, write ${write + 1}`, idOnRotate, ...state });
+      }
+    }
+  }
+  return states;
+}
+
+async function dieAt(released, { before = 0, loses, meddle, ...options }, write) {
+  const scene = setUp(options);
+  const { world } = scene;
+  world.handler = released;
+  for (let i = 0; i < before; i++) await scene.rotate().then(() => world.pass(DAY));
+  if (loses) inject(world, loses, lostReply);
+  let writes = 0;
+  const death = inject(world, (call) => isWrite(call) && writes++ === write, diesAfter);
+  scene.begin();
+  await scene.step('createSecret');
+  if (!death.hits) meddle?.(scene);
+  if (!death.hits) await scene.retry();
+  if (!death.hits) await world.pass(DAY / 24).then(() => world.invoke(scene.deployment, { action: 'check' }));
+  if (!death.hits) return undefined;
+
+  const secretOf = ({ name, arn, labels, versions, rotation }) => {
+    const labelled = [...versions].filter(([id]) => Object.values(labels).includes(id));
+    return {
+      name,
+      arn,
+      labels,
+      rotation,
+      versions: labelled.map(([id, { SecretString, createdAt }]) => ({ id, SecretString, createdAt })),
+    };
+  };
+  return structuredClone({
+    now: world.time.now,
+    env: scene.deployment.env,
+    events: scene.events,
+    secrets: [...world.secrets.secrets.values()].map(secretOf),
+    tokens: scene.tokens.all,
+    jwts: [...world.enkryptify.jwts].slice(-1).map(([jwt, { token, until }]) => ({ jwt, id: token.id, until })),
+    othersValues: scene.othersValues,
+  });
+}
