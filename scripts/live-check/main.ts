@@ -13,7 +13,7 @@ import type { Run } from '../../lambda/run';
 import { filled } from '../../lambda/store/secret';
 import { type Answers, observeEnkryptify, throwaway } from './enkryptify-unknowns';
 
-const USAGE = 'Usage: npm run live-check -- <empty throwaway secret> --delete-secret. See docs/how-it-works.md.';
+const USAGE = 'Usage: npm run live-check -- <empty throwaway secret> --delete-secret. See docs/assumptions.md.';
 const terminal = new Terminal(false);
 
 /** Rotates a throwaway token through a real deployment, and prints what the two services turned out to do. */
