@@ -5,9 +5,10 @@ import { describe, expect, test } from 'vitest';
 import { arnOf, constructWith, EVERY_OPTION, stackWith } from '../support/template';
 import { have } from './tools';
 
-function errorsIn(stack) {
-  const { templateFullPath } = stack.node.root.synth().getStackArtifact(stack.artifactId);
-  const { stdout } = spawnSync('cfn-lint', ['--format', 'json', '--template', templateFullPath], { encoding: 'utf8' });
+const errorsIn = (stack) => errorsInFile(stack.node.root.synth().getStackArtifact(stack.artifactId).templateFullPath);
+
+function errorsInFile(path) {
+  const { stdout } = spawnSync('cfn-lint', ['--format', 'json', '--template', path], { encoding: 'utf8' });
   return JSON.parse(stdout).flatMap(({ Level, Rule, Message }) => (Level === 'Error' ? `${Rule.Id} ${Message}` : []));
 }
 
@@ -15,6 +16,11 @@ describe.runIf(have('cfn-lint', 'cfn-lint', '--version'))('cfn-lint', () => {
   test('finds no error in the default template', () => expect(errorsIn(stackWith({ workspace: 'acme' }))).toEqual([]));
 
   test('finds none with every setting on', () => expect(errorsIn(stackWith(EVERY_OPTION))).toEqual([]));
+
+  test('finds none with shared alarms', () =>
+    expect(errorsIn(stackWith({ ...EVERY_OPTION, sharedAlarms: true }))).toEqual([]));
+
+  test('finds none in the plain template', () => expect(errorsInFile('dist/cloudformation/template.json')).toEqual([]));
 
   test("finds none with the construct's methods in use", () => {
     const { stack, rotation } = constructWith((scope) => ({ alarmTopicKey: new Key(scope, 'Key') }));

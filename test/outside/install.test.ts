@@ -1,10 +1,22 @@
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
+import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { devDependencies } from '../../package.json';
-import { have } from './tools';
+import { devDependencies, peerDependencies } from '../../package.json';
+import { EVERY_OPTION, stackWith, templateOf } from '../support/template';
+import { have, haveInstalled, installed } from './tools';
 
 // These install packages, so unlike every other test they use npm's cache and, failing that, its registry.
 const root = mkdtempSync(join(tmpdir(), 'install-'));
@@ -19,8 +31,10 @@ function run(cwd, command, ...args) {
     npm_config_audit: 'false',
     npm_config_fund: 'false',
     npm_config_update_notifier: 'false',
+    pnpm_config_update_notifier: 'false',
   };
   const env = { ...Object.fromEntries(outer), ...npm, AWS_ENDPOINT_URL: 'http://127.0.0.1:9', AWS_MAX_ATTEMPTS: '1' };
+  env.CDK_VALIDATION = 'false'; // it takes seconds for each synthesis, and other checks run it
   try {
     return execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
   } catch (error) {
@@ -51,7 +65,28 @@ const PROGRAMS = {
   'use.cjs': IMPORTS.replace(/import (.*) from (.*);/g, 'const $1 = require($2);') + USE,
   'typed.mts': TYPED,
   'typed.cts': TYPED,
+  'client.mjs': "import { createEnkryptifyClient as it } from 'enkryptify-rotator/client'; console.log(typeof it);",
+  'client.cjs': "console.log(typeof require('enkryptify-rotator/client').createEnkryptifyClient);",
+  'lambda.mjs': "import { handler } from 'enkryptify-rotator/lambda'; console.log(typeof handler);",
+  'lambda.cjs': "console.log(typeof require('enkryptify-rotator/lambda').handler);",
 };
+const SYNTHESIZED = /^function .*AWS::SecretsManager::RotationSchedule/;
+const TSC = [resolve('node_modules/.bin/tsc'), '--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext'];
+
+/** A program that prints the templates of the stack with every option on, and of an ECS service in another region. */
+const EVERYTHING = `
+const { App, Stack, aws_ecs: ecs, aws_kms: kms } = require('aws-cdk-lib');
+const { EnkryptifyRotatorStack, EnkryptifyTokenRotation } = require('enkryptify-rotator');
+const app = new App({ outdir: 'out' });
+new EnkryptifyRotatorStack(app, 'EnkryptifyRotator', { settings: ${JSON.stringify(EVERY_OPTION)} });
+const [own, web] = ['us-east-1', 'eu-west-1'].map((region) => new Stack(app, region, { env: { account: '123456789012', region } }));
+const rotation = new EnkryptifyTokenRotation(own, 'Ci', { workspace: 'acme', secretName: 'ci', encryptionKey: new kms.Key(own, 'Key') });
+const taskDefinition = new ecs.FargateTaskDefinition(web, 'Task');
+const secrets = { ENKRYPTIFY_TOKEN: ecs.Secret.fromSecretsManager(rotation.secret, 'token') };
+taskDefinition.addContainer('App', { image: ecs.ContainerImage.fromRegistry('app'), secrets });
+rotation.redeployOnRotation(new ecs.FargateService(web, 'Service', { cluster: new ecs.Cluster(web, 'Cluster'), taskDefinition }));
+const assembly = app.synth();
+console.log(JSON.stringify(['EnkryptifyRotator', 'eu-west-1'].map((name) => assembly.getStackByName(name).template)));`;
 
 describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installation', () => {
   const sources = {};
@@ -64,13 +99,21 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
     for (const args of [['init'], ['add', '.'], [...identity, 'commit', '-m', 'test']]) run(repository, 'git', ...args);
     const packed = JSON.parse(run('.', 'npm', 'pack', '--json', '--ignore-scripts', '--pack-destination', root));
     const { filename, files: contents } = Object.values(packed)[0];
-    Object.assign(sources, { git: `git+file://${repository}`, tarball: join(root, filename), contents });
+    Object.assign(sources, { git: `git+file://${repository}`, tarball: join(root, filename), contents, repository });
   });
 
   test('the package holds only what users need, and publint is clean', () => {
     const needed =
-      /^(package\.json|README\.md|docs\/[\w-]+\.md|dist\/(bin|client|lambda|lib)\/[\w-]+\.m?js|dist\/types\/.*\.d\.ts)$/;
-    expect(sources.contents.map(({ path }) => path).filter((path) => !needed.test(path))).toEqual([]);
+      /^(package\.json|README\.md|docs\/[\w-]+\.md|dist\/(bin|client|lambda|lib)\/[\w-]+\.m?js|dist\/types\/.*\.d\.m?ts)$/;
+    expect(sources.contents.flatMap(({ path }) => (needed.test(path) ? [] : path)).sort()).toEqual([
+      'CHANGELOG.md',
+      'LICENSE',
+      'dist/THIRD-PARTY-NOTICES.txt',
+      'dist/cloudformation/template.json',
+    ]);
+    expect(readFileSync('dist/THIRD-PARTY-NOTICES.txt', 'utf8')).toMatch(
+      /client-secrets-manager .*Apache License.*^undici .*Permission is hereby granted/ms,
+    );
     expect(run('.', 'npx', 'publint', 'run', sources.tarball, '--strict', '--level', 'warning')).toContain('All good');
   });
 
@@ -85,11 +128,88 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
 
     const peers = ['aws-cdk-lib', 'constructs', '@types/node'].map((name) => `${name}@${devDependencies[name]}`);
     run(project, 'npm', 'install', ...peers);
-    for (const program of ['use.cjs', 'use.mjs']) {
-      expect(run(project, 'node', program)).toMatch(/^function .*AWS::SecretsManager::RotationSchedule/);
-    }
-    const options = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext'];
-    expect(run(project, resolve('node_modules/.bin/tsc'), ...options, 'typed.mts', 'typed.cts')).toBe('');
+    for (const program of ['use.cjs', 'use.mjs']) expect(run(project, 'node', program)).toMatch(SYNTHESIZED);
+    expect(run(project, ...TSC, 'typed.mts', 'typed.cts')).toBe('');
+  });
+
+  test.runIf(haveInstalled('.bin/attw'))('the types are right for every way to import it', () => {
+    const attw = (...args) => run('.', installed('.bin/attw'), sources.tarball, '--no-definitely-typed', ...args);
+    expect(attw('--entrypoints', '.', 'client')).toContain('No problems found');
+    // The function is an ES module only. `require` loads it too, on the versions of Node that the package supports.
+    expect(attw('--entrypoints', 'lambda', '--ignore-rules', 'cjs-resolves-to-esm')).toContain('No problems found');
+  });
+
+  describe.each([
+    ['oldest', Object.entries(peerDependencies).map(([name, range]) => `${name}@${range.slice(1)}`)],
+    ['latest', Object.keys(peerDependencies).map((name) => `${name}@latest`)],
+  ])('with the %s CDK', (end, peers) => {
+    const project = join(root, end);
+    beforeAll(() => {
+      folder(end, { ...PROGRAMS, 'everything.cjs': EVERYTHING });
+      run(
+        project,
+        'npm',
+        'install',
+        '--prefer-online',
+        sources.tarball,
+        ...peers,
+        `@types/node@${devDependencies['@types/node']}`,
+      );
+    });
+
+    test('it gives the same logical ids, and the same grants to a service in another region', () => {
+      const [stack, web] = JSON.parse(run(project, 'node', 'everything.cjs'));
+      expect(Object.keys(stack.Resources)).toEqual(Object.keys(templateOf(stackWith(EVERY_OPTION)).Resources));
+      expect(JSON.stringify(web)).toMatch(/secret:ci-\?{6}.*kms:Decrypt.*secretsmanager\.us-east-1\.amazonaws\.com/);
+      expect(run(project, ...TSC, 'typed.mts', 'typed.cts')).toBe('');
+    });
+
+    test.each([
+      ['use', SYNTHESIZED],
+      ['client', /^function/],
+      ['lambda', /^function/],
+    ])('%s loads under require and import, and in a bundle of either format', (name, output) => {
+      const bundles = [
+        ['mjs', 'esm', ['@aws-sdk/*']],
+        ['mjs', 'cjs', ['@aws-sdk/*']],
+        ['cjs', 'cjs', []],
+      ].map(([from, format, external]) => {
+        const outfile = `bundles/${name}-${from}.${format === 'esm' ? 'mjs' : 'cjs'}`;
+        const options = {
+          absWorkingDir: project,
+          entryPoints: [`${name}.${from}`],
+          outfile,
+          format,
+          logLevel: 'error',
+        };
+        buildSync({ ...options, bundle: true, platform: 'node', external: [...external, 'aws-cdk-lib', 'constructs'] });
+        return outfile;
+      });
+      for (const program of [`${name}.cjs`, `${name}.mjs`, ...bundles]) {
+        expect(run(project, 'node', program), program).toMatch(output);
+      }
+    });
+  });
+
+  test.runIf(haveInstalled('.bin/pnpm'))('with pnpm, from the tarball', () => {
+    const project = folder('pnpm', PROGRAMS);
+    const peers = Object.keys(peerDependencies).map((name) => `${name}@${devDependencies[name]}`);
+    run(project, installed('.bin/pnpm'), 'add', '--store-dir', join(root, 'store'), sources.tarball, ...peers);
+    expect(run(project, 'node', 'use.mjs')).toMatch(SYNTHESIZED);
+    expect(run(project, 'node_modules/.bin/enkryptify-rotator', 'demo')).toContain('No token was lost.');
+  });
+
+  test('npx in a clone builds it if it must, and otherwise starts without building', () => {
+    const clone = join(root, 'clone');
+    run(root, 'git', 'clone', sources.repository, clone);
+    symlinkSync(resolve('node_modules'), join(clone, 'node_modules'));
+    const builtAtAfterNpx = (cache) => {
+      // With an empty cache, npx links the clone anew, and so runs its prepare script.
+      const help = run(clone, 'npx', '--offline', '--cache', join(root, cache), 'enkryptify-rotator', '--help');
+      expect(help).toContain('Usage:');
+      return statSync(join(clone, 'dist/lambda/index.mjs')).mtimeMs;
+    };
+    expect(builtAtAfterNpx('first')).toBe(builtAtAfterNpx('second'));
   });
 
   test('in a project made by cdk init', () => {

@@ -1,6 +1,4 @@
-import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { SecretsManager } from '@aws-sdk/client-secrets-manager';
@@ -13,7 +11,7 @@ import { startSandbox } from '../support/sandbox';
 import { tokenOf, valueFor } from '../support/scene';
 import { arnOf, scratch } from '../support/template';
 import { answersTo, SEQUENCES } from './sequences';
-import { have } from './tools';
+import { haveMoto, startMoto } from './tools';
 
 /** Where moto differs from the stand-in, as [step, ours, moto's]. docs/measurements.md says which is right, and why. */
 const DIFFERENCES = {
@@ -31,18 +29,15 @@ const ROTATION = {
 };
 const clientFor = (endpoint) => new SecretsManager({ endpoint, region: 'us-east-1', maxAttempts: 1 });
 
-describe.runIf(have('moto', 'python3', '-c', 'import moto.server'))('moto', () => {
+describe.runIf(haveMoto())('moto', () => {
   const moto = { invoke: async () => ({}) };
   beforeAll(async () => {
     moto.lambda = await serve(async (_request, body) => json(200, await moto.invoke(JSON.parse(body))));
-    moto.process = spawn('python3', [join(__dirname, 'moto_server.py'), moto.lambda.url], {
-      stdio: ['pipe', 'pipe', 'inherit'],
-    });
-    moto.url = `http://127.0.0.1:${String(await once(moto.process.stdout, 'data')).trim()}`;
+    Object.assign(moto, await startMoto(moto.lambda.url));
     moto.client = clientFor(moto.url);
   });
   afterAll(() => {
-    moto.process.kill();
+    moto.stop();
     moto.lambda.close();
   });
 
