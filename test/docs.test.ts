@@ -3,9 +3,15 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { dirname, join } from 'node:path';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { expect, onTestFinished, test } from 'vitest';
-import { constructWith, resourcesOf, stackWith, statementsOf } from './support/template';
+import { EnkryptifySharedAlarms } from '../lib';
+import { constructWith, plainTemplate, resourcesOf, stackWith, statementsOf } from './support/template';
 
-const PAGES = ['README.md', 'CONTRIBUTING.md', ...readdirSync('docs').map((name) => join('docs', name))];
+const PAGES = [
+  'README.md',
+  'CHANGELOG.md',
+  'CONTRIBUTING.md',
+  ...readdirSync('docs').map((name) => join('docs', name)),
+];
 const read = (page) => readFileSync(page, 'utf8');
 const blocks = (page, language) =>
   [...read(page).matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms'))].map((match) => match[1]);
@@ -28,20 +34,31 @@ test('the example settings synthesize', () => {
   expect([...stackWith(context).rotations.keys()]).toEqual(['Manager', 'Web']);
 });
 
-test("the policy and variables for Terraform and SAM are the construct's own", () => {
+test("the policy and variables for a hand-made function are the construct's own", () => {
   const { stack } = constructWith((scope) => ({
     managerSecret: new Secret(scope, 'Manager'),
     tokenName: 'ci',
     renewal: false,
     standbyToken: false,
+    sharedAlarms: new EnkryptifySharedAlarms(scope, 'Shared'),
   }));
   const actions = (statements) =>
     statements.map(({ Action }) => Action).filter((action) => !String(action).startsWith('logs:'));
-  expect(actions(JSON.parse(blocks('docs/configuration.md', 'json')[1]))).toEqual(actions(statementsOf(stack)));
-  const documented = [...read('docs/configuration.md').matchAll(/^\| `([A-Z_]+)` /gm)].map((match) => match[1]);
+  expect(actions(JSON.parse(blocks('docs/without-cdk.md', 'json')[0]))).toEqual(actions(statementsOf(stack)));
+  const documented = [...read('docs/without-cdk.md').matchAll(/^\| `([A-Z_]+)` /gm)].map((match) => match[1]);
   expect(documented.sort()).toEqual(
     Object.keys(resourcesOf(stack, 'AWS::Lambda::Function')[0].Environment.Variables).sort(),
   );
+});
+
+test("the plain template's parameters, intervals and logical id are as documented", () => {
+  const { Parameters, Resources } = plainTemplate();
+  const page = read('docs/without-cdk.md');
+  const rows = [...page.matchAll(/^\| `([A-Z][a-z]\w+)` \|.*\|(.*)\|$/gm)];
+  expect(rows.map(([, name]) => name)).toEqual(Object.keys(Parameters));
+  const [, , intervals] = rows.find(([, name]) => name === 'Interval');
+  expect(intervals.match(/\d+[hd]/g)).toEqual(Parameters.Interval.AllowedValues);
+  expect(Resources[/get_resource\("(\w+)"\)/.exec(page)[1]].Type).toBe('AWS::Lambda::Function');
 });
 
 test('every link between pages leads somewhere', () => {
