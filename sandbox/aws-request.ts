@@ -4,7 +4,7 @@ import { AwsError, awsReply, type Reply } from './wire';
 /** A call to AWS, whichever protocol it came in. */
 export interface AwsRequest {
   /** As IAM names it. */
-  readonly service: 'secretsmanager' | 'cloudtrail' | 'cloudwatch' | 'events' | 'sns' | 'lambda';
+  readonly service: 'secretsmanager' | 'cloudtrail' | 'cloudwatch' | 'events' | 'sns' | 'lambda' | 'kms';
   readonly name: string;
   readonly input: Readonly<Record<string, unknown>>;
   /** The secret, function or topic as the caller named it, or `*`. */
@@ -20,18 +20,27 @@ const TARGETS = {
   CloudTrail: 'cloudtrail',
   GraniteServiceVersion: 'cloudwatch',
   AWSEvents: 'events',
+  TrentService: 'kms',
 } as const;
+
+const LAMBDA_ROUTES: Readonly<Record<string, string>> = {
+  'POST invocations': 'InvokeFunction',
+  'GET configuration': 'GetFunctionConfiguration',
+  'GET policy': 'GetPolicy',
+  'POST policy': 'AddPermission',
+};
 
 const SNS_VERSION = '2010-03-31';
 
 /** Undefined for a service that the sandbox does not offer. */
-export function readAwsRequest({ url = '', headers }: IncomingMessage, body: string): AwsRequest | undefined {
+export function readAwsRequest({ method, url = '', headers }: IncomingMessage, body: string): AwsRequest | undefined {
   const caller = /Credential=([^/]+)/.exec(headers.authorization ?? '')?.[1];
   const sender = { caller, userAgent: headers['user-agent'] ?? '' };
 
-  const [, fn, route] = /^\/2015-03-31\/functions\/([^/]+)\/(configuration|invocations)/.exec(url) ?? [];
+  const [, fn, route] = /^\/2015-03-31\/functions\/([^/]+)\/(\w+)/.exec(url) ?? [];
   if (fn) {
-    const name = route === 'invocations' ? 'InvokeFunction' : 'GetFunctionConfiguration';
+    const name = LAMBDA_ROUTES[`${method} ${route}`];
+    if (!name) return undefined;
     return { ...sender, service: 'lambda', name, input: JSON.parse(body || '{}'), resource: decodeURIComponent(fn) };
   }
 

@@ -4,6 +4,8 @@ import { type AwsRequest, readAwsRequest, replyTo } from './aws-request';
 import { FakeCloudTrail } from './cloudtrail';
 import { Controls } from './controls';
 import { routeOf } from './enkryptify';
+import { FunctionPolicy } from './function-policy';
+import { FakeKms, requireKey } from './kms';
 import { LocalFunction, TIMEOUT_MS } from './local-function';
 import { FakeMonitoring } from './monitoring';
 import { callerArn, Permissions } from './permissions';
@@ -13,13 +15,14 @@ import { type LoopbackServer, serve } from './serve';
 import { type Deployment, Services } from './services';
 import type { StoredSecret } from './stored-secret';
 import type { Switches } from './switches';
-import { ACCOUNT, AwsError, type Interceptor, json, passThrough, REGION, type Reply } from './wire';
+import { ACCOUNT, AwsError, awsReply, type Interceptor, json, passThrough, REGION, type Reply } from './wire';
 
 /** The function's name as a caller, in the audit trail and for `permissions.deny`. */
 export const FUNCTION_ROLE = 'rotation-function';
 
 export interface LocalDeployment extends Deployment {
   readonly fn: LocalFunction;
+  readonly policy: FunctionPolicy;
 }
 
 export interface SandboxOptions {
@@ -32,6 +35,7 @@ export interface SandboxOptions {
 /** The stand-ins behind loopback HTTP, with the built bundle as their rotation function. */
 export class Sandbox extends Services {
   readonly cloudTrail: FakeCloudTrail;
+  readonly kms: FakeKms;
   readonly monitoring = new FakeMonitoring();
   readonly permissions = new Permissions();
   private readonly controls = new Controls(this.enkryptify);
@@ -47,6 +51,7 @@ export class Sandbox extends Services {
     const nature = { now: () => Date.now() + clock.offsetMs, random: Math.random };
     super(nature, options.switches);
     this.cloudTrail = new FakeCloudTrail(nature);
+    this.kms = new FakeKms(nature);
     this.rotations.onEvent = (...event) => this.cloudTrail.recordServiceEvent(...event);
   }
 
@@ -82,7 +87,7 @@ export class Sandbox extends Services {
       offsetMs: () => this.clock.offsetMs,
     });
     this.monitoring.watch(deployment);
-    const local = { ...deployment, fn };
+    const local = { ...deployment, fn, policy: new FunctionPolicy(deployment.secret.arn) };
     this.deployments.push(local);
     return local;
   }
@@ -121,7 +126,8 @@ export class Sandbox extends Services {
       const reply = replyTo(request, () => {
         const denial = this.permissions.denial(request);
         if (denial) throw denial;
-        if (service === 'secretsmanager') return this.callSecretsManager(name, input);
+        if (service === 'secretsmanager') return this.callSecretsManager(request);
+        if (service === 'kms') return this.kms.call(name, input);
         return service === 'cloudtrail' ? this.cloudTrail.call(name, input) : this.monitoring.call(name, input);
       });
       if (service === 'secretsmanager') {
@@ -136,7 +142,9 @@ export class Sandbox extends Services {
     });
   }
 
-  private callSecretsManager(operation: string, input: SecretsInput): object {
+  private callSecretsManager(request: AwsRequest): object {
+    const { name: operation, input }: { name: string; input: SecretsInput } = request;
+    if (input.SecretId) this.requireKey(this.secrets.find(input.SecretId), request);
     if (operation !== 'RotateSecret' && operation !== 'CancelRotateSecret') return this.secrets.call(operation, input);
     const secret = this.secrets.find(input.SecretId);
     if (operation === 'CancelRotateSecret') this.rotations.cancel(secret);
@@ -144,9 +152,21 @@ export class Sandbox extends Services {
     return { ARN: secret.arn, Name: secret.name, VersionId };
   }
 
+  /** The key is used only where there is a value to encrypt or to decrypt. */
+  private requireKey({ key, versions }: StoredSecret, request: AwsRequest): void {
+    const { name, input } = request;
+    const hasValue = name === 'GetSecretValue' ? versions.size > 0 : (input.SecretString ?? input.SecretBinary);
+    if (!key || !hasValue) return;
+    const use = { ...request, service: 'kms', resource: key.arn } as const;
+    requireKey(key, name, (operation) => this.permissions.denial({ ...use, name: operation }) !== undefined);
+  }
+
   private rotateInBackground(secret: StoredSecret, input: SecretsInput): string | undefined {
-    const fn = this.deployments.find((deployment) => deployment.secret === secret)?.fn;
+    const { fn, policy } = this.deployments.find((deployment) => deployment.secret === secret) ?? {};
     if (!fn) throw new AwsError('InvalidRequestException', 'The secret has no rotation function.');
+    if (!policy?.allowsRotationOf(secret.arn)) {
+      throw new AwsError('AccessDeniedException', 'Secrets Manager cannot invoke the specified Lambda function.');
+    }
     if (input.RotateImmediately === false) {
       this.rotations.test(secret, fn.invoke).catch(() => {});
       return undefined;
@@ -162,7 +182,8 @@ export class Sandbox extends Services {
     if (denial) return denial.reply;
     const deployment = this.deployments.find(({ functionArn }) => functionArn === id || functionArn.endsWith(`:${id}`));
     if (!deployment) return new AwsError('ResourceNotFoundException', `Function not found: ${id}`, 404).reply;
-    const { functionArn, env, fn } = deployment;
+    const { functionArn, env, fn, policy } = deployment;
+    if (name === 'GetPolicy' || name === 'AddPermission') return awsReply(() => policy.call(name, input));
     if (name === 'GetFunctionConfiguration') {
       const FunctionName = functionArn.split(':').at(-1);
       const Environment = { Variables: env };

@@ -15,6 +15,7 @@ export interface SecretsInput extends Value {
   readonly RotateImmediately?: boolean;
   readonly RotationToken?: string;
   readonly ForceDeleteWithoutRecovery?: boolean;
+  readonly IncludePlannedDeletion?: boolean;
   readonly NextToken?: string;
   readonly MaxResults?: number;
 }
@@ -111,7 +112,7 @@ export class FakeSecretsManager {
 
   private list(input: SecretsInput): object {
     const { items, NextToken } = page(
-      [...this.secrets.values()].filter((secret) => !secret.deletedAt),
+      [...this.secrets.values()].filter((secret) => input.IncludePlannedDeletion || !secret.deletedAt),
       input,
     );
     return { SecretList: items.map((secret) => describe(secret, secret.latest)), NextToken };
@@ -128,11 +129,12 @@ function stagesOf({ labels }: Snapshot, id: string): string[] {
   return Object.keys(labels).filter((stage) => labels[stage] === id);
 }
 
-function describe({ arn, name, rotation, deletedAt }: StoredSecret, snapshot: Snapshot): object {
+function describe({ arn, name, rotation, deletedAt, key }: StoredSecret, snapshot: Snapshot): object {
   const ids = Object.values(snapshot.labels);
   return {
     ARN: arn,
     Name: name,
+    KmsKeyId: key?.arn,
     DeletedDate: seconds(deletedAt),
     LastChangedDate: seconds(snapshot.at),
     VersionIdsToStages: ids.length > 0 ? Object.fromEntries(ids.map((id) => [id, stagesOf(snapshot, id)])) : undefined,

@@ -1,3 +1,4 @@
+import type { Key } from './kms';
 import { ACCOUNT, ALPHANUMERIC, AwsError, type Nature, REGION, randomText } from './wire';
 
 const DAY = 86_400_000;
@@ -38,6 +39,8 @@ export class StoredSecret {
   rotation?: RotationSettings;
   /** Set while the secret is scheduled for deletion. */
   deletedAt?: number;
+  /** Its customer key, if it has one. */
+  key?: Key;
   private history: Snapshot[];
 
   constructor(

@@ -1,10 +1,21 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { resolve } from 'node:path';
+import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { expect } from 'vitest';
+import { expect, vi } from 'vitest';
 import { main } from '../../cli/main';
+import { runInProcess, skippingClock } from './in-process-function';
 import { setUpLocal } from './sandbox';
+
+/** The clock of each sandbox, by its AWS endpoint. In this process, the command's waits move it on and take no time. */
+const clocks = new Map();
+
+// The pauses between polls are only shortened, since the function has to get on meanwhile.
+vi.mock('node:timers/promises', async (original) => {
+  const timers = await original();
+  return { ...timers, setTimeout: (ms) => timers.setTimeout(Math.min(ms, 40)) };
+});
 
 export const BIN = resolve('dist/bin/enkryptify-rotator.js');
 
@@ -29,17 +40,20 @@ export function command(args, options) {
 let lastInProcess = Promise.resolve();
 
 /** Runs the command in this process, which is much quicker. Calls take turns, since each replaces `process.env`. */
-export function inProcess(args, { env = {} } = {}) {
+export function inProcess(args, { env = {}, input = '' } = {}) {
   const result = lastInProcess.then(async () => {
     const written = { stdout: '', stderr: '' };
     const output = (name) => ({ write: (chunk) => Object.assign(written, { [name]: written[name] + chunk }) });
     const original = process.env;
     process.env = { ...BASE_ENV, ...env };
+    const stdin = vi.spyOn(process, 'stdin', 'get').mockReturnValue(Readable.from([Buffer.from(input)]));
     try {
-      const code = await main(args, { stdout: output('stdout'), stderr: output('stderr') });
+      const outputs = { stdout: output('stdout'), stderr: output('stderr') };
+      const code = await main(args, outputs, clocks.get(env.AWS_ENDPOINT_URL));
       return resultOf(args, code, written.stdout, written.stderr);
     } finally {
       process.env = original;
+      stdin.mockRestore();
     }
   });
   lastInProcess = result.catch(() => {});
@@ -58,15 +72,15 @@ function resultOf(args, code, stdout, stderr) {
   return args.includes('--json') ? { ...result, json: JSON.parse(stdout) } : result;
 }
 
-/** `cli` uses a real process only for the commands that need standard input or start a program. */
+/** A scene with `cli`, which runs the command. Both it and the function run in this process. */
 export async function setUpCommand(options) {
   const scene = await setUpLocal(options);
-  const cli = (line, input) => {
-    const args = line.split(' ');
-    const run = args.includes('import') || args.includes('exec') ? command : inProcess;
-    return run(args, { env: scene.box.awsEnv(), input });
-  };
-  return { ...scene, cli };
+  const { box } = scene;
+  clocks.set(box.awsEnv().AWS_ENDPOINT_URL, skippingClock(box.clock));
+  const deploy = box.deploy.bind(box);
+  box.deploy = (...args) => runInProcess(box, deploy(...args));
+  runInProcess(box, scene.deployment);
+  return { ...scene, cli: (line, input) => inProcess(line.split(' '), { env: box.awsEnv(), input }) };
 }
 
 /** Changes the function's answers to one action, as a newer or older function would give them. */
