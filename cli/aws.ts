@@ -1,5 +1,5 @@
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
-import { SECOND } from '../lambda/clock';
+import { type Clock, MINUTE, SECOND, systemClock } from '../lambda/clock';
 import { regionOf } from '../lambda/config';
 import { type Credentials, findCredentials } from './credentials';
 import { Interruption } from './interruption';
@@ -31,6 +31,8 @@ export class Context {
     readonly terminal: Terminal,
     { profile, region, endpointUrl }: AwsOptions,
     secretId = '',
+    /** For the waits on Enkryptify and CloudTrail. */
+    readonly clock: Clock = systemClock(() => 2 * MINUTE),
   ) {
     // The SDK ignores AWS_DEFAULT_REGION, which the AWS CLI reads.
     const fallback = process.env.AWS_REGION || process.env.AWS_DEFAULT_REGION || undefined;

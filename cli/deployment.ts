@@ -1,6 +1,6 @@
 import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
 import type { DescribeSecretResponse } from '@aws-sdk/client-secrets-manager';
-import { MINUTE, SECOND, systemClock } from '../lambda/clock';
+import { SECOND } from '../lambda/clock';
 import { type Environment, isSameSecret, readConfig } from '../lambda/config';
 import { connect } from '../lambda/connect';
 import { undiciHttp } from '../lambda/enkryptify/undici';
@@ -13,8 +13,6 @@ import type { Context } from './aws';
 import { describeSecret } from './describe-secret';
 import { CommandError } from './errors';
 import { AwsHttpHandler } from './network';
-
-export { describeSecret };
 
 interface Answers {
   status: Health;
@@ -58,7 +56,7 @@ export class Deployment {
       if (error.name !== 'ResourceNotFoundException') throw error;
       throw new CommandError(
         `The rotation function ${secret.RotationLambdaARN} no longer exists.`,
-        'Deploy EnkryptifyTokenRotation for this secret again.',
+        'A deploy does not notice that. See "The function was deleted" in the runbook.',
       );
     });
     if (deployment) return deployment;
@@ -109,9 +107,9 @@ export class Deployment {
 
   /** The function's own clients, run here with the operator's credentials, for work that handles a token's value. */
   locally(): Run {
-    const { config, terminal } = this.context;
+    const { config, terminal, clock } = this.context;
     const outside = {
-      clock: systemClock(() => 2 * MINUTE),
+      clock,
       secrets: connectSecretsManager(config),
       http: undiciHttp,
       log: (_level: string, message: string) => terminal.progress(message),

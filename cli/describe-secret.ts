@@ -26,7 +26,8 @@ export async function describeIfExists(
 export async function noSuchSecret(context: Context, secretId: string): Promise<CommandError> {
   return new CommandError(
     `There is no secret ${secretId} in ${await context.secrets.config.region()}.`,
-    'Check the name, --region and --profile. If it was deleted, `enkryptify-rotator audit` shows by whom.',
+    'Check the name, --region and --profile. If it was deleted, see "The secret was deleted" in the runbook. ' +
+      '`enkryptify-rotator audit` shows who deleted it.',
   );
 }
 

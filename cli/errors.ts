@@ -1,3 +1,5 @@
+import { RotationError } from '../lambda/errors';
+
 /** Something that is wrong, and the way out. `nextStep` names commands in backticks, as the function's errors do. */
 export interface Trouble {
   readonly problem: string;
@@ -25,6 +27,11 @@ const BAD_CREDENTIALS = /^(ExpiredToken|UnrecognizedClient|InvalidClientTokenId|
 /** Any error in the operator's terms. The next step is empty when the message is all that there is. */
 export function explain(error: unknown): Trouble {
   if (!(error instanceof Error)) return { problem: String(error), nextStep: '' };
+  // The function's own code, run here, acts with the operator's role, and nothing retries it.
+  if (error instanceof RotationError) {
+    const advice = error.nextStep.replace("the function's role", 'your own role');
+    return { problem: error.problem, nextStep: error.passing ? 'Wait a moment, and run the command again.' : advice };
+  }
   const { name, message, code = '', problem, nextStep } = error as NodeJS.ErrnoException & Partial<Trouble>;
   if (problem && nextStep) return { problem, nextStep };
 

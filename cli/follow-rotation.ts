@@ -24,7 +24,13 @@ export async function rotateOnce(
   await requireReady(context, deployment, secret);
   const id = randomUUID();
   await interruption.during({ problem: `Rotation ${id} may have started.`, nextStep: SEE_STATUS }, () =>
-    secrets.send(new RotateSecretCommand({ SecretId: deployment.arn, ClientRequestToken: id })),
+    secrets
+      .send(new RotateSecretCommand({ SecretId: deployment.arn, ClientRequestToken: id }))
+      .catch((error: Error) => {
+        // This denial is not about the operator's role.
+        if (!/cannot invoke/i.test(error.message)) throw error;
+        throw new CommandError(`No rotation was started. ${error.message}`, SEE_DOCTOR);
+      }),
   );
   const goesOn = { problem: `Rotation ${id} was started, and goes on without this command.`, nextStep: SEE_STATUS };
   return interruption.during(goesOn, async () => {

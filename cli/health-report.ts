@@ -1,7 +1,8 @@
+import { showToken } from '../lambda/enkryptify/tokens';
 import type { Health } from '../lambda/operations/health';
 import type { Resources } from './deployment';
 import type { Trouble } from './errors';
-import { describeToken, type Line, shortTime } from './terminal';
+import { type Line, shortTime } from './terminal';
 
 /** The state of one secret, as rows. */
 export function healthRows(name: string, health: Health): Line[] {
@@ -19,7 +20,7 @@ export function healthRows(name: string, health: Health): Line[] {
 }
 
 export function currentToken({ prefix, tokenName, tokenId }: Health): string {
-  return describeToken({ prefix, name: tokenName, id: tokenId });
+  return prefix ? showToken({ prefix, name: tokenName, id: tokenId }) : '';
 }
 
 export function resourceRows({ strategy, functionName, logGroup, journal }: Resources): Line[] {

@@ -1,6 +1,6 @@
+import { showToken } from '../lambda/enkryptify/tokens';
 import type { Health } from '../lambda/operations/health';
 import type { Trouble } from './errors';
-import { describeToken } from './terminal';
 
 const RECOVER_TOKEN = 'Run `enkryptify-rotator recover`, which looks for a live token and puts it back.';
 
@@ -57,7 +57,7 @@ export function thenRecover(nextStep: string): string {
 
 /** Troubles that do not stand in the way of the next rotation. */
 export function warningsOf({ expiring, strays }: Health): Trouble[] {
-  const problem = `Stray tokens are still live: ${strays.map(describeToken).join(', ')}.`;
+  const problem = `Stray tokens are still live: ${strays.map(showToken).join(', ')}.`;
   const nextStep = 'Revoke each stray token in Enkryptify, unless something uses it.';
   return [...(expiring ? [EXPIRING] : []), ...(strays.length > 0 ? [{ problem, nextStep }] : [])];
 }

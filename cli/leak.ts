@@ -1,14 +1,24 @@
 import { paginateListSecretVersionIds } from '@aws-sdk/client-secrets-manager';
-import { findListed, hasPrefix, isLive, prefixOf } from '../lambda/enkryptify/tokens';
+import { SECOND } from '../lambda/clock';
+import type { ListedToken, Token } from '../lambda/enkryptify/replies';
+import { findListed, hasPrefix, isLive, withListing } from '../lambda/enkryptify/tokens';
 import { Workspace } from '../lambda/enkryptify/workspace';
+import { lookUntil } from '../lambda/retry';
 import { revoke } from '../lambda/rotation/revoke';
 import { strayFromValue } from '../lambda/rotation/strays';
 import type { Run } from '../lambda/run';
 import { tokenIn } from '../lambda/secret-value';
 import { filled } from '../lambda/store/secret';
 import type { Context } from './aws';
+import { examine } from './verify-token';
 
-/** Every token in any version of the secret, since whoever could read one version could read them all. */
+/** Enkryptify caches validation and its list may lag, so a change gets this long to show. */
+const PATIENCE_MS = 16 * SECOND;
+
+/**
+ * Every token in any version of the secret, since whoever could read one version could read them all. A standby token
+ * is not among them: it is kept in the journal alone, which the secret's readers cannot read.
+ */
 export async function storedTokens({ secrets, terminal }: Context, run: Run): Promise<string[]> {
   terminal.progress("Reading the secret's earlier versions…");
   const tokens = new Set<string>();
@@ -22,41 +32,73 @@ export async function storedTokens({ secrets, terminal }: Context, run: Run): Pr
   return [...tokens];
 }
 
-/** The prefixes of those of `tokens` that Enkryptify does not refuse. */
-export async function stillWorking(run: Run, tokens: readonly string[]): Promise<string[]> {
-  const working: string[] = [];
-  for (const token of tokens) if (!(await isRefused(run, token, false))) working.push(prefixOf({ token }));
-  return working;
+/** The tokens that work, and those of which that cannot be told. Any other is proven dead. */
+export interface Leak {
+  readonly working: readonly Token[];
+  readonly untested: readonly Token[];
 }
 
-/** Revokes those of `tokens` that still live, such as one that was replaced by hand. Gives the prefixes of any left. */
-export async function killAll(withManager: Run, tokens: readonly string[]): Promise<string[]> {
+export async function stateOfLeak(run: Run, tokens: readonly string[]): Promise<Leak> {
+  const answers = new Map<string, string>();
+  const current = tokenIn((await run.secret.labelled('AWSCURRENT'))?.text)?.token;
+  for (const token of new Set([...tokens, ...(current ? [current] : [])])) {
+    const { state } = await run.workspace.probe(token);
+    answers.set(token, state);
+    if (state === 'unreachable') break; // each of the others would take as long to fail
+  }
+  // A rejection may be an outage, so it counts only while another token is accepted.
+  const comparedWith = [...answers.keys()].filter((token) => answers.get(token) === 'live');
+  const working: Token[] = [];
+  const untested: Token[] = [];
+  for (const token of tokens) {
+    if (answers.get(token) === 'live') {
+      const { state, listed } = await examine(run, { token }, comparedWith);
+      if (state !== 'dead') working.push(listed ? withListing({ token }, listed) : { token });
+    } else if (answers.get(token) !== 'dead' || !(await isRejected(run, token, comparedWith))) {
+      untested.push({ token });
+    }
+  }
+  return { working, untested };
+}
+
+/** Revokes those of `tokens` that still live, such as one that was replaced by hand. Gives any not proven dead. */
+export async function killAll(withManager: Run, tokens: readonly string[]): Promise<Token[]> {
   const { token: bearer } = filled(await withManager.secret.labelled('AWSCURRENT')).value;
   // The operator may have no right to read the manager.
   let run = withManager;
-  let list = await run.workspace.list([bearer]).catch(() => undefined);
+  let list = await upToDateList(run, bearer);
   if (!list && run.workspace.manager) {
     run = { ...run, workspace: new Workspace(run.enkryptify, run.clock) };
-    list = await run.workspace.list([bearer]).catch(() => undefined);
+    list = await upToDateList(run, bearer);
   }
 
-  const survivors: string[] = [];
+  const survivors: Token[] = [];
   for (const token of tokens) {
     const now = run.clock.now();
     const listed = list && findListed(list, { token }, now);
     const listedAsDead = listed && !list?.some((other) => hasPrefix(token, other) && isLive(other, now));
-    if (listedAsDead || (await isRefused(run, token, !listed))) continue;
-    const result = await revoke(run, strayFromValue({ token }), [bearer]).catch(() => 'left');
-    if (result === 'left') survivors.push(prefixOf({ token }));
+    const look = (): Promise<boolean> => isRejected(run, token, [bearer]);
+    if (listedAsDead || (await look())) continue;
+    const known = listed ? withListing({ token }, listed) : { token };
+    const result = list ? await revoke(run, strayFromValue(known), [bearer]).catch(() => 'left') : 'left';
+    if (result === 'left' && !(await lookUntil(run.clock, look, (dead) => (dead ? 0 : PATIENCE_MS)))) {
+      survivors.push(known);
+    }
   }
   return survivors;
 }
 
-/** Validation is cached at Enkryptify, so where the list does not show it, a dead token gets a while to be refused. */
-async function isRefused(run: Run, token: string, patiently: boolean): Promise<boolean> {
-  for (const waitMs of patiently ? [1000, 2000, 4000, 8000] : []) {
-    if ((await run.workspace.probe(token)).state === 'dead') return true;
-    await run.clock.sleep(waitMs);
-  }
-  return (await run.workspace.probe(token)).state === 'dead';
+/**
+ * The token list, once it shows the newest token. Rotation may keep a token's id, so an older list would give the new
+ * token's id for the old value, and revoking by it would revoke the new token.
+ */
+async function upToDateList({ workspace, clock }: Run, newest: string): Promise<ListedToken[] | undefined> {
+  const look = (): Promise<ListedToken[] | undefined> => workspace.list([newest]).catch(() => undefined);
+  const lags = (list?: ListedToken[]): boolean => list?.every((listed) => !hasPrefix(newest, listed)) ?? false;
+  const list = await lookUntil(clock, look, (seen) => (lags(seen) ? PATIENCE_MS : 0));
+  return lags(list) ? undefined : list;
+}
+
+async function isRejected({ workspace }: Run, token: string, comparedWith: readonly string[]): Promise<boolean> {
+  return (await workspace.probe(token, { comparedWith })).state === 'dead';
 }

@@ -2,9 +2,11 @@ import { GetSecretValueCommand, type GetSecretValueResponse } from '@aws-sdk/cli
 import { type Clock, SECOND } from '../lambda/clock';
 import type { Http } from '../lambda/enkryptify/http';
 import { readFailure } from '../lambda/enkryptify/replies';
-import { parseSecretValue, tokenIn } from '../lambda/secret-value';
+import { tokenIn } from '../lambda/secret-value';
+import { filled } from '../lambda/store/secret';
 import type { Context } from './aws';
-import { describeSecret } from './deployment';
+import { describeSecret } from './describe-secret';
+import { CommandError, explain } from './errors';
 
 /** A healthy rotation is over by then. Until then AWSCURRENT may work now and be revoked a moment later. */
 const USUAL_ROTATION_MS = 15 * SECOND;
@@ -29,8 +31,7 @@ export async function liveToken(context: Context, search: TokenSearch): Promise<
   for (;;) {
     const { VersionIdsToStages = {} } = await describeSecret(context, secretId);
     const current = await readVersion(context, secretId, 'AWSCURRENT');
-    if (current.SecretBinary) throw new Error(`${secretId} holds a binary value, not a token.`);
-    const { token } = parseSecretValue(current.SecretString ?? '');
+    const token = tokenOf(current);
     // A label on another version means a rotation, or that one of the two reads is out of date.
     const rotating = Object.entries(VersionIdsToStages).some(
       ([id, labels]) => id !== current.VersionId && (labels.includes('AWSPENDING') || labels.includes('AWSCURRENT')),
@@ -57,6 +58,16 @@ export async function liveToken(context: Context, search: TokenSearch): Promise<
       announced = true;
     }
     await clock.sleep(overdue ? Math.min(5 * SECOND, timeoutMs - waitedMs) : SECOND / 2);
+  }
+}
+
+/** A reader cannot tell whether the journal holds a token to restore, so the advice is to ask, not to create one. */
+function tokenOf({ VersionId: id, SecretString: text }: GetSecretValueResponse): string {
+  try {
+    return filled(id ? { id, text } : undefined).value.token;
+  } catch (error) {
+    const nextStep = 'Run `enkryptify-rotator doctor`, which says whether to restore a token or to import one.';
+    throw new CommandError(explain(error).problem, nextStep);
   }
 }
 

@@ -1,5 +1,5 @@
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
-import { DAY, HOUR, MINUTE } from '../lambda/clock';
+import { type Clock, DAY, HOUR, MINUTE } from '../lambda/clock';
 import { regionOf, UUID } from '../lambda/config';
 import { version } from '../package.json';
 import type { AwsOptions, Context } from './aws';
@@ -26,7 +26,7 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
  * Gives the exit code: 0 for success, 1 for trouble, 2 for a mistake in the command line. `exec` gives its command's.
  * A command that is stopped by a signal exits by itself, with 128 and the signal's number.
  */
-export async function main(commandLine: readonly string[], outputs: Outputs = process): Promise<number> {
+export async function main(commandLine: readonly string[], outputs: Outputs = process, clock?: Clock): Promise<number> {
   // What follows `exec … --` belongs to the other program, and is neither parsed nor checked here.
   const dashes = commandLine.indexOf('--');
   const end = dashes > 0 && commandLine.slice(0, dashes).includes('exec') ? dashes : commandLine.length;
@@ -50,7 +50,7 @@ export async function main(commandLine: readonly string[], outputs: Outputs = pr
     exitCode = typeof result === 'number' ? result : result.ok ? 0 : 1;
   };
   try {
-    await program(terminal, outputs, show, child).parseAsync(args, { from: 'user' });
+    await program(terminal, outputs, clock, show, child).parseAsync(args, { from: 'user' });
     return exitCode;
   } catch (error) {
     if (!(error instanceof CommanderError)) return fail(explain(error), 1);
@@ -64,6 +64,7 @@ export async function main(commandLine: readonly string[], outputs: Outputs = pr
 function program(
   terminal: Terminal,
   outputs: Outputs,
+  clock: Clock | undefined,
   show: (result: Result) => void,
   child: Omit<ExecOptions, 'timeout'>,
 ): Command {
@@ -95,7 +96,7 @@ function program(
         const secret = secretId?.trim();
         const aws = root.opts<AwsOptions>();
         terminal.target = { ...aws, secret, region: regionOf(secret ?? '') ?? aws.region };
-        const context = new (await import('./aws')).Context(terminal, aws, secret);
+        const context = new (await import('./aws')).Context(terminal, aws, secret, clock);
         const run = async (): Promise<Result> => (await load())(context, secret, options);
         // `exec` passes signals on to its command, and prints nothing of its own.
         show(await (name === 'exec' ? run() : context.interruption.watch(run, (state) => terminal.error(state))));

@@ -136,9 +136,3 @@ function paint(text: string, tone: Tone | undefined, output: Output): string {
 export function shortTime(iso: string | undefined): string {
   return iso ? `${iso.slice(0, 16).replace('T', ' ')}Z` : '-';
 }
-
-/** The one way to show a token: by its prefix, with the name and id that find it in Enkryptify where they are known. */
-export function describeToken({ prefix, name, id }: { prefix?: string; name?: string; id?: string }): string {
-  const details = [...(name ? [`name ${JSON.stringify(name)}`] : []), ...(id ? [`id ${id}`] : [])].join(', ');
-  return [prefix, details && `(${details})`].filter(Boolean).join(' ');
-}

@@ -1,5 +1,6 @@
 import { UUID } from '../lambda/config';
 import { isToken, type StoredToken } from '../lambda/secret-value';
+import { CommandError } from './errors';
 import { ask } from './prompt';
 
 /** Up to the first character that quotes, separates or comments in a shell, a header or a config file. */
@@ -15,7 +16,7 @@ export async function readToken(question: string): Promise<StoredToken> {
   let bytes = 0;
   for await (const chunk of process.stdin) {
     bytes += chunk.length;
-    if (bytes > MAX_INPUT_BYTES) throw new Error('The input is larger than 1 MB. Give it only the token.');
+    if (bytes > MAX_INPUT_BYTES) throw refused('is larger than 1 MB', 'only the token');
     chunks.push(chunk);
   }
   return findToken(decode(Buffer.concat(chunks)));
@@ -34,7 +35,7 @@ export function decode(bytes: Buffer): string {
 /** Finds the one token in what a person pasted or piped. No error quotes the input. */
 export function findToken(input: string): StoredToken {
   const text = input.replace(INVISIBLE, '').trim();
-  if (text === '') throw new Error('The input is empty. Paste the token at the prompt, or pipe it in.');
+  if (text === '') throw refused('is empty', 'the token, at its prompt or through a pipe');
   const fields = jsonFields(text) ?? lineFields(text);
 
   const all = fields.flatMap(([key, value]) => (value.match(CANDIDATE) ?? []).map((token) => ({ key, token })));
@@ -50,14 +51,17 @@ export function findToken(input: string): StoredToken {
   const tokens = new Set((named.length > 0 ? named : whole).map(({ token }) => token));
   const [token] = tokens;
 
-  if (tokens.size > 1)
-    throw new Error(`The input holds ${tokens.size} different tokens. Give it only the one to store.`);
+  if (tokens.size > 1) throw refused(`holds ${tokens.size} different tokens`, 'only the one to store');
   if (!token) {
     const found = all.length > 0 ? "only a placeholder or a token's prefix" : 'no ek_live_ token';
-    throw new Error(`The input holds ${found}. Give it the whole value that Enkryptify showed once.`);
+    throw refused(`holds ${found}`, 'the whole value that Enkryptify showed once');
   }
   const id = fields.find(([key, value]) => /^(token)?id$/i.test(key) && UUID.test(value.trim()))?.[1];
   return { token, id: id?.trim().toLowerCase() };
+}
+
+function refused(problem: string, wanted: string): CommandError {
+  return new CommandError(`Nothing was stored. The input ${problem}.`, `Give \`enkryptify-rotator import\` ${wanted}.`);
 }
 
 type Field = readonly [key: string, value: string];

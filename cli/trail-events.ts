@@ -1,6 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { CloudTrailClient, type LookupAttributeKey, LookupEventsCommand } from '@aws-sdk/client-cloudtrail';
-import { SECOND, systemClock } from '../lambda/clock';
+import { SECOND } from '../lambda/clock';
 import { isSameSecret } from '../lambda/config';
 import { retry } from '../lambda/retry';
 import type { Context } from './aws';
@@ -97,16 +96,15 @@ interface Found {
 type LookUp = (key: LookupAttributeKey, value: string, until?: Date) => AsyncGenerator<Found>;
 
 /** Lookups that share one pace, since CloudTrail's limit is on all of them together. */
-function lookUpWith({ config, terminal }: Context, StartTime: Date): LookUp {
+function lookUpWith({ config, terminal, clock }: Context, StartTime: Date): LookUp {
   const client = new CloudTrailClient(config);
-  const clock = systemClock(() => Infinity);
   const policy = { tries: (error: unknown) => ((error as Error).name === 'ThrottlingException' ? 10 : 1) };
   let requests = 0;
   let read = 0;
   return async function* (AttributeKey, AttributeValue, EndTime) {
     let NextToken: string | undefined;
     do {
-      if (requests > 0) await sleep(PAUSE_MS);
+      if (requests > 0) await clock.sleep(PAUSE_MS);
       if (requests++ % 5 === 0) terminal.progress(`Looking up events: ${read} read so far…`);
       const LookupAttributes = [{ AttributeKey, AttributeValue }];
       const input = { LookupAttributes, StartTime, EndTime, MaxResults: 50, NextToken };

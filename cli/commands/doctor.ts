@@ -1,12 +1,15 @@
 import { CloudTrailClient, DescribeTrailsCommand, GetTrailStatusCommand } from '@aws-sdk/client-cloudtrail';
+import { readConfig } from '../../lambda/config';
 import type { Diagnosis } from '../../lambda/operations/doctor';
 import type { Health } from '../../lambda/operations/health';
 import type { Context } from '../aws';
 import { Deployment } from '../deployment';
+import { forDoctor } from '../doctor-advice';
 import { explain, isDenied, type Trouble } from '../errors';
 import { checkIfAble, type Finding } from '../finding';
 import { rotationTrouble, warningsOf } from '../health';
 import { conclusion, currentToken, resourceRows } from '../health-report';
+import { invokePermissionFindings } from '../invoke-permission';
 import { shellWord } from '../next-step';
 import { pagingFindings } from '../paging';
 import { type Line, type Report, shortTime } from '../terminal';
@@ -26,14 +29,15 @@ export async function doctor(context: Context, secretId: string): Promise<Report
   const deployment = await Deployment.find(context, secretId);
   const { name, arn, resources, fn } = deployment;
   context.terminal.progress("Running a rotation's checks in the function…");
-  const [{ diagnosis, own }, paging, trail] = await Promise.all([
+  const [{ diagnosis, own }, permission, paging, trail] = await Promise.all([
     askFunction(deployment),
+    invokePermissionFindings(context, deployment),
     pagingFindings(context, deployment),
     checkIfAble('Whether a trail is logging', 'cloudtrail:DescribeTrails and GetTrailStatus', () =>
       trailFindings(context),
     ),
   ]);
-  const findings = [...own, ...timeoutFindings(fn.timeoutSeconds), ...paging, ...trail];
+  const findings = [...own, ...permission, ...timeoutFindings(fn.timeoutSeconds), ...paging, ...trail];
 
   const withLevel = (level: Finding['level']): Finding[] => findings.filter((finding) => finding.level === level);
   const failures = withLevel('FAIL');
@@ -74,28 +78,44 @@ function passingVerdict(warnings: number, notChecked: number): string {
 }
 
 async function askFunction(deployment: Deployment): Promise<{ diagnosis?: Diagnosis; own: Finding[] }> {
+  const readLog = `Read the function's log with \`aws logs tail ${shellWord(deployment.fn.logGroup)}\`.`;
   try {
     const diagnosis = await deployment.ask('doctor');
-    return { diagnosis, own: findingsOf(diagnosis) };
+    return { diagnosis, own: findingsOf(diagnosis, readLog) };
   } catch (error) {
     const { problem, nextStep } = explain(error);
     if (isDenied(error)) {
       const text = "The function's own checks. You need lambda:InvokeFunction for that.";
       return { own: [{ level: 'not checked', text, nextStep }] };
     }
-    const readLog = `Read the function's log with \`aws logs tail ${shellWord(deployment.fn.logGroup)}\`.`;
-    return { own: [{ level: 'FAIL', text: problem, nextStep: nextStep || readLog }] };
+    return { own: [findingOf('FAIL', badVariable(deployment) ?? { problem, nextStep: nextStep || readLog })] };
   }
 }
 
-function findingsOf({ health, blockers, warnings, notChecked = [], nextCall, safetyNet }: Diagnosis): Finding[] {
+/** A function whose variables are wrong fails before it can give a diagnosis. */
+function badVariable({ fn }: Deployment): Trouble | undefined {
+  try {
+    readConfig(fn.env);
+    return undefined;
+  } catch (error) {
+    return explain(error);
+  }
+}
+
+function findingsOf(
+  { health, blockers, warnings, notChecked = [], nextCall, safetyNet }: Diagnosis,
+  readLog: string,
+): Finding[] {
   const findings: Finding[] = [];
   const add = (level: Finding['level'], text: string): unknown => findings.push({ level, text });
   if (health?.token === 'live') {
     const expiry = health.expiresAt ? shortTime(health.expiresAt) : 'unknown';
     add('ok', `Token ${currentToken(health)} is live; its expiry is ${expiry}.`);
   }
-  findings.push(...blockers.map((blocker) => findingOf('FAIL', blocker)), ...(health ? scheduleFindings(health) : []));
+  findings.push(
+    ...blockers.map((blocker) => findingOf('FAIL', forDoctor(blocker, readLog))),
+    ...(health ? scheduleFindings(health) : []),
+  );
 
   if (nextCall && blockers.length === 0)
     add('ok', `The secret can be written, and the next rotation would use the ${nextCall} route.`);

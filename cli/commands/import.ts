@@ -1,20 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import { isoTime } from '../../lambda/clock';
-import type { Token } from '../../lambda/enkryptify/replies';
-import { prefixOf, withListing } from '../../lambda/enkryptify/tokens';
-import { Workspace } from '../../lambda/enkryptify/workspace';
-import { messageOf } from '../../lambda/errors';
+import { prefixOf, showToken, showValue } from '../../lambda/enkryptify/tokens';
 import { mustLastUntil } from '../../lambda/operations/schedule';
-import { identify, requireWorkspace } from '../../lambda/rotation/survey';
 import type { Run } from '../../lambda/run';
-import { type StoredToken, tokenIn } from '../../lambda/secret-value';
-import { blockingVersion, type Version } from '../../lambda/store/secret';
+import { tokenIn } from '../../lambda/secret-value';
+import { blockingVersion, isStoreError, type Version } from '../../lambda/store/secret';
 import type { Context } from '../aws';
 import { Deployment } from '../deployment';
+import { displacedBy, liveTokensIn } from '../displaced';
+import { CommandError, explain } from '../errors';
 import { valueWith } from '../first-value';
+import { conclusion } from '../health-report';
 import { ask } from '../prompt';
 import { type Report, shortTime } from '../terminal';
 import { readToken } from '../token-input';
+import { verifyToken } from '../verify-token';
 import { recoverWhenFree } from './recover';
 
 export interface ImportOptions {
@@ -22,90 +22,106 @@ export interface ImportOptions {
   readonly tokenId?: string;
 }
 
+const MAY_BE_STORED = {
+  problem: 'The token may or may not have been stored.',
+  nextStep: 'Run `enkryptify-rotator import` again with the same token, which is always safe.',
+};
+
+const STORED = {
+  problem: 'The token was stored. A token that it replaced may still be live.',
+  nextStep: 'Run `enkryptify-rotator status`, which names any such token.',
+};
+
 export async function importToken(context: Context, secretId: string, options: ImportOptions): Promise<Report> {
-  const { terminal } = context;
+  const { terminal, interruption } = context;
   // The prompt comes first: until it is up, the terminal would echo a paste.
   const given = await readToken('Paste the token (it stays hidden): ');
   const deployment = await Deployment.find(context, secretId);
+  const { name, arn } = deployment;
   const run = deployment.locally();
   terminal.redactor.add(given.token);
 
   terminal.progress(`Verifying the token with ${new URL(run.config.apiUrl).host}…`);
-  const notes: string[] = [];
-  const { token, listed } = await verify(run, { ...given, id: options.tokenId ?? given.id }, notes);
+  const { token, warning } = await verifyToken(deployment, run, { ...given, id: options.tokenId ?? given.id });
   const { labels, current } = await run.secret.look();
   const blocked = blockingVersion(labels) !== undefined;
   const pending = blocked ? await run.secret.labelled('AWSPENDING') : undefined;
-  const replaced = await whatIsReplaced(run, token, current, pending);
-  if (replaced && !options.yes) await confirm(terminal.clean(`${deployment.name} holds ${replaced}.`));
+  const replaced = await liveTokensIn(run, [current, pending], token);
+  const atRisk = replaced.length > 0 ? `the live token ${replaced.map(showValue).join(' and ')}` : unreadable(current);
+  if (atRisk && !options.yes) await confirm(terminal.clean(`${name} holds ${atRisk}.`));
 
-  const text = valueWith(current?.text, token, !listed && !run.workspace.manager);
-  if (text !== current?.text) await run.secret.put(randomUUID(), text, 'AWSCURRENT');
-  if (replaced) notes.push(`The secret held ${replaced}. Import revokes nothing, so see to that in Enkryptify.`);
-  if (blocked) {
-    const outcome = await recoverWhenFree(context, deployment).then(
-      ({ problems }) => problems,
-      (error) => [messageOf(error)],
-    );
-    notes.push(...(outcome.length > 0 ? outcome : ['The rotation that was pending is out of the way.']));
-  }
+  // Where the list did not show the token and no manager can look it up, rotation needs the stored id.
+  const text = valueWith(current?.text, token, warning !== undefined && !run.workspace.manager);
+  if (text !== current?.text) await interruption.during(MAY_BE_STORED, () => store(run, text));
 
-  const now = Date.now();
-  const expiring = (token.expiresAt ?? Infinity) < mustLastUntil(run, await run.secret.describe(), now);
-  if (expiring) {
-    const cure = run.config.renew
-      ? 'Run `enkryptify-rotator rotate` now, which renews it.'
-      : 'Import a longer-lived one.';
-    notes.push(`Warning: the token expires before the first rotation. ${cure}`);
-  }
-  const stored = { tokenId: token.id, prefix: prefixOf(token), expiresAt: isoTime(token.expiresAt) };
-  const about = `id ${token.id ?? 'unknown'}, expires ${token.expiresAt ? shortTime(stored.expiresAt) : 'unknown'}`;
-  return {
-    ok: true,
-    data: { name: deployment.name, arn: deployment.arn, ...stored, expiring, notes },
-    lines: [
-      `Stored ${stored.prefix} (${about}) in ${deployment.name}.`,
-      'Rotation kills this value, so nothing else should keep a copy of it.',
-      ...notes,
-      `Next: enkryptify-rotator doctor ${deployment.name}`,
-    ],
-  };
+  return interruption.during(STORED, async () => {
+    const unblocked = blocked ? await unblock(context, deployment) : [];
+    terminal.progress('Looking for tokens that the new one has displaced…');
+    const { displaced, gap } = await displacedBy(deployment, run, token, replaced);
+    const schedule = await run.secret.describe().catch(() => labels);
+    const expiring = (token.expiresAt ?? Infinity) < mustLastUntil(run, schedule, run.clock.now());
+    const warnings = [
+      warning,
+      ...displaced.map((stray) => `The secret no longer uses token ${showToken(stray)}, which is still live.`),
+      gap,
+      unreadable(current) && `The secret held ${unreadable(current)}. Import revokes nothing.`,
+      expiring ? 'The token expires before the first rotation.' : undefined,
+    ].filter((line) => line !== undefined);
+    const expiresAt = isoTime(token.expiresAt);
+    const notes = [...unblocked, ...warnings.map((line) => `Warning: ${line}`)];
+    return {
+      ok: true,
+      data: { name, arn, tokenId: token.id, prefix: prefixOf(token), expiresAt, expiring, displaced, notes },
+      lines: [
+        { label: 'Secret', text: name },
+        { label: 'Token', text: showValue(token) },
+        { label: 'Expires', text: expiresAt ? shortTime(expiresAt) : 'unknown' },
+        { label: 'Note', text: 'Rotation revokes this value, so nothing else should keep a copy of it.' },
+        ...unblocked.map((line) => ({ label: 'Note', text: line })),
+        ...warnings.map((line) => ({ label: 'Warning', text: line, tone: 'warning' as const })),
+        ...conclusion(true, `Stored the token in ${name}.`, nextStep(run, displaced.length > 0, expiring)),
+      ],
+    };
+  });
 }
 
-async function verify(run: Run, given: StoredToken, notes: string[]): Promise<{ token: Token; listed: boolean }> {
-  // The token itself is asked first, since the operator may have no right to read the manager.
-  let found = await new Workspace(run.enkryptify, run.clock).examine(given, { tries: 5 });
-  if (found.state === 'live' && !found.list && run.workspace.manager) found = await run.workspace.examine(given);
-  const { state, problem = '', list } = found;
-  if (state === 'dead') throw new Error(`Nothing was stored: the token is mistyped, revoked or expired. ${problem}`);
-  if (state === 'unreachable') throw new Error(`Nothing was stored, as the token could not be verified. ${problem}`);
-  if (list) return { token: withListing(given, identify(run, list, given)), listed: true };
-
-  await requireWorkspace(run, given.token);
-  const unlisted = `The tokens of workspace ${run.config.workspace} could not be listed. ${problem}`.trim();
-  if (!given.id && !run.workspace.manager) {
-    throw new Error(`Nothing was stored. ${unlisted} Check the workspace, or give the token's id with --token-id.`);
-  }
-  notes.push(`Warning: ${unlisted} So the token's id, name and expiry are not verified.`);
-  return { token: given, listed: false };
+function nextStep({ config }: Run, hasDisplaced: boolean, expiring: boolean): string {
+  const revoke = 'Import revokes nothing. Revoke each displaced token in Enkryptify once nothing uses it. ';
+  const renew = config.renew
+    ? 'Run `enkryptify-rotator rotate` now, which renews the token.'
+    : 'Renewal is off, so store a token that lasts longer with `enkryptify-rotator import --yes`.';
+  return (hasDisplaced ? revoke : '') + (expiring ? renew : 'Run `enkryptify-rotator doctor`.');
 }
 
-/** What of value would be replaced, in words. */
-async function whatIsReplaced(
-  run: Run,
-  token: Token,
-  current?: Version,
-  pending?: Version,
-): Promise<string | undefined> {
-  for (const old of [tokenIn(current?.text), tokenIn(pending?.text)]) {
-    if (old?.token === token.token) return undefined;
-    if (old && (await run.workspace.probe(old.token)).state !== 'dead') return `the live token ${prefixOf(old)}`;
-  }
-  const unreadable = current && !tokenIn(current.text) && (current.text?.includes('ek_live_') ?? true);
-  return unreadable ? 'a value that cannot be read, and may have a live token in it' : undefined;
+/** Describes a value that holds no readable token and yet may be the only copy of one. */
+function unreadable(current: Version | undefined): string | undefined {
+  const mayHideToken = current && !tokenIn(current.text) && (current.text?.includes('ek_live_') ?? true);
+  return mayHideToken ? 'a value that cannot be read, and may have a live token in it' : undefined;
 }
 
 async function confirm(fact: string): Promise<void> {
-  if (!process.stdin.isTTY) throw new Error(`Nothing was stored: ${fact} To replace it, run again with --yes.`);
-  if (!/^y(es)?$/i.test(await ask(`${fact} Replace it? [y/N] `))) throw new Error('Nothing was stored.');
+  const declined = new CommandError(
+    `Nothing was stored: ${fact}`,
+    'To replace it, give the new token to `enkryptify-rotator import --yes`.',
+  );
+  if (!process.stdin.isTTY || !/^y(es)?$/i.test(await ask(`${fact} Replace it? [y/N] `))) throw declined;
+}
+
+async function store({ secret }: Run, text: string): Promise<void> {
+  try {
+    await secret.put(randomUUID(), text, 'AWSCURRENT');
+  } catch (error) {
+    const { problem, nextStep } = explain(error);
+    // A call that got no clear answer may have taken effect.
+    if (!isStoreError(error, 'passing')) throw new CommandError(`Nothing was stored. ${problem}`, nextStep);
+    throw new CommandError(`${MAY_BE_STORED.problem} ${problem}`, MAY_BE_STORED.nextStep);
+  }
+}
+
+/** Clears away the rotation that was pending, and says how that went. */
+async function unblock(context: Context, deployment: Deployment): Promise<readonly string[]> {
+  const { problems } = await recoverWhenFree(context, deployment).catch((error: unknown) => ({
+    problems: [explain(error).problem],
+  }));
+  return problems.length > 0 ? problems : ['The rotation that was pending is out of the way.'];
 }

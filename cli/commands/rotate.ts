@@ -1,3 +1,5 @@
+import type { Token } from '../../lambda/enkryptify/replies';
+import { prefixOf, showValue } from '../../lambda/enkryptify/tokens';
 import type { Health } from '../../lambda/operations/health';
 import type { Run } from '../../lambda/run';
 import type { Context } from '../aws';
@@ -6,7 +8,7 @@ import { CommandError, explain } from '../errors';
 import { rotateOnce } from '../follow-rotation';
 import { troublesOf } from '../health';
 import { conclusion, healthRows, problemRows } from '../health-report';
-import { killAll, stillWorking, storedTokens } from '../leak';
+import { killAll, type Leak, stateOfLeak, storedTokens } from '../leak';
 import type { Report } from '../terminal';
 import { recoverWhenFree } from './recover';
 
@@ -64,45 +66,53 @@ async function rotateLeaked(context: Context, secretId: string, timeout: number)
     const survivors = await killAll(run, exposed);
     return leakReport(deployment, rotationIds, await deployment.ask('status'), survivors);
   } catch (error) {
-    throw withStateOfLeak(error, run && (await workingValues(context, run, exposed).catch(() => undefined)));
+    throw withStateOfLeak(error, run && (await lookAtLeak(context, run, exposed).catch(() => undefined)));
   }
 }
 
-async function workingValues(context: Context, run: Run, exposed: string[] | undefined): Promise<string[]> {
-  return stillWorking(run, exposed ?? (await storedTokens(context, run)));
+async function lookAtLeak(context: Context, run: Run, exposed: string[] | undefined): Promise<Leak> {
+  return stateOfLeak(run, exposed ?? (await storedTokens(context, run)));
 }
 
-/** Whatever went wrong, the operator must learn whether the leak is closed. `working` is undefined if that is unknown. */
-function withStateOfLeak(error: unknown, working: readonly string[] | undefined): CommandError {
+/** Whatever went wrong, the operator must learn whether the leak is closed. `leak` is undefined if that is unknown. */
+function withStateOfLeak(error: unknown, leak: Leak | undefined): CommandError {
   const { problem, nextStep } = explain(error);
-  if (!working) {
+  const untested = leak?.untested.length
+    ? ` Enkryptify gave no proof that these values are dead: ${show(leak.untested)}.`
+    : '';
+  if (leak?.working.length) {
     return new CommandError(
-      `${problem} ${LEAK_MAY_BE_OPEN.problem}`,
-      `${nextStep} ${LEAK_MAY_BE_OPEN.nextStep}`.trim(),
+      `${problem} THE LEAK IS STILL OPEN: these values work: ${show(leak.working)}. Revoke them in Enkryptify now.` +
+        `${untested} ${JWT_NOTICE}`,
+      'Once they are revoked, store a new token with `enkryptify-rotator import`, ' +
+        'and run `enkryptify-rotator rotate --leaked` again.',
     );
   }
-  if (working.length === 0) return new CommandError(`${problem} No earlier value works. ${JWT_NOTICE}`, nextStep);
+  if (leak && !untested) return new CommandError(`${problem} No earlier value works. ${JWT_NOTICE}`, nextStep);
   return new CommandError(
-    `${problem} THE LEAK IS STILL OPEN: these values work: ${working.join(', ')}. Revoke them in Enkryptify now. ` +
-      JWT_NOTICE,
-    'Once they are revoked, store a new token with `enkryptify-rotator import`, ' +
-      'and run `enkryptify-rotator rotate --leaked` again.',
+    `${problem} ${LEAK_MAY_BE_OPEN.problem}${untested}`,
+    `${nextStep} ${LEAK_MAY_BE_OPEN.nextStep}`.trim(),
   );
 }
 
-function leakReport({ name, arn }: Deployment, rotationIds: string[], health: Health, survivors: string[]): Report {
+function leakReport({ name, arn }: Deployment, rotationIds: string[], health: Health, survivors: Token[]): Report {
   const ok = holdsToken(health) && survivors.length === 0 && health.strays.length === 0;
   const troubles = troublesOf(health);
-  const [verdict, nextStep] =
+  // A stray may be the leaked token, from a version that Secrets Manager has dropped, or a leftover standby token.
+  const open =
     survivors.length > 0
-      ? [
-          `THE LEAK MAY STILL BE OPEN. These values may still work: ${survivors.join(', ')}.`,
-          'Revoke them in Enkryptify, then run `enkryptify-rotator rotate --leaked` again.',
-        ]
-      : [`Rotated ${name}. Every value that it held before is dead.`, troubles[0]?.nextStep];
+      ? `These values may still work: ${show(survivors)}.`
+      : health.strays.length > 0 &&
+        "Every value in the secret's versions is dead, but the stray tokens above are live.";
+  const [verdict, nextStep] = open
+    ? [
+        `THE LEAK MAY STILL BE OPEN. ${open}`,
+        'Revoke them in Enkryptify, then run `enkryptify-rotator rotate --leaked` again.',
+      ]
+    : [`Rotated ${name}. Every value that it held before is dead.`, troubles[0]?.nextStep];
   return {
     ok,
-    data: { name, arn, rotationIds, ...health, survivors, notice: JWT_NOTICE },
+    data: { name, arn, rotationIds, ...health, survivors: survivors.map(prefixOf), notice: JWT_NOTICE },
     lines: [
       ...healthRows(name, health),
       ...problemRows(troubles, health),
@@ -111,6 +121,10 @@ function leakReport({ name, arn }: Deployment, rotationIds: string[], health: He
       JWT_NOTICE,
     ],
   };
+}
+
+function show(tokens: readonly Token[]): string {
+  return tokens.map(showValue).join(', ');
 }
 
 function holdsToken({ token }: Health): boolean {

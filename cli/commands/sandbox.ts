@@ -1,5 +1,6 @@
 import { MINUTE } from '../../lambda/clock';
 import { Sandbox } from '../../sandbox/sandbox';
+import { SAMPLE_SECRETS } from '../../sandbox/secret-routes';
 import type { Terminal } from '../terminal';
 
 /** Runs until it is interrupted. */
@@ -18,15 +19,17 @@ export async function sandbox(terminal: Terminal): Promise<void> {
   const env = { ...box.awsEnv(), ENKRYPTIFY_API_URL: box.apiUrl };
   const secrets = box.deployments.map(({ secret }) => secret.name);
   if (terminal.json) terminal.report({ ok: true, data: { env, secrets }, lines: [] });
-  else for (const line of instructions(env)) terminal.print(line);
+  else for (const line of instructions(env, box.enkryptify.workspace.slug)) terminal.print(line);
   await stopped;
   clearInterval(checks);
   box.stop();
 }
 
 /** All of it can be pasted into a shell: only the variables take effect. */
-function instructions(env: Readonly<Record<string, string>>): string[] {
+function instructions(env: Readonly<Record<string, string>>, workspace: string): string[] {
   const post = (route: string): string => `curl -s -X POST $ENKRYPTIFY_API_URL/sandbox/${route}`;
+  const url = `$ENKRYPTIFY_API_URL/v1/workspace/${workspace}/project/web/secret/API_KEY?environmentId=dev`;
+  const readSecret = `curl -s -H "Authorization: Bearer $ENKRYPTIFY_TOKEN" "${url}"`;
   const example = (title: string, ...commands: string[]): string[] => [
     `# ${title}`,
     ...commands.map((command) => `#   ${command}`),
@@ -48,6 +51,17 @@ function instructions(env: Readonly<Record<string, string>>): string[] {
       post('end-outage'),
       'npx enkryptify-rotator recover demo/single',
     ),
+    ...example(
+      'Run a command with the token in ENKRYPTIFY_TOKEN. This one reads a sample secret:',
+      `npx enkryptify-rotator exec demo/single -- sh -c '${readSecret}'`,
+    ),
+    ...example(
+      "Try an application that uses Enkryptify's SDK, which reads the variables above:",
+      'npx enkryptify-rotator exec demo/alternating -- node your-app.js',
+    ),
+    `# Give the SDK the workspace "${workspace}", any project and environment, and cache: { enabled: false }.`,
+    `# It can read ${Object.keys(SAMPLE_SECRETS).join(', ')}.`,
+    '# To outlast rotations, it needs client.follow: see docs/consumers.md.',
     ...example(
       'Or try:',
       'npx enkryptify-rotator status',

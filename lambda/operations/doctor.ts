@@ -1,7 +1,7 @@
 import { hasStatus } from '../enkryptify/client';
-import type { ListedToken } from '../enkryptify/replies';
+import type { ListedToken, Token } from '../enkryptify/replies';
 import { findListed, showValue } from '../enkryptify/tokens';
-import { hasCode, RotationError, type Trouble, troubleOf } from '../errors';
+import { hasCode, IMPORT_A_TOKEN, RotationError, type Trouble, troubleOf } from '../errors';
 import { respectBackOff } from '../rotation/back-off';
 import { mayNotManage } from '../rotation/call';
 import { requireToken } from '../rotation/history';
@@ -47,10 +47,12 @@ export async function diagnose(run: Run): Promise<Diagnosis> {
   const { health, look } = assessment;
   await attempt(() => run.journal.proveWritable());
   await attempt(() => run.secret.testMove());
-  if (health.token === 'rotating') return { health, blockers, warnings: [] };
+  if (health.token === 'rotating')
+    return { health, blockers, warnings: [], notChecked: ['The token, because a rotation is replacing it now.'] };
   const planned = await attempt(async () => {
     if (health.token === 'dead' || health.token === 'invalid') throw await noLiveToken(run, assessment);
     const current = await requireToken(run, look);
+    if (health.token === 'unverified') await testRotateRoute(run, current.value);
     respectBackOff(run, { id: 'doctor', oldToken: current.value });
     await requireWorkspace(run, current.value.token);
     return preflight(run, 'doctor', look, current);
@@ -90,6 +92,24 @@ async function noLiveToken(run: Run, { health, look, current }: Assessment): Pro
 
 function problemOf({ problems: [first = ''] }: Health): string {
   return first.replace(/ (Run|Store) .*/, '');
+}
+
+/** Where no route verifies a token, the API URL may be wrong, or the API may offer the rotate route alone. */
+async function testRotateRoute({ enkryptify, config }: Run, token: Token): Promise<void> {
+  const gets = async (status: number, call: Promise<unknown>): Promise<boolean> =>
+    hasStatus(await call.catch((error: unknown) => error), status);
+  // A route that exists answers 401 to a made-up credential.
+  if (await gets(404, enkryptify.rotate('ek_live_made-up', NO_SUCH_TOKEN))) {
+    const problem = `Enkryptify's routes were not found at ${config.apiUrl}.`;
+    throw new RotationError('bad-config', problem, 'Correct the API URL (apiUrl) and deploy again.');
+  }
+  if (await gets(401, enkryptify.rotate(token.token, NO_SUCH_TOKEN))) {
+    throw new RotationError('token-dead', `Enkryptify rejects the secret's token ${showValue(token)}.`, IMPORT_A_TOKEN);
+  }
+  if ((config.strategy === 'alternating' || config.tokenName) && (await gets(404, enkryptify.list(token.token)))) {
+    const nextStep = 'Deploy with strategy single, and with neither a manager nor tokenName.';
+    throw new RotationError('bad-config', 'This API has no token list, and these settings need one.', nextStep);
+  }
 }
 
 /** The token whose rights the calls have: the manager's, or else the secret's own. */
@@ -151,6 +171,5 @@ function notChecked({ journal }: Run, planned: Plan, safetyNet: Diagnosis['safet
     ...(journal.isEmpty
       ? ["That the journal's KMS key can be used. The journal is empty, so only a write would show it."]
       : []),
-    'That Secrets Manager may invoke the function.',
   ];
 }

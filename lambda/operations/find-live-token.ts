@@ -30,7 +30,9 @@ export async function findLiveToken(view: View, look: Look): Promise<Found> {
   const searched = (await view.secret.versionIds())
     ? 'any earlier version of the secret'
     : 'AWSPREVIOUS. Older versions were not searched, because the function may not call ListSecretVersionIds';
-  throw new RotationError('token-dead', `No live token is in the journal or in ${searched}.`, IMPORT_A_TOKEN);
+  // No token was accepted, so the rejections may be an outage.
+  const nextStep = `${IMPORT_A_TOKEN} But if Enkryptify's dashboard shows the old token as live, its API may be down: wait.`;
+  throw new RotationError('token-dead', `No live token is in the journal or in ${searched}.`, nextStep);
 }
 
 async function* everyToken({ journal, secret }: View, look: Look): AsyncGenerator<Found> {

@@ -4,6 +4,7 @@ import { timelineOf } from '../../cli/timeline';
 import { secretHistory } from '../../cli/trail-events';
 import { exits, setUpCommand } from '../support/command';
 import { inject, status } from '../support/faults';
+import { skippingClock } from '../support/in-process-function';
 
 const role = (name) => `arn:aws:sts::123456789012:assumed-role/${name}/sandbox`;
 
@@ -96,7 +97,7 @@ test('in a busy region it finds all but the older refused calls, and says since 
   for (let i = 0; i < 3; i++) call('GetSecretValue', 'ci-other');
   call('GetSecretValue', 'ci', 'AccessDenied');
 
-  const context = { config: configFor(box, 'operator'), terminal: { progress() {} } };
+  const context = { config: configFor(box, 'operator'), terminal: { progress() {} }, clock: skippingClock(box.clock) };
   const { events, refusedSince } = await secretHistory(context, 'ci', new Date(0), 2);
   expect(events.map(({ eventName }) => eventName).sort()).toEqual([
     'DeleteSecret',

@@ -38,8 +38,8 @@ async function listen(server) {
 }
 
 /** The sandbox behind a server that also stands for STS and SSO, and a home folder with the profiles above. */
-async function setUp({ tls = false, ...options } = {}) {
-  const scene = await setUpCommand(options);
+async function setUp({ tls = false } = {}) {
+  const scene = await setUpCommand();
   const { AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_ENDPOINT_URL: sandbox, ...rest } = scene.box.awsEnv();
   const HOME = scratch();
   const expires = new Date(Date.now() + 3_600_000);

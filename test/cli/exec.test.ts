@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { liveToken } from '../../cli/live-token';
 import { undiciHttp } from '../../lambda/enkryptify/undici';
 import { OUTAGES } from '../../sandbox/enkryptify';
-import { BIN, command, exits } from '../support/command';
+import { BIN, command, exits, inProcess } from '../support/command';
 import { awsError, inject } from '../support/faults';
 import { setUpLocal } from '../support/sandbox';
 import { MINUTE, SECOND } from '../support/virtual-time';
@@ -60,11 +60,11 @@ describe('the built command', () => {
   test('does not run the command without a token', async () => {
     const { box, env } = await setUp();
     inject(box, 'GetSecretValue', awsError('AccessDeniedException'));
-    expect(await command(node('console.log(1)'), { env })).toMatchObject({ ...exits(1, /denied/i), stdout: '' });
+    expect(await inProcess(node('console.log(1)'), { env })).toMatchObject({ ...exits(1, /denied/i), stdout: '' });
   });
 
   test.each([[['exec', 'ci', 'env']], [['exec', 'ci', '--']]])('refuses %j', async (args) => {
-    expect(await command(args)).toMatchObject(exits(2, /then --, then the command/));
+    expect(await inProcess(args)).toMatchObject(exits(2, /then --, then the command/));
   });
 });
 
@@ -104,7 +104,7 @@ describe('the choice of token', () => {
       expect(await search()).toBe(token);
     }
     save('hunter2');
-    await expect(search()).rejects.toThrow(/The secret holds .*import/);
+    await expect(search()).rejects.toThrow(/^The secret holds (?!.*Create).*doctor.*restore/);
   });
 
   test('says that a secret is empty or missing', async () => {
@@ -112,7 +112,7 @@ describe('the choice of token', () => {
     box.secrets.secrets.delete('ci');
     await expect(search()).rejects.toThrow(/no secret ci/);
     box.secrets.create('ci');
-    await expect(search()).rejects.toThrow(/is empty.*import/);
+    await expect(search()).rejects.toThrow(/is empty.*doctor.*import/);
   });
 
   test('waits quietly for a rotation that has not revoked the old token yet', async () => {

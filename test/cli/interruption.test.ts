@@ -3,8 +3,8 @@ import { exits, setUpCommand, startCommand } from '../support/command';
 import { inject } from '../support/faults';
 
 /** Runs the command, and sends it a signal at the first call that `which` picks. That call never gets its reply. */
-function interrupt({ box }, line, which, signal = 'SIGINT') {
-  const { child, ended } = startCommand(line.split(' '), { env: box.awsEnv() });
+function interrupt({ box }, line, which, signal = 'SIGINT', input = '') {
+  const { child, ended } = startCommand(line.split(' '), { env: box.awsEnv(), input });
   inject(box, which, () => new Promise(() => child.kill(signal)));
   return ended;
 }
@@ -39,4 +39,16 @@ test.each([
   ['recover ci', 'GetSecretValue', /was asked to recover.*enkryptify-rotator recover ci/s],
 ])('%s, stopped at %s, says what it left', async (line, call, message) => {
   expect(await interrupt(await setUpCommand(), line, call)).toMatchObject(exits(130, message));
+});
+
+test.each([
+  ['PutSecretValue', /may or may not have been stored/, 'import'],
+  ['GetSecretValue', /The token was stored/, 'status'],
+])('import, stopped at %s, says whether the token is stored', async (name, message, next) => {
+  const scene = await setUpCommand({ value: () => undefined });
+  const which = (call) => call.name === name && (name === 'PutSecretValue' || scene.current());
+  expect(await interrupt(scene, 'import ci', which, 'SIGHUP', scene.first.value)).toMatchObject({
+    ...exits(129, message),
+    commands: [`enkryptify-rotator ${next} ci`],
+  });
 });

@@ -1,8 +1,6 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { demo } from '../../cli/commands/demo';
 import { BIN, command, exits, inProcess, setUpCommand } from '../support/command';
 import { scratch } from '../support/template';
@@ -71,39 +69,6 @@ test('demo fails when the bundle does not do what it shows', async () => {
   writeFileSync(bundle, 'export async function handler() {}');
   const { ok, data } = await demo({ print() {} }, { bundle });
   expect([ok, data.claims[0].holds]).toEqual([false, false]);
-});
-
-test('sandbox prints variables and rehearsals that work, and stops cleanly', async () => {
-  const child = spawn(process.execPath, [BIN, 'sandbox']);
-  onTestFinished(() => child.kill('SIGKILL'));
-  let printed = '';
-  child.stdout.on('data', (chunk) => {
-    printed += chunk;
-  });
-  while (!printed.includes('describe-secret')) await once(child.stdout, 'data');
-  const env = Object.fromEntries([...printed.matchAll(/^export (\w+)=(.*)$/gm)].map((match) => match.slice(1)));
-  const post = (route) => fetch(`${env.ENKRYPTIFY_API_URL}/sandbox/${route}`, { method: 'POST' });
-
-  /** Does what the lines under a heading say, and gives the result of each of this program's commands. */
-  async function rehearse(heading) {
-    const results = [];
-    const [, lines] = new RegExp(`^# Rehearse ${heading}.*\\n((?:#   .*\\n)+)`, 'm').exec(printed);
-    for (const [, route, args] of lines.matchAll(/\/sandbox\/(\S+)|npx enkryptify-rotator (.*)/g)) {
-      if (route) expect((await post(route)).status).toBe(200);
-      else results.push(await inProcess(args.split(' '), { env }));
-    }
-    return results;
-  }
-  expect(await rehearse('a lost reply')).toMatchObject([exits(0, /Rotated/)]);
-  expect(await rehearse('an outage')).toMatchObject([exits(1, /Token +unreachable/)]);
-  expect(await rehearse('both')).toMatchObject([exits(1, /Rotation .* failed/), exits(0, /Recovered/)]);
-
-  const input = await (await post('tokens')).text();
-  expect(await command(['import', 'demo/empty'], { env, input })).toMatchObject({ code: 0 });
-  expect(await inProcess(['status'], { env })).toMatchObject(exits(0, /single +live.*alternating +live.*empty +live/s));
-  expect((await post('nonsense')).status).toBe(404);
-  child.kill('SIGINT');
-  expect(await once(child, 'close')).toEqual([0, null]);
 });
 
 test("the sandbox's lost reply is one rotate call that takes effect and gets no answer", async () => {

@@ -1,13 +1,11 @@
 import { describe, expect, test, vi } from 'vitest';
+import { OUTAGES } from '../../sandbox/enkryptify';
+import { FUNCTION_ROLE } from '../../sandbox/sandbox';
 import { amendAnswer, exits, setUpCommand } from '../support/command';
 import { anyEnkryptify, awsError, diesAfter, inject, isChange, journalPut, status } from '../support/faults';
 import { MINUTE } from '../support/virtual-time';
 
-// The command's pauses between polls would be most of these tests' time.
-vi.mock('node:timers/promises', async (original) => {
-  const timers = await original();
-  return { ...timers, setTimeout: (ms) => timers.setTimeout(Math.min(ms, 200)) };
-});
+const skip = ({ clock }, ms) => Object.assign(clock, { offsetMs: clock.offsetMs + ms });
 
 describe('status', () => {
   test('shows one secret, by name or ARN', async () => {
@@ -68,24 +66,39 @@ describe('status', () => {
     });
   });
 
-  test('a journal that cannot be used is unhealthy, and its cure comes first', async () => {
-    const scene = await setUpCommand();
-    const nextStep = 'Run `aws secretsmanager restore-secret --secret-id ci/journal`.';
-    amendAnswer(scene, 'status', (health) => ({ ...health, blocker: { problem: 'No journal.', nextStep } }));
-    expect(await scene.cli('status ci --region us-east-1')).toMatchObject({
-      ...exits(1, /Problem +No journal/),
-      commands: ['aws secretsmanager restore-secret --secret-id ci/journal --region us-east-1'],
-    });
+  test('a journal that cannot be written is unhealthy, and its cure comes first', async () => {
+    const { box, cli, journal, tokens, ours } = await setUpCommand();
+    box.permissions.deny(FUNCTION_ROLE, 'secretsmanager:PutSecretValue', journal.arn);
+    tokens.revoke(ours()[0]);
+    expect(await cli('status ci')).toMatchObject(
+      exits(1, /Problem +The journal cannot be used.*Problem +The token is dead.*\nNext: Allow secretsmanager:Put/s),
+    );
+  });
+
+  test('a journal that cannot be read is unhealthy, and leads to the command that restores it', async () => {
+    const { box, cli, journal } = await setUpCommand();
+    box.secrets.call('DeleteSecret', { SecretId: journal.arn });
+    expect([await cli('status ci'), await cli('doctor ci --region us-east-1')]).toMatchObject([
+      { ...exits(1, /Problem +.*marked for deletion/s), commands: ['enkryptify-rotator doctor ci'] },
+      { code: 1, commands: [`aws secretsmanager restore-secret --secret-id ${journal.arn} --region us-east-1`] },
+    ]);
+  });
+
+  test('an empty journal that was deleted is unhealthy', async () => {
+    const { box, cli, journal } = await setUpCommand();
+    box.secrets.call('DeleteSecret', { SecretId: journal.arn, ForceDeleteWithoutRecovery: true });
+    expect(await cli('status ci')).toMatchObject(exits(1, /Problem +The journal.* does not exist.*NOT healthy/s));
   });
 
   test('shows the token and each stray with its name and id', async () => {
-    const scene = await setUpCommand();
-    const strays = [{ prefix: 'ek_live_abcd', name: 'old ci', id: 'id-1' }, { prefix: 'ek_live_efgh' }];
-    amendAnswer(scene, 'status', (health) => ({ ...health, tokenName: 'ci', strays }));
-    const { code, all } = await scene.cli('status ci');
+    const { cli, tokens, save, first } = await setUpCommand();
+    const [unlisted, next] = [tokens.create({ owner: 'gone' }), tokens.create({ owner: 'member' })];
+    tokens.byValue(first.value).owner = 'member';
+    for (const { value } of [unlisted, next]) save(value);
+    const { code, all } = await cli('status ci');
     expect(code).toBe(1);
-    expect(all).toContain(`(name "ci", id ${scene.first.id})`);
-    expect(all).toContain('ek_live_abcd (name "old ci", id id-1), ek_live_efgh.');
+    expect(all).toContain(`live: ${tokens.prefixOf(next)} (name "ci", id ${next.id})`);
+    expect(all).toContain(`${unlisted.value.slice(0, 12)}, ${tokens.prefixOf(first)} (name "ci", id ${first.id}).`);
   });
 
   test.each([
@@ -108,22 +121,41 @@ describe('doctor', () => {
     expect([secret.latest, journal.latest, changes.hits]).toEqual([...before, 0]);
   });
 
-  test('shows what the function did not check, a standby token, and blockers that come with no health', async () => {
-    const scene = await setUpCommand();
-    amendAnswer(scene, 'doctor', (answer) => ({ ...answer, safetyNet: 'standby', notChecked: ['The rotate route.'] }));
-    expect(await scene.cli('doctor ci')).toMatchObject(exits(0, /ok .*standby token.*not checked +The rotate route/s));
-    const blockers = [
-      { problem: 'No journal.', nextStep: 'Deploy again.' },
-      { problem: 'The token is dead.', nextStep: 'Run `enkryptify-rotator recover`.' },
-    ];
-    amendAnswer(scene, 'doctor', () => ({ blockers, warnings: [] }));
-    expect(await scene.cli('doctor ci')).toMatchObject(
-      exits(1, /FAIL +No journal.*FAIL +The token is dead.* recover ci\n.*NOT ready.*\nNext: Deploy again\.\n/s),
+  test('shows the standby token, and what the function did not check', async () => {
+    const { cli } = await setUpCommand();
+    expect(await cli('doctor ci')).toMatchObject(
+      exits(0, /ok .*standby token.*not checked +.*accept the rotate call/s),
     );
   });
 
+  test("shows each blocker with its next step, and the first one's at the end", async () => {
+    const { box, cli, journal, save } = await setUpCommand();
+    box.permissions.deny(FUNCTION_ROLE, 'secretsmanager:PutSecretValue', journal.arn);
+    save('junk');
+    expect(await cli('doctor ci')).toMatchObject(
+      exits(1, /FAIL +The journal cannot.*FAIL +.*live token.* recover ci\n.*NOT ready.*\nNext: Allow /s),
+    );
+  });
+
+  test('shows a blocker that comes with no health', async () => {
+    const { box, cli } = await setUpCommand();
+    box.permissions.deny(FUNCTION_ROLE, 'secretsmanager:DescribeSecret');
+    const { code, json } = await cli('doctor ci --json');
+    expect([code, json.health, json.findings[0].level]).toEqual([1, undefined, 'FAIL']);
+  });
+
+  test.each([
+    ['every secret', undefined, 0],
+    ['a secret given by name', 'arn:aws:secretsmanager:us-east-1:123456789012:secret:ci-??????', 0],
+    ['another secret', 'arn:aws:secretsmanager:us-east-1:123456789012:secret:c.-*', 1],
+  ])('reads an invoke permission for %s', async (_name, SourceArn, code) => {
+    const { cli, deployment } = await setUpCommand();
+    deployment.policy.grants[0].SourceArn = SourceArn;
+    expect(await cli('doctor ci')).toMatchObject(exits(code, code ? /FAIL .*resource policy/ : /ok .*may invoke/));
+  });
+
   test('warns of no safety net and no trail', async () => {
-    const { box, cli } = await setUpCommand({ switches: { jwtMay: 'nothing' } });
+    const { box, cli } = await setUpCommand({ standby: false, switches: { jwtMay: 'nothing' } });
     box.cloudTrail.trail = 'stopped';
     expect(await cli('doctor ci')).toMatchObject(exits(0, /warn +No safety net[\s\S]*warn +No trail is logging/));
   });
@@ -135,7 +167,12 @@ describe('doctor', () => {
       () => {},
       /FAIL +The secret is empty.*\n {2}enkryptify-rotator import ci\n/s,
     ],
-    ['a read-only token', { token: { permission: 'read' } }, () => {}, /FAIL +.*read-only.*Next: .*manager/s],
+    [
+      'a read-only token',
+      { token: { permission: 'read' } },
+      () => {},
+      /FAIL +The token cannot rotate itself.*Next: .*manager/s,
+    ],
     ['a wrong workspace', { env: { ENKRYPTIFY_WORKSPACE: 'other' } }, () => {}, /FAIL .*belongs to \["acme"\]/],
     ['bad configuration', { env: { ROTATION_STRATEGY: 'x' } }, () => {}, /FAIL .*ROTATION_STRATEGY must be/],
     [
@@ -181,16 +218,22 @@ describe('rotate', () => {
     expect(await cli('rotate ci')).toMatchObject({ code: 0 });
   });
 
-  test("gives the function's own reason while the rotation still counts as running", async () => {
-    const scene = await setUpCommand();
-    inject(scene.box, 'rotate', () => new Promise(() => {}));
-    amendAnswer(scene, 'status', (health) => ({
-      ...health,
-      failure: { rotationId: scene.secret.labels.AWSPENDING, problem: 'The key is off.', nextStep: 'Enable the key.' },
-    }));
-    expect(await scene.cli('rotate ci')).toMatchObject({
-      ...exits(1, /failed\. The key is off\..*\nNext: Enable the key\./),
+  test("gives the function's own reason for a failure that left nothing in the journal", async () => {
+    const { box, cli, secret } = await setUpCommand();
+    // The journal becomes unusable after the check before the start.
+    inject(box, (call) => secret.labels.AWSPENDING && journalPut(call), awsError('AccessDeniedException'), Infinity);
+    expect(await cli('rotate ci')).toMatchObject({
+      ...exits(1, /failed\. The journal cannot be used\..* The current token still works\.\nNext: Allow /),
       commands: ['enkryptify-rotator recover ci'],
+    });
+  });
+
+  test('says so when Secrets Manager may not invoke the function', async () => {
+    const { cli, deployment } = await setUpCommand();
+    deployment.policy.grants = [];
+    expect(await cli('rotate ci')).toMatchObject({
+      ...exits(1, /No rotation was started.*cannot invoke/),
+      commands: ['enkryptify-rotator doctor ci'],
     });
   });
 
@@ -207,15 +250,15 @@ describe('rotate', () => {
   });
 
   test('asks doctor for the reason when the function could not record it', async () => {
-    const scene = await setUpCommand();
-    const { box, secret } = scene;
-    // The journal becomes unusable after the check before the start, and `status` knows nothing of it.
-    inject(box, (call) => secret.labels.AWSPENDING && journalPut(call), awsError('AccessDeniedException'), Infinity);
-    amendAnswer(scene, 'status', ({ failure, blocker, ...health }) => ({ ...health, rotation: 'running' }));
-    const blocker = { problem: 'The journal may not be written.', nextStep: 'Mend the role.' };
-    amendAnswer(scene, 'doctor', (answer) => (secret.labels.AWSPENDING ? { ...answer, blockers: [blocker] } : answer));
-    expect(await scene.cli('rotate ci')).toMatchObject(
-      exits(1, /failed\. The journal may not be written\. The current token still works\.\nNext: Mend the role/),
+    const { box, cli, secret, fn, rotate } = await setUpCommand();
+    await rotate();
+    const started = (call) => secret.labels.AWSPENDING && journalPut(call);
+    inject(box, started, awsError('AccessDeniedException'), Infinity);
+    // The next invocation reaches another instance of the function, which has no memory of the failure.
+    const { invoke } = fn;
+    fn.invoke = (event) => invoke(event).then((outcome) => (outcome.error && fn.kill()) || outcome);
+    expect(await cli('rotate ci')).toMatchObject(
+      exits(1, /failed\. The journal cannot be used\..* The current token still works\.\nNext: Allow /),
     );
   });
 
@@ -253,11 +296,49 @@ describe('rotate', () => {
   );
 
   test('--leaked says what still works when it cannot rotate', async () => {
-    const { cli, rotate, tokens, current, first } = await setUpCommand({ strategy: 'alternating' });
-    await rotate();
-    tokens.revoke(tokens.byValue(current()));
-    const message = `STILL OPEN: these values work: ${first.value.slice(0, 12)}. Revoke them`;
-    expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, message));
+    const { box, cli, tokens, first } = await setUpCommand();
+    inject(box, 'rotate', status(403));
+    const { code, all } = await cli('rotate ci --leaked');
+    const token = `${tokens.prefixOf(first)} (name "ci", id ${first.id})`;
+    expect([code, all]).toEqual([1, expect.stringContaining(`STILL OPEN: these values work: ${token}. Revoke them`)]);
+  });
+
+  test.each(['401 for everyone', 'firewall 401', 'firewall 200', '503'])(
+    '--leaked takes no value for dead during the outage "%s", before its rotation or after it',
+    async (name) => {
+      const { box, cli, save, tokens, secret } = await setUpCommand();
+      box.enkryptify.outage = OUTAGES[name];
+      expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, /LEAK MAY STILL BE OPEN.*no proof/));
+
+      box.enkryptify.outage = undefined;
+      const before = save(tokens.create().value).VersionId;
+      const isOver = () => secret.labels.AWSCURRENT !== before && !secret.labels.AWSPENDING;
+      inject(box, (call) => anyEnkryptify(call) && isOver(), OUTAGES[name], Infinity);
+      expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, /LEAK MAY STILL BE OPEN. These values may/));
+    },
+  );
+
+  test('--leaked says that no earlier value works only when another token is accepted', async () => {
+    const { box, cli, tokens, ours } = await setUpCommand({ manager: true });
+    tokens.revoke(ours()[0]);
+    expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, /No earlier value works/));
+    box.permissions.deny('operator', 'secretsmanager:GetSecretValue', box.secrets.find('manager').arn);
+    expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, /LEAK MAY STILL BE OPEN/));
+  });
+
+  test('--leaked does not revoke the new token by an id that a lagging list gives for the old value', async () => {
+    const switches = { idOnRotate: 'kept', listLagMs: 2000, validationCacheMs: 5000 };
+    const { box, cli, works, first } = await setUpCommand({ switches });
+    expect(await cli('rotate ci --leaked')).toMatchObject(exits(0, /held before is dead/));
+    box.clock.offsetMs += MINUTE;
+    expect([works(), works(first.value)]).toEqual([true, false]);
+  });
+
+  test('--leaked does not call the leak closed while a standby token is left live', async () => {
+    const { box, cli, standbys } = await setUpCommand();
+    inject(box, 'revoke', status(403), Infinity);
+    const result = await cli('rotate ci --leaked');
+    expect(result).toMatchObject(exits(1, `Stray tokens.*${standbys()[0].id}[^]*LEAK MAY STILL BE OPEN`));
   });
 
   test('one stale read does not make a rotation look abandoned', async () => {
@@ -278,17 +359,18 @@ describe('rotate', () => {
     const { box, cli, save, tokens, first } = await setUpCommand();
     save(tokens.create().value);
     inject(box, 'revoke', status(403), Infinity);
-    expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, `may still work.*${first.value.slice(0, 12)}`));
+    expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, `may still work[^]*${first.id}`));
   });
 });
 
 describe('recover', () => {
   test('waits out a lease, and gets back a token whose reply was lost', async () => {
-    const { box, cli, rotate, works } = await setUpCommand();
+    const { box, cli, rotate, works, fn } = await setUpCommand();
     inject(box, 'rotate', diesAfter);
     await rotate();
     // The lease runs out once the command has met it.
-    inject(box, 'workspace', (_call, effect) => Object.assign(box.clock, { offsetMs: 3 * MINUTE }) && effect());
+    const { invoke } = fn;
+    fn.invoke = (event) => invoke(event).finally(() => skip(box, 3 * MINUTE));
     expect(await cli('recover ci')).toMatchObject(exits(0, /Recovered ci[\s\S]*Waiting/));
     expect(works()).toBe(true);
   });
@@ -305,10 +387,9 @@ describe('recover', () => {
   test("never advises itself, and passes on the function's own next step", async () => {
     const scene = await setUpCommand();
     scene.tokens.revoke(scene.ours()[0]);
+    expect(await scene.cli('recover ci')).toMatchObject({ code: 1, commands: ['enkryptify-rotator import ci'] });
     amendAnswer(scene, 'recover', ({ nextStep, ...older }) => older);
     expect(await scene.cli('recover ci')).toMatchObject({ code: 1, commands: ['enkryptify-rotator doctor ci'] });
-    amendAnswer(scene, 'recover', (answer) => ({ ...answer, nextStep: 'Use `enkryptify-rotator import`.' }));
-    expect(await scene.cli('recover ci')).toMatchObject({ code: 1, commands: ['enkryptify-rotator import ci'] });
   });
 
   test('says when there is nothing to do', async () => {
@@ -346,12 +427,6 @@ describe('a secret that is scheduled for deletion', () => {
   test('the status of the whole region shows it too', async () => {
     const { box, cli, secret } = await setUpCommand();
     box.secrets.call('DeleteSecret', { SecretId: 'ci' });
-    const SecretList = [box.secrets.call('DescribeSecret', { SecretId: 'ci' })];
-    inject(
-      box,
-      ({ input }) => input.IncludePlannedDeletion,
-      () => ({ status: 200, body: JSON.stringify({ SecretList }) }),
-    );
     expect(await cli('status')).toMatchObject(exits(1, `restore-secret --secret-id ${secret.arn}`));
   });
 });

@@ -83,6 +83,7 @@ test('a permission that the operator lacks makes a line "not checked", which nam
     'sns:ListSubscriptionsByTopic',
     'events:ListRuleNamesByTarget',
     'events:DescribeRule',
+    'lambda:GetPolicy',
     'cloudtrail:DescribeTrails',
     'cloudtrail:GetTrailStatus',
   ];

@@ -1,0 +1,54 @@
+import type { Token } from '../lambda/enkryptify/replies';
+import { hasPrefix, withListing } from '../lambda/enkryptify/tokens';
+import type { Health } from '../lambda/operations/health';
+import { lookUntil } from '../lambda/retry';
+import { strayFromValue, withoutValue } from '../lambda/rotation/strays';
+import type { Run } from '../lambda/run';
+import { tokenIn } from '../lambda/secret-value';
+import type { Stray } from '../lambda/store/journal-state';
+import type { Version } from '../lambda/store/secret';
+import type { Deployment } from './deployment';
+import { explain } from './errors';
+import { examine } from './verify-token';
+
+/** How long the function may go on reading the secret's old value, since reads are eventually consistent. */
+const STALE_READ_MS = 8000;
+
+/** The tokens in `versions`, other than `next`, that are not proven dead. */
+export async function liveTokensIn(
+  run: Run,
+  versions: readonly (Version | undefined)[],
+  next: Token,
+): Promise<Token[]> {
+  const live: Token[] = [];
+  for (const token of new Set(versions.map((version) => tokenIn(version?.text)?.token))) {
+    if (!token || token === next.token) continue;
+    const { state, listed } = await examine(run, { token }, [next.token]);
+    if (state !== 'dead') live.push(listed ? withListing({ token }, listed) : { token });
+  }
+  return live;
+}
+
+/**
+ * The live tokens that the secret has stopped using now that it holds `stored`. Only the function knows them all, since
+ * the idle token of `alternating` is in the journal. If it cannot say, they are `replaced`, and `gap` says why.
+ */
+export async function displacedBy(
+  deployment: Deployment,
+  { clock }: Run,
+  stored: Token,
+  replaced: readonly Token[],
+): Promise<{ displaced: readonly Stray[]; gap?: string }> {
+  const seesIt = ({ prefix = '' }: Health): boolean => hasPrefix(stored.token, { prefix });
+  const ask = (): Promise<Health> => deployment.ask('status');
+  let why: string;
+  try {
+    const health = await lookUntil(clock, ask, (seen) => (seesIt(seen) ? 0 : STALE_READ_MS));
+    if (seesIt(health) && health.token === 'live') return { displaced: health.strays };
+    why = health.problems.join(' ') || 'It does not see the new token as live yet.';
+  } catch (error) {
+    why = explain(error).problem;
+  }
+  const gap = `The rotation function could not say whether the secret had other tokens that are still live. ${why}`;
+  return { displaced: replaced.map(strayFromValue).map(withoutValue), gap };
+}

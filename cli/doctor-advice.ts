@@ -1,0 +1,25 @@
+import { WAIT_FOR_RETRY } from '../lambda/errors';
+import type { Trouble } from './errors';
+
+/** The troubles whose cure may take more than a sentence, and the heading that the runbook gives it under. */
+const SECTIONS: readonly (readonly [RegExp, string])[] = [
+  [/KMS key/, 'The KMS key is disabled or deleted'],
+  [/The manager secret \S+ cannot be used/, 'The manager secret cannot be used'],
+];
+
+const WAIT =
+  'If Enkryptify or AWS is down, wait until it is back. If both are up, see that the function can reach them, and ' +
+  'that no firewall blocks it.';
+
+/**
+ * The function words its advice for a line in its log, where it may say to run `doctor`. This makes it fit for someone
+ * who has just done so, and adds where the runbook has more.
+ */
+export function forDoctor({ problem, nextStep }: Trouble, readLog: string): Trouble {
+  const advice = nextStep
+    .replace(WAIT_FOR_RETRY, WAIT)
+    .replace(' with `enkryptify-rotator doctor`', '')
+    .replace('Run `enkryptify-rotator doctor`.', () => readLog);
+  const heading = SECTIONS.find(([pattern]) => pattern.test(`${problem} ${nextStep}`))?.[1];
+  return { problem, nextStep: heading ? `${advice} If it is gone, see "${heading}" in the runbook.` : advice };
+}
