@@ -1,0 +1,230 @@
+import { transformSync } from 'esbuild';
+import { describe, expect, test } from 'vitest';
+import { ALARM_TOPIC } from '../../sandbox/monitoring';
+import { exits, setUpCommand } from '../support/command';
+import {
+  deployAfresh,
+  deployForSecret,
+  deployNewJournal,
+  deployWith,
+  deployWithManager,
+  destroy,
+} from '../support/deploys';
+import { inject, status } from '../support/faults';
+import { blocksBySection, pasteBlock } from '../support/runbook';
+import { tokenOf } from '../support/scene';
+import { resourcesOf, stackWith, templateOf, warningsOf } from '../support/template';
+import { DAY } from '../support/virtual-time';
+
+const pass = ({ box }, ms) => Object.assign(box.clock, { offsetMs: box.clock.offsetMs + ms });
+const revokeAll = ({ tokens, ours }) => ours().map((token) => tokens.revoke(token));
+const scheduleDeletion = ({ box }, { arn }) => box.secrets.call('DeleteSecret', { SecretId: arn });
+const OK = { code: 0 };
+
+async function failRotation(scene) {
+  inject(scene.box, 'rotate', status(403));
+  expect((await scene.rotate()).error).toMatch(/cannot rotate itself/);
+}
+
+/**
+ * An incident for each section of the runbook that has commands. `next` pastes the section's next block of them. Each
+ * starts from a secret that has been rotated once, and must end with one that can be rotated again.
+ */
+const INCIDENTS = {
+  async 'Start here'(_scene, next) {
+    expect(await next()).toMatchObject([exits(0, /ci is healthy/), exits(0, /should succeed/)]);
+  },
+  async 'Consumers get 401'(scene, next) {
+    revokeAll(scene);
+    expect(await next()).toMatchObject([exits(1, /Token +dead/)]);
+    expect(await next()).toMatchObject([exits(1, /Create a token/)]);
+    expect(await next({ input: scene.tokens.create().value })).toMatchObject([OK]);
+  },
+  async 'The secret was overwritten by mistake'({ save, current, tokens }, next) {
+    const token = current();
+    save('hunter2');
+    expect([await next(), current()]).toMatchObject([[OK], token]);
+    save(tokens.create().value);
+    expect([await next(), current()]).toMatchObject([[OK], token]);
+  },
+  async 'A token has leaked'(scene, next) {
+    const leaked = scene.current();
+    inject(scene.box, 'rotate', status(403));
+    expect(await next()).toMatchObject([exits(1, /STILL OPEN/)]);
+    revokeAll(scene);
+    const closed = exits(0, /Every value that it held before is dead/);
+    expect([await next({ input: scene.tokens.create().value }), scene.works(leaked)]).toMatchObject([
+      [OK, closed],
+      false,
+    ]);
+  },
+  async 'The token is expiring'(scene, next) {
+    const isExpiring = async () => (await scene.cli('status ci --json')).json.secrets[0].expiring;
+    const shorten = () => Object.assign(scene.tokens.byValue(scene.current()), { expiresAt: Date.now() + 2 * DAY });
+    shorten();
+    expect([await isExpiring(), await next(), await isExpiring()]).toMatchObject([true, [OK], false]);
+    shorten();
+    const input = scene.tokens.create().value;
+    expect([await next({ input }), await isExpiring()]).toMatchObject([[exits(0, /still live/)], false]);
+  },
+  async 'There are stray tokens'({ save, tokens, ours, cli }, next) {
+    const [stray] = ours();
+    save(tokens.create().value);
+    expect(await next()).toMatchObject([exits(1, stray.id)]);
+    tokens.revoke(stray);
+    expect(await cli('status ci')).toMatchObject(OK);
+  },
+  async 'A member has left'({ tokens, ours }, next) {
+    ours()[0].owner = 'leaver';
+    tokens.removeMember('leaver');
+    expect(await next()).toMatchObject([exits(1, /ci +dead/)]);
+    expect(await next({ input: tokens.create().value })).toMatchObject([OK, OK]);
+  },
+  async 'A rotation failed'(scene, next) {
+    await failRotation(scene);
+    expect(await next()).toMatchObject([exits(1, /cannot rotate itself/)]);
+    expect(await next()).toMatchObject([OK, OK]);
+  },
+  async 'Rotation is stuck'(scene, next) {
+    await failRotation(scene);
+    expect([scene.isStuck(), await next()]).toMatchObject([true, [OK, OK]]);
+  },
+  async 'Rotation is overdue or off'(scene, next) {
+    scene.box.rotations.cancel(scene.secret);
+    pass(scene, 10 * DAY);
+    expect([await next(), scene.secret.rotation.enabled]).toMatchObject([[exits(0, /Rotation +ok/)], true]);
+  },
+  async 'The check is silent'({ box }, next) {
+    const [rule] = box.monitoring.rules;
+    rule.State = 'DISABLED';
+    expect(await next()).toMatchObject([{ commands: [`aws events enable-rule --name ${rule.Name}`] }]);
+    expect([await next({ values: { RULE_NAME: rule.Name } }), rule.State]).toMatchObject([[OK], 'ENABLED']);
+  },
+  async 'The secret was deleted'(scene, next) {
+    const token = scene.current();
+    await pasteBlock(scene, 'aws secretsmanager delete-secret --secret-id ci');
+    expect(await next()).toMatchObject([exits(0, /It was deleted at.*operator/s)]);
+    expect(await next()).toMatchObject([OK, OK]);
+    destroy(scene.box, 'ci');
+    expect(await next({ deploy: () => deployForSecret(scene, 'ci') })).toMatchObject([OK, OK]);
+    expect(scene.deployment.secret.text()).toBe(token);
+  },
+  async 'The journal was deleted'(scene, next) {
+    const { journal, current, cli } = scene;
+    const token = current();
+    scheduleDeletion(scene, journal);
+    expect((await cli('doctor ci')).commands).toEqual([`aws secretsmanager restore-secret --secret-id ${journal.arn}`]);
+    expect(await next({ values: { JOURNAL_ARN: journal.arn } })).toMatchObject([OK, OK]);
+    destroy(scene.box, journal.arn);
+    expect([await next({ deploy: () => deployNewJournal(scene) }), current()]).toMatchObject([[OK, OK], token]);
+  },
+  async 'The journal was saved by hand'({ box, journal, cli }, next) {
+    box.secrets.call('PutSecretValue', { SecretId: journal.arn, SecretString: 'junk' });
+    expect(await cli('doctor ci')).toMatchObject(exits(1, /is not a journal entry/));
+    const { AWSCURRENT: CURRENT_ID, AWSPREVIOUS: PREVIOUS_ID } = journal.labels;
+    const labels = { stdout: expect.stringContaining(`"${PREVIOUS_ID}":["AWSPREVIOUS"]`) };
+    expect(await next({ values: { JOURNAL_ARN: journal.arn, CURRENT_ID, PREVIOUS_ID } })).toMatchObject([
+      labels,
+      OK,
+      OK,
+    ]);
+  },
+  async 'The function was deleted'({ box, cli, deployment }, next) {
+    box.deployments.pop();
+    expect(await cli('doctor ci')).toMatchObject(exits(1, /no longer exists.*"The function was deleted"/s));
+    expect(await next({ deploy: () => box.deployments.push(deployment) })).toMatchObject([OK]);
+  },
+  async 'The KMS key is disabled or deleted'(scene, next) {
+    const key = Object.assign(scene.box.kms.create(), { state: 'PendingDeletion' });
+    scene.secret.key = scene.journal.key = key;
+    const values = { KEY_ARN: key.arn };
+    expect(await next({ values })).toMatchObject([{ stdout: key.arn }, { stdout: 'PendingDeletion' }]);
+    expect(await next({ values })).toMatchObject([OK, OK, OK]);
+    key.state = 'Deleted';
+    expect(await next({ input: scene.tokens.create().value, deploy: () => deployAfresh(scene) })).toMatchObject([OK]);
+  },
+  async 'The manager secret cannot be used'(scene, next) {
+    const { box, tokens, cli } = scene;
+    const { secret } = box.deploy('manager', 'ek_live_NeverIssuedNeverIssued');
+    deployWith(scene, { MANAGER_SECRET_ARN: secret.arn, ENKRYPTIFY_TOKEN_NAME: 'ci' });
+    expect(await cli('doctor ci')).toMatchObject(exits(1, /The manager secret.*cannot be used/s));
+    const options = { values: { MANAGER_ARN: secret.arn }, input: tokens.create({ name: 'manager' }).value };
+    expect([await next(options), await cli('doctor ci')]).toMatchObject([[exits(1, /Create a token/), OK], OK]);
+    destroy(box, secret.arn);
+    expect(await next({ deploy: () => deployWithManager(scene) })).toMatchObject([OK]);
+  },
+  async 'The secret already exists'(scene, next) {
+    scene.secret.rotation = undefined;
+    const deploy = () => [deployForSecret(scene, 'ci'), deployNewJournal(scene)];
+    expect(await next({ deploy })).toMatchObject([OK]);
+  },
+  async 'Send alarms to Slack or PagerDuty'({ box }, next) {
+    const subscriptions = box.monitoring.subscriptions();
+    subscriptions.pop();
+    const values = { TOPIC_ARN: ALARM_TOPIC, INTEGRATION_URL: 'https://pager.example.com/enqueue' };
+    expect(await next({ values })).toMatchObject([OK, exits(0, /awaits confirmation/)]);
+    expect(subscriptions).toMatchObject([{ Protocol: 'https', Endpoint: values.INTEGRATION_URL }]);
+  },
+  async Upgrade(scene, next) {
+    await failRotation(scene);
+    expect(await next({ deploy: () => expect(scene.isStuck()).toBe(false) })).toMatchObject([OK, OK]);
+  },
+  async 'Remove the rotator'({ box, secret, journal, works }, next) {
+    expect(await next({ deploy: () => box.deployments.pop() })).toMatchObject([OK, exits(0, /Journal +ci\/journal/)]);
+    expect([await next({ values: { JOURNAL_NAME: 'ci/journal' } }), works()]).toMatchObject([[OK], true]);
+    expect([await next(), secret.deletedAt > 0, journal.deletedAt > 0]).toMatchObject([[OK], true, true]);
+  },
+  async 'Rehearse in the sandbox'({ box, tokens }, next) {
+    // sandbox-command.test.ts runs the first block, which goes on until it is stopped.
+    expect(next.skip()).toBe('npx enkryptify-rotator sandbox\n');
+    box.deploy('demo/single', tokens.create().value);
+    expect(await next()).toMatchObject([OK, exits(1, /Token +invalid/), exits(0, /Recovered/)]);
+  },
+};
+
+test.each([...blocksBySection('sh')])('%s', async (heading, blocks) => {
+  const scene = await setUpCommand();
+  expect(await scene.rotate()).toEqual({});
+  const left = [...blocks];
+  const next = Object.assign((options) => pasteBlock(scene, left.shift(), options), { skip: () => left.shift() });
+  await INCIDENTS[heading](scene, next);
+  expect(left).toEqual([]);
+  if (scene.box.deployments.length === 0) return;
+  const { deployment } = scene;
+  expect([await scene.box.rotate(deployment), scene.works(tokenOf(deployment.secret.text()))]).toEqual([{}, true]);
+});
+
+test('each incident has a section of the runbook', () => {
+  expect([...blocksBySection('sh').keys()].sort()).toEqual(Object.keys(INCIDENTS).sort());
+});
+
+describe('the CDK code', () => {
+  /** The stack's template, without and with the section's code. */
+  async function synthesize(heading) {
+    const [code] = blocksBySection('ts').get(heading);
+    const stacks = [1, 2].map(() => stackWith({ workspace: 'acme', secretName: 'enkryptify/ci' }));
+    const script = transformSync(code, { loader: 'ts', format: 'cjs' }).code;
+    new Function('require', 'rotation', script)(require, stacks[1].rotations.get('Token'));
+    return { stack: stacks[1], resources: stacks.map((stack) => templateOf(stack).Resources) };
+  }
+
+  test.each([
+    ['The journal was deleted', 'AWS::SecretsManager::Secret', /^TokenJournal/],
+    ['The function was deleted', 'AWS::Lambda::Function', /^TokenFunction/],
+  ])('under "%s" replaces that resource and no other, and repoints all that refer to it', async (heading, Type, id) => {
+    const [before, after] = (await synthesize(heading)).resources;
+    const gone = Object.keys(before).filter((name) => !after[name]);
+    const added = Object.keys(after).filter((name) => !before[name]);
+    expect([gone, added.map((name) => after[name].Type)]).toEqual([[expect.stringMatching(id)], [Type]]);
+    const renamed = JSON.parse(JSON.stringify(before).replaceAll(`"${gone[0]}"`, `"${added[0]}"`));
+    const sorted = (resources) =>
+      Object.entries(resources).map(([name, it]) => [name, { ...it, DependsOn: it.DependsOn?.toSorted() }]);
+    expect(sorted(after)).toEqual(sorted(renamed));
+  });
+
+  test('for Slack subscribes a channel to the alarm topic', async () => {
+    const { stack } = await synthesize('Send alarms to Slack or PagerDuty');
+    const [{ SnsTopicArns }] = resourcesOf(stack, 'AWS::Chatbot::SlackChannelConfiguration');
+    expect([SnsTopicArns, warningsOf(stack, 'noSubscriber')]).toEqual([[expect.stringMatching(/^AlarmTopic/)], []]);
+  });
+});
