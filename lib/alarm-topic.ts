@@ -25,23 +25,22 @@ export function alarmTopicOf(scope: Construct, { alarmTopic, alarmEmail, alarmTo
   const cloudWatch = new ServicePrincipal('cloudwatch.amazonaws.com', {
     conditions: { StringEquals: { 'aws:SourceAccount': Stack.of(scope).account } },
   });
-  // Older versions of CDK do not say which key a topic has.
-  const key = alarmTopicKey ?? topic.masterKey;
+  const key = alarmTopicKey ?? keyOf(topic);
   if (key && !prepared.has(key)) allowServicesOnKey(scope, key, cloudWatch);
   if (prepared.has(topic)) return topic;
 
-  if (!key && (topic.node.defaultChild as CfnTopic | undefined)?.kmsMasterKeyId) {
-    warn(
-      scope,
-      'topicKeyUnknown',
-      'alarmTopic is encrypted. Give its key as alarmTopicKey, or no alarm will reach you.',
-    );
-  }
   // A topic with any policy of its own has lost the default one, which is what lets alarms publish.
   const resources = [topic.topicArn];
   topic.addToResourcePolicy(new PolicyStatement({ principals: [cloudWatch], actions: ['sns:Publish'], resources }));
   prepared.add(topic);
   return topic;
+}
+
+function keyOf(topic: ITopic): IKey | undefined {
+  const keyArn = (topic.node.defaultChild as CfnTopic | undefined)?.kmsMasterKeyId;
+  if (topic.masterKey || !keyArn) return topic.masterKey;
+  // Older versions of CDK have no `masterKey`, so the key is found by its ARN.
+  return topic.node.root.node.findAll().find((it): it is IKey => 'keyArn' in it && it.keyArn === keyArn);
 }
 
 function allowServicesOnKey(scope: Construct, key: IKey, cloudWatch: ServicePrincipal): void {

@@ -15,7 +15,7 @@ import { join, resolve } from 'node:path';
 import { buildSync } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { devDependencies, peerDependencies } from '../../package.json';
-import { EVERY_OPTION, stackWith, templateOf } from '../support/template';
+import { EVERY_OPTION, resourcesOf, stackWith, templateOf } from '../support/template';
 import { have, haveInstalled, installed } from './tools';
 
 // These install packages, so unlike every other test they use npm's cache and, failing that, its registry.
@@ -75,18 +75,20 @@ const TSC = [resolve('node_modules/.bin/tsc'), '--noEmit', '--strict', '--skipLi
 
 /** A program that prints the templates of the stack with every option on, and of an ECS service in another region. */
 const EVERYTHING = `
-const { App, Stack, aws_ecs: ecs, aws_kms: kms } = require('aws-cdk-lib');
+const { App, Stack, aws_ecs: ecs, aws_kms: kms, aws_sns: sns } = require('aws-cdk-lib');
 const { EnkryptifyRotatorStack, EnkryptifyTokenRotation } = require('enkryptify-rotator');
 const app = new App({ outdir: 'out' });
 new EnkryptifyRotatorStack(app, 'EnkryptifyRotator', { settings: ${JSON.stringify(EVERY_OPTION)} });
 const [own, web] = ['us-east-1', 'eu-west-1'].map((region) => new Stack(app, region, { env: { account: '123456789012', region } }));
-const rotation = new EnkryptifyTokenRotation(own, 'Ci', { workspace: 'acme', secretName: 'ci', encryptionKey: new kms.Key(own, 'Key') });
+const encryptionKey = new kms.Key(own, 'Key');
+const alarmTopic = new sns.Topic(own, 'Topic', { masterKey: encryptionKey });
+const rotation = new EnkryptifyTokenRotation(own, 'Ci', { workspace: 'acme', secretName: 'ci', encryptionKey, alarmTopic });
 const taskDefinition = new ecs.FargateTaskDefinition(web, 'Task');
 const secrets = { ENKRYPTIFY_TOKEN: ecs.Secret.fromSecretsManager(rotation.secret, 'token') };
 taskDefinition.addContainer('App', { image: ecs.ContainerImage.fromRegistry('app'), secrets });
 rotation.redeployOnRotation(new ecs.FargateService(web, 'Service', { cluster: new ecs.Cluster(web, 'Cluster'), taskDefinition }));
 const assembly = app.synth();
-console.log(JSON.stringify(['EnkryptifyRotator', 'eu-west-1'].map((name) => assembly.getStackByName(name).template)));`;
+console.log(JSON.stringify(['EnkryptifyRotator', 'us-east-1', 'eu-west-1'].map((name) => assembly.getStackByName(name).template)));`;
 
 describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installation', () => {
   const sources = {};
@@ -157,9 +159,11 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
       );
     });
 
-    test('it gives the same logical ids, and the same grants to a service in another region', () => {
-      const [stack, web] = JSON.parse(run(project, 'node', 'everything.cjs'));
+    test('it gives the same logical ids, and grants to an encrypted topic and a service in another region', () => {
+      const [stack, own, web] = JSON.parse(run(project, 'node', 'everything.cjs'));
       expect(Object.keys(stack.Resources)).toEqual(Object.keys(templateOf(stackWith(EVERY_OPTION)).Resources));
+      const [{ KeyPolicy }] = resourcesOf(own, 'AWS::KMS::Key');
+      expect(JSON.stringify(KeyPolicy)).toContain('cloudwatch.amazonaws.com');
       expect(JSON.stringify(web)).toMatch(/secret:ci-\?{6}.*kms:Decrypt.*secretsmanager\.us-east-1\.amazonaws\.com/);
       expect(run(project, ...TSC, 'typed.mts', 'typed.cts')).toBe('');
     });
