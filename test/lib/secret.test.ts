@@ -1,4 +1,5 @@
-import { Stack } from 'aws-cdk-lib';
+import { NestedStack, RemovalPolicy, Stack, Tags } from 'aws-cdk-lib';
+import { ContainerImage, Secret as EcsSecret, FargateTaskDefinition } from 'aws-cdk-lib/aws-ecs';
 import { AccountPrincipal, AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { HostedRotation, Secret } from 'aws-cdk-lib/aws-secretsmanager';
@@ -54,6 +55,43 @@ test.each(SETUPS)('%s with %s: every consumer is granted, with no cycle', (secre
     hasKey && secretImported,
     keyImported,
   ]);
+});
+
+test.each([
+  ['stacks with no env', (app) => [new Stack(app, 'Own'), new Stack(app, 'Web')]],
+  [
+    'nested stacks',
+    (app) => ['Own', 'Web'].map((id) => new NestedStack(app.node.tryFindChild('Top') ?? new Stack(app, 'Top'), id)),
+  ],
+  [
+    'two regions with crossRegionReferences',
+    (app) =>
+      ['us-east-1', 'eu-west-1'].map(
+        (region) => new Stack(app, region, { env: { ...ENV, region }, crossRegionReferences: true }),
+      ),
+  ],
+])('an ECS task gets a secret with a generated name, and its key, across %s', (_name, stacks) => {
+  const [own, web] = stacks(newApp());
+  const rotation = new EnkryptifyTokenRotation(own, 'Ci', { workspace: 'acme', ...withKey(own) });
+  const secrets = { ENKRYPTIFY_TOKEN: EcsSecret.fromSecretsManager(rotation.secret, 'token') };
+  new FargateTaskDefinition(web, 'Task').addContainer('App', { image: ContainerImage.fromRegistry('app'), secrets });
+  const [read, decrypt] = statementsOf(web);
+  expect(JSON.stringify(read.Resource)).toMatch(/^[^?]*CiSecret[^?]*$/);
+  expect(decrypt).toMatchObject({
+    Action: 'kms:Decrypt',
+    Condition: { StringLike: { 'kms:EncryptionContext:SecretARN': read.Resource } },
+  });
+  expect(resourcesOf(own, 'AWS::KMS::Key')[0].KeyPolicy.Statement).toHaveLength(1);
+});
+
+test('tags and a removal policy reach the new secret', () => {
+  const { stack, rotation } = constructWith();
+  Tags.of(rotation.secret).add('team', 'web');
+  rotation.secret.applyRemovalPolicy(RemovalPolicy.DESTROY);
+  expect(templateOf(stack).Resources.CiSecret842A7AE2).toMatchObject({
+    DeletionPolicy: 'Delete',
+    Properties: { Tags: [{ Key: 'team', Value: 'web' }] },
+  });
 });
 
 test('a generated name is given without the suffix of the ARN', () => {
