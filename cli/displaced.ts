@@ -30,8 +30,8 @@ export async function liveTokensIn(
 }
 
 /**
- * The live tokens that the secret has stopped using now that it holds `stored`. Only the function knows them all, since
- * the idle token of `alternating` is in the journal. If it cannot say, they are `replaced`, and `gap` says why.
+ * The live tokens that the secret has stopped using now that it holds `stored`: those that were `replaced`, and those
+ * that only the function knows, such as the idle token of `alternating`. If the function cannot say, `gap` says why.
  */
 export async function displacedBy(
   deployment: Deployment,
@@ -39,16 +39,20 @@ export async function displacedBy(
   stored: Token,
   replaced: readonly Token[],
 ): Promise<{ displaced: readonly Stray[]; gap?: string }> {
+  const withReplaced = (strays: readonly Stray[]): Stray[] => {
+    const others = replaced.filter(({ token }) => !strays.some((stray) => hasPrefix(token, stray)));
+    return [...others.map(strayFromValue).map(withoutValue), ...strays];
+  };
   const seesIt = ({ prefix = '' }: Health): boolean => hasPrefix(stored.token, { prefix });
   const ask = (): Promise<Health> => deployment.ask('status');
   let why: string;
   try {
     const health = await lookUntil(clock, ask, (seen) => (seesIt(seen) ? 0 : STALE_READ_MS));
-    if (seesIt(health) && health.token === 'live') return { displaced: health.strays };
+    if (seesIt(health) && health.token === 'live') return { displaced: withReplaced(health.strays) };
     why = health.problems.join(' ') || 'It does not see the new token as live yet.';
   } catch (error) {
     why = explain(error).problem;
   }
   const gap = `The rotation function could not say whether the secret had other tokens that are still live. ${why}`;
-  return { displaced: replaced.map(strayFromValue).map(withoutValue), gap };
+  return { displaced: withReplaced([]), gap };
 }

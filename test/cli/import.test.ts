@@ -112,6 +112,14 @@ test.each([
   expect(stdout).toMatch(/\nStored the token in ci\.\nNext: .*Revoke each.*\n {2}enkryptify-rotator doctor ci\n$/s);
 });
 
+test('names a token that was saved by hand, when the one from before it is stored again', async () => {
+  const { cli, tokens, rotate, save, current } = await setUpCommand();
+  await rotate();
+  const [before, byHand] = [current(), tokens.create()];
+  save(byHand.value);
+  expect((await cli('import ci --yes --json', before)).json.displaced).toMatchObject([{ id: byHand.id }]);
+});
+
 test('names the token that it displaces when the function cannot be asked, and says that there may be more', async () => {
   const { box, cli, tokens, first } = await setUpCommand();
   box.permissions.deny('operator', 'lambda:InvokeFunction');

@@ -68,6 +68,15 @@ const BREAKS = [
   },
   { name: 'junk was saved twice', restorable: true, spoil: ({ save }) => ['one', '{"two": 2}'].map(save) },
   { name: 'a dead value was saved', restorable: true, spoil: ({ save }) => save('ek_live_NeverIssuedNeverIssued') },
+  {
+    name: 'AWSCURRENT was moved back to a dead value',
+    needs: 'entries',
+    restorable: true,
+    spoil({ secret, tokens, first }) {
+      tokens.revoke(tokens.values.get(first.value).token);
+      secret.move('AWSCURRENT', secret.labels.AWSCURRENT, secret.labels.AWSPREVIOUS);
+    },
+  },
   { name: 'the token is revoked', spoil: ({ tokens, current }) => tokens.revoke(tokens.byValue(current())) },
   { name: 'every token is revoked', spoil: revokeAll },
   { name: 'every token is revoked, and junk saved', spoil: (scene) => revokeAll(scene) && scene.save('junk') },

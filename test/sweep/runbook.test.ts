@@ -133,6 +133,14 @@ const INCIDENTS = {
     box.deployments.pop();
     expect(await cli('doctor ci')).toMatchObject(exits(1, /no longer exists.*"The function was deleted"/s));
     expect(await next({ deploy: () => box.deployments.push(deployment) })).toMatchObject([OK]);
+
+    const [{ ClientRequestToken: PENDING_ID }] = box.rotations.start(deployment.secret);
+    expect(await next({ values: { PENDING_ID } })).toMatchObject([
+      { stdout: expect.stringContaining(`"${PENDING_ID}":["AWSPENDING"]`) },
+      { stderr: expect.stringMatching(/^ResourceNotFoundException/) },
+    ]);
+    const deploy = () => expect(deployment.secret.labels.AWSPENDING).toBeUndefined();
+    expect(await next({ values: { PENDING_ID }, deploy })).toMatchObject([OK, OK]);
   },
   async 'The KMS key is disabled or deleted'(scene, next) {
     const key = Object.assign(scene.box.kms.create(), { state: 'PendingDeletion' });
