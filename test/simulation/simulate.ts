@@ -65,6 +65,8 @@ async function play(run, plan) {
   assert.ok(run.works(), 'the token expired while its schedule ran');
 
   await storm(run, plan);
+  if (plan.faultsPerHundred === 0 && !plan.outage)
+    assert.ok(run.count('rotate') <= 1, 'overlapping invocations rotated twice');
   await sitOutOutage(run, plan);
   // A token that is stored midway and then revoked looks like a mistyped one, and gives way to the rotation's own.
   if (plan.revokeAfterwards && run.works() && !run.operatorsToken) revokeOnPurpose(run);

@@ -46,7 +46,7 @@ async function sweep(idOnRotate, bundle) {
 }
 
 test.each(['changed', 'kept'])('the bundle loses the token in no run, id %s', async (idOnRotate) => {
-  expect(await sweep(idOnRotate)).toEqual({ runs: 105, wrong: [], leaks: [] });
+  expect(await sweep(idOnRotate)).toEqual({ runs: 115, wrong: [], leaks: [] });
 });
 
 test('the same sweep catches the handler written the obvious way', async () => {

@@ -46,7 +46,7 @@ test.each([
     'lambda/store/journal.ts',
     'if (this.head?.writer === this.writer) return 0;',
     'return 0;',
-    /lost|stray|open|cached/,
+    /rotated twice/,
   ],
   [
     "the operator's say",
@@ -58,9 +58,9 @@ test.each([
   [
     'the match of a lost token',
     'lambda/rotation/evidence.ts',
-    '!before?.ids.includes(listed.id) &&',
-    '',
-    /someone else's token|stray/,
+    'onlyOne(possible) ??',
+    'onlyOne(namesakes.slice(0, 1)) ??',
+    /someone else's token/,
   ],
   ['the redactor', 'lambda/redactor.ts', 'let clean = text;', 'return text; let clean;', /credential leaked/],
 ])('without %s, the simulation fails and prints its seed', async (_name, file, safeguard, without, message) => {
