@@ -85,9 +85,10 @@ function currentTokenStatus(run: Run | undefined, error: unknown): string {
     return 'This step changed nothing in Enkryptify. Whether the current token works is not known.';
   if (run.observed.currentWorks) return 'The current token still works.';
   if (rotation.phase === 'idle' || currentSurvivesCall(rotation))
-    return 'The current token still works, if it did before.';
+    return 'This step did not change the current token, so it still works if it did before.';
   if (rotation.phase === 'issued') {
-    return 'The old token no longer works. The new one is safe in the journal, and the check promotes it.';
+    const promoter = hasCode(error, 'bad-value') ? '`enkryptify-rotator recover`' : 'the check';
+    return `The old token no longer works. The new one is safe in the journal, and ${promoter} promotes it.`;
   }
   if (run.memory.unsaved) return "The current token no longer works. The new one is only in this function's memory.";
   const works = rotation.recoveringLostToken ? 'no longer works' : 'may no longer work';

@@ -42,6 +42,9 @@ export interface EnkryptifyOptions {
   readonly hurried?: boolean;
 }
 
+/** Runs before each try, which may come long after the first. */
+type BeforeSend = () => Promise<void>;
+
 interface Route<T> {
   readonly name: string;
   readonly method: HttpRequest['method'];
@@ -51,6 +54,7 @@ interface Route<T> {
   readonly maxBytes?: number;
   /** Never repeated once it may have arrived. */
   readonly irreversible?: boolean;
+  readonly beforeSend?: BeforeSend;
 }
 
 export class Enkryptify {
@@ -84,12 +88,18 @@ export class Enkryptify {
     return this.call(bearer, { name: 'list', method: 'GET', path: this.tokens, read, maxBytes: MAX_LIST_BYTES });
   }
 
-  rotate(bearer: string, id: string): Promise<Token> {
-    return this.issue(bearer, 'rotate', `${this.tokens}${encodeURIComponent(id)}/rotate`);
+  rotate(bearer: string, id: string, beforeSend?: BeforeSend): Promise<Token> {
+    return this.issue(bearer, { name: 'rotate', path: `${this.tokens}${encodeURIComponent(id)}/rotate`, beforeSend });
   }
 
-  create(bearer: string, { name, permission, scope }: Attributes, expiresIn: Lifetime): Promise<Token> {
-    return this.issue(bearer, 'create', this.tokens, { name, permission, scope, expiresIn });
+  create(bearer: string, attributes: Attributes, expiresIn: Lifetime, beforeSend?: BeforeSend): Promise<Token> {
+    const { name, permission, scope } = attributes;
+    return this.issue(bearer, {
+      name: 'create',
+      path: this.tokens,
+      body: { name, permission, scope, expiresIn },
+      beforeSend,
+    });
   }
 
   async revoke(bearer: string, id: string): Promise<void> {
@@ -97,8 +107,8 @@ export class Enkryptify {
     await this.call(bearer, { name: 'revoke', method: 'DELETE', path, read: readAnyJson });
   }
 
-  private async issue(bearer: string, name: string, path: string, body?: object): Promise<Token> {
-    const issued = await this.call(bearer, { name, method: 'POST', path, body, read: readIssued, irreversible: true });
+  private async issue(bearer: string, route: Omit<Route<Token>, 'method' | 'read'>): Promise<Token> {
+    const issued = await this.call(bearer, { ...route, method: 'POST', read: readIssued, irreversible: true });
     this.options.redactor.add(issued.token);
     return issued;
   }
@@ -121,6 +131,7 @@ export class Enkryptify {
   private async attempt<T>(bearer: string, route: Route<T>): Promise<T> {
     const { apiUrl, clock, http, hurried, redactor, userAgent } = this.options;
     const subject = `Enkryptify's ${route.name} route`;
+    await route.beforeSend?.();
     const sentAt = clock.now();
     const reply = await http({
       method: route.method,

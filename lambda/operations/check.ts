@@ -22,7 +22,11 @@ export async function check(run: Run): Promise<CheckResult> {
   const healed = (await heal(run, look).catch(failed)) !== undefined;
   const assessment = await assess(run, healed || failures.length > 0 ? undefined : look);
   const { health } = (await tidy(run, assessment).catch(failed)) ?? assessment;
-  const result = { ...health, healed, problems: [...failures, ...health.problems] };
+  const problems = [
+    ...failures,
+    ...health.problems.filter((problem) => !failures.some((text) => text.includes(problem))),
+  ];
+  const result = { ...health, healed, problems };
 
   emitMetrics(run, health);
   const fine = health.token !== 'dead' && result.problems.length === 0 && !health.expiring;

@@ -1,6 +1,8 @@
+import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
 import { respectBackOff } from '../rotation/back-off';
 import { clearPending } from '../rotation/end';
+import { earlierVersions } from '../rotation/history';
 import { mayHaveBeenKilled, wasKilledLately } from '../rotation/killed-values';
 import { currentByLabels } from '../rotation/labels';
 import { promote, promotionOf } from '../rotation/promote';
@@ -11,7 +13,7 @@ import { start } from '../rotation/start';
 import { recall } from '../rotation/survey';
 import { beginRestore } from '../rotation/transitions';
 import { withJournal } from '../rotation/with-journal';
-import type { Run } from '../run';
+import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import type { Issued } from '../store/journal-state';
 import { blockingVersion, type FilledVersion, filled, isOlder, type Look } from '../store/secret';
@@ -27,8 +29,8 @@ export function heal(run: Run, firstLook?: Look, byOperator = false): Promise<st
     if (rotation.phase === 'idle') {
       if (!tokenIn(current?.text) || current?.id !== labels.current) return undefined;
       return (
-        (await restoreSuccessor(run, filled(current), byOperator)) ??
-        tendPending(run, look, filled(current), byOperator)
+        (await undoStaleSave(run, look, filled(current), byOperator)) ??
+        resolvePending(run, look, filled(current), byOperator)
       );
     }
 
@@ -48,28 +50,47 @@ async function finish(run: Run, rotation: Issued, { current }: Look, byOperator:
 }
 
 /** A form that was opened before a rotation, or a tool that keeps its own copy, saves a value that the rotator killed. */
-async function restoreSuccessor(run: Run, current: FilledVersion, byOperator: boolean): Promise<string | undefined> {
+async function undoStaleSave(
+  run: Run,
+  look: Look,
+  current: FilledVersion,
+  byOperator: boolean,
+): Promise<string | undefined> {
   const { state } = run.journal;
-  const { active } = state;
   const { token } = current.value;
   const certain = wasKilledLately(state, token);
   // A token that someone else revoked is not among the killed, and nothing takes its place unasked.
-  if (!active || active.token === token || !(certain || mayHaveBeenKilled(state, token))) return undefined;
-  if (!certain && (await run.workspace.probe(token, { comparedWith: [active.token] })).state !== 'dead')
+  if (!certain && (state.active?.token === token || !mayHaveBeenKilled(state, token))) return undefined;
+  const before = await tokenBefore(run, look, token);
+  if (!before || ['dead', 'unreachable'].includes((await run.workspace.examine(before, { tries: 3 })).state))
     return undefined;
-  if ((await run.workspace.examine(active, { tries: 3 })).state === 'dead') return undefined;
+  if (!certain && (await run.workspace.probe(token, { comparedWith: [before.token] })).state !== 'dead')
+    return undefined;
 
   const attempt = { id: 'restore', oldToken: current.value };
   respectBackOff(run, attempt, byOperator);
   const problem = 'A token that rotation had replaced was saved over its successor.';
-  const rotation = withNote(run, promotionOf(run, active, current), 'a replaced token was saved over its successor');
+  const rotation = withNote(run, promotionOf(run, before, current), 'a replaced token was saved over its successor');
   await beginRestore(run, rotation, attempt, { problem, nextStep: 'Stop whatever keeps saving the old value.' });
   await promote(run, rotation);
-  return `${problem} Put the live token ${showValue(active)} back.`;
+  return `${problem} Put the live token ${showValue(before)} back.`;
 }
 
-/** AWSPENDING is on another version, and the journal has no open rotation. */
-async function tendPending(
+/** What the secret held before the stale save. That may be a token that was imported since the last rotation. */
+async function tokenBefore(
+  { journal: { state }, secret }: View,
+  look: Look,
+  stale: string,
+): Promise<Token | undefined> {
+  for await (const { value } of earlierVersions(secret, look)) {
+    if (value.token === state.active?.token) break;
+    if (value.token !== stale && !mayHaveBeenKilled(state, value.token)) return recall(state, value);
+  }
+  return state.active;
+}
+
+/** Deals with an AWSPENDING that blocks rotation, while the journal has no rotation open. */
+async function resolvePending(
   run: Run,
   look: Look,
   current: FilledVersion,

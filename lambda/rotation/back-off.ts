@@ -16,7 +16,7 @@ const QUICK_RECOVERIES = 10;
  */
 const CROWDED = 60;
 const MOST_BEFORE_ROTATION = 88;
-const MOST_BEFORE_RECOVERY = 93;
+const MOST_BEFORE_CALL = 95;
 
 /** What is being attempted. */
 export type Attempt = Pick<Calling, 'id' | 'oldToken'> & { readonly recoveringLostToken?: boolean };
@@ -37,6 +37,12 @@ export function backOffOf(context: Context, attempt: Attempt, failures: number, 
   return { key: keyOf(context, attempt), failures, at: context.clock.now(), why: problem.slice(0, 1000), nextStep };
 }
 
+/** The last guard, before each call: there must be room to store its result. */
+export function requireRoom({ journal, clock }: Context): void {
+  if (entriesOfLastDay(journal.state, clock.now()).length <= MOST_BEFORE_CALL) return;
+  throw new RotationError('backing-off', 'The journal has no room for another attempt today.', 'Try again later.');
+}
+
 /** Throws if the attempt must wait. An operator's `recover` waits only for room in the journal. */
 export function respectBackOff(context: Context, attempt: Attempt, byOperator = false): void {
   const { state } = context.journal;
@@ -46,7 +52,7 @@ export function respectBackOff(context: Context, attempt: Attempt, byOperator = 
   const { at: failedAt = -Infinity, why = '' } = state.backOff ?? {};
 
   const entries = entriesOfLastDay(state, now);
-  const excess = entries.length - (urgent ? MOST_BEFORE_RECOVERY : MOST_BEFORE_ROTATION);
+  const excess = entries.length - (urgent ? MOST_BEFORE_CALL : MOST_BEFORE_ROTATION);
   const fullUntil = excess > 0 ? (entries[excess - 1] ?? 0) * MINUTE + DAY : 0;
   const crowded = entries.length >= CROWDED && !(urgent && failures < 2);
   const roomAt = Math.max(fullUntil, crowded ? failedAt + 2 ** ((entries.length - CROWDED) / 3) * MINUTE : 0);

@@ -27,12 +27,19 @@ export async function callUntilIssued(
   declareFallback?: () => Promise<Calling>,
 ): Promise<Issued> {
   let rotation = declared;
+  let fallback = declareFallback;
+  // A lost token is recognised by the time of the call. So after a long wait, as for a rate limit, that is journalled anew.
+  const beforeSend = async (): Promise<void> => {
+    requireTime(run);
+    if (run.clock.now() - rotation.lastCalledAt < 5 * SECOND) return;
+    rotation = await declareCall(run, { ...rotation, callsInDoubt: rotation.callsInDoubt - 1 });
+  };
   // Calls that keep failing get fewer tries, since each takes a journal entry.
   const failing = failuresOf(run, rotation) > 2;
   const triesLeft = { rotating: failing ? 1 : 2, recovering: failing && rotation.recoveringLostToken ? 2 : 4 };
   try {
     for (;;) {
-      const answer = await call(run, rotation);
+      const answer = await call(run, rotation, beforeSend);
       const mayHaveActed = !(answer instanceof ApiError) || answer.failure === 'unknown';
       if (mayHaveActed && !currentSurvivesCall(rotation)) run.observed.currentWorks = false;
       if (!(answer instanceof ApiError)) {
@@ -40,13 +47,14 @@ export async function callUntilIssued(
         Object.assign(run.trace, { tokenId: answer.id, prefix: prefixOf(answer) });
         return issuedBy(rotation, answer);
       }
-      triesLeft[rotation.recoveringLostToken ? 'recovering' : 'rotating']--;
       const callsInDoubt = rotation.callsInDoubt - Number(!mayHaveActed);
       rotation = { ...rotation, callsInDoubt, lastCalledAt: run.clock.now(), callDeadline: run.clock.now() };
-      if (callsInDoubt === 0 && answer.failure === 'refused' && answer.status !== 401 && declareFallback) {
+      if (callsInDoubt === 0 && answer.failure === 'refused' && answer.status !== 401 && fallback) {
         run.log('warn', `The token cannot be renewed, so it is rotated and may expire. ${answer.problem}`);
-        return await callUntilIssued(run, await declareFallback());
+        [rotation, fallback] = [await fallback(), undefined];
+        continue;
       }
+      triesLeft[rotation.recoveringLostToken ? 'recovering' : 'rotating']--;
       if (callsInDoubt === 0 || answer.failure === 'rate-limited') throw explain(run, rotation, answer);
 
       rotation = withNote(run, rotation, answer.problem);
@@ -70,16 +78,28 @@ export function declareNext(
 ): Promise<Calling> {
   requireTime(run);
   if (decision.to === 'repeat') return declareCall(run, rotation);
-  const { call, lostToken, strays } = decision;
+  const { call, lostToken, strays, possiblyLost } = decision;
   const before = rotation.tokensBeforeCall;
-  const seen = [lostToken, ...strays].flatMap((stray) => stray?.id ?? []);
-  const tokensBeforeCall = before && { ...before, ids: [...new Set([...before.ids, ...seen])].slice(-150) };
+  const target = rotation.call.route === 'rotate' ? rotation.call : undefined;
+  const seen = [target, lostToken, ...strays].flatMap((token) => token?.id ?? []);
+  const tokensBeforeCall = before && {
+    ...before,
+    accountedFor: [...new Set([...(before.accountedFor ?? []), ...seen])].slice(-50),
+  };
   const by = recoveryCredential(run.config, rotation);
   const how =
     call.route === 'rotate'
       ? `rotating the lost token ${call.prefix ?? call.id}`
       : 'creating a token in place of the lost one';
-  const next = { ...rotation, call, lostToken, tokensBeforeCall, recoveringLostToken: true, firstCalledAt: 0 };
+  const next = {
+    ...rotation,
+    call,
+    lostToken,
+    possiblyLost,
+    tokensBeforeCall,
+    recoveringLostToken: true,
+    firstCalledAt: 0,
+  };
   return declareCall(run, withNote(run, next, `${how}, with ${by}`), {
     strays: mergeStrays(run.journal.state.strays, strays),
   });
@@ -101,7 +121,7 @@ export async function stopOrWait(
   const problem = 'was revoked by someone else during the rotation, and is not brought back.';
   return decision.currentIsDead
     ? new RotationError('token-dead', `Token ${showValue(rotation.oldToken)} ${problem}`, RESTORE_A_TOKEN)
-    : new RotationError('enkryptify', `The idle token ${problem}`, RUN_RECOVER);
+    : new RotationError('enkryptify', `The twin, the token that was not in use, ${problem}`, RUN_RECOVER);
 }
 
 export function requireTime({ clock }: Pick<View, 'clock'>): void {
@@ -110,14 +130,18 @@ export function requireTime({ clock }: Pick<View, 'clock'>): void {
   throw new RotationError('enkryptify', `${problem} The function's time-out should be 120 s.`, WAIT_FOR_RETRY);
 }
 
-async function call(run: Run, rotation: Calling): Promise<Token | ApiError> {
+async function call(
+  run: Pick<Run, 'workspace' | 'enkryptify'>,
+  rotation: Calling,
+  beforeSend: () => Promise<void>,
+): Promise<Token | ApiError> {
   const { call, attributes, oldToken, standby, jwt } = rotation;
-  // These two outlive a revocation made on purpose, so they act only once our own call is known to have killed the token.
+  // The standby token and the JWT still work after someone has revoked the token on purpose. So they act only once
+  // our own call is known to have killed it.
   const credentials = rotation.recoveringLostToken ? [standby?.token, jwt, oldToken.token] : [oldToken.token];
   const send = (bearer: string): Promise<Token> => {
-    requireTime(run);
-    if (call.route === 'rotate') return run.enkryptify.rotate(bearer, call.id);
-    if (attributes) return run.enkryptify.create(bearer, attributes, call.expiresIn);
+    if (call.route === 'rotate') return run.enkryptify.rotate(bearer, call.id, beforeSend);
+    if (attributes) return run.enkryptify.create(bearer, attributes, call.expiresIn, beforeSend);
     throw new RotationError('journal', 'The journal holds an intent that does not say what to create.', RUN_RECOVER);
   };
   return run.workspace.authorized(credentials, send).catch((error: unknown) => {

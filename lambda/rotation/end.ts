@@ -5,7 +5,7 @@ import type { Run } from '../run';
 import type { Rotation, Stray } from '../store/journal-state';
 import { isStoreError } from '../store/secret';
 import { revokeMarked } from './revoke';
-import { credentialsOf } from './rotation';
+import { credentialsOf, killedByCall } from './rotation';
 import { mergeStrays, notAmong, STRAY_ADVICE, stillLive, withoutValue } from './strays';
 import { type Ending, endRotation, keptAfter, type Reviewed, replaceStrays, straysAfter } from './transitions';
 
@@ -13,33 +13,22 @@ import { type Ending, endRotation, keptAfter, type Reviewed, replaceStrays, stra
 export async function end(run: Run, rotation: Rotation, ending: Ending): Promise<void> {
   const { state } = run.journal;
   const { active, twin } = keptAfter(state, rotation, ending);
-  const stays = ending.outcome === 'superseded' ? ending.by : (active ?? rotation.oldToken);
-  const credentials = [stays.token, ...credentialsOf(rotation)];
+  const inUse = ending.outcome === 'superseded' ? ending.by : (active ?? rotation.oldToken);
   const fresh = straysAfter(state, rotation, ending);
-  const unmarked = await stillLive(
-    run,
-    fresh.filter(({ revoke }) => !revoke),
-    credentials,
-  );
-  const all = notAmong(
-    mergeStrays(
-      state.strays,
-      unmarked,
-      fresh.filter(({ revoke }) => revoke),
-    ),
-    stays,
-    [twin],
-  );
+  const ours = fresh.filter(({ revoke }) => revoke);
+  const others = fresh.filter(({ revoke }) => !revoke);
+  const live = await stillLive(run, others, [inUse.token, ...credentialsOf(rotation)]);
+  const all = notAmong(mergeStrays(state.strays, live, ours), inUse, [twin]);
 
   const promoted = ending.outcome === 'rotated' || ending.outcome === 'promoted';
   let strays: Reviewed;
   if (promoted || run.journal.holdsLease) {
-    strays = await revokeMarked(run, all, [stays.token]);
+    strays = await revokeMarked(run, all, [inUse.token]);
     await endRotation(run, rotation, ending, strays);
   } else {
     // The decision is journalled first. That fails if it was made on a stale read, and then nothing has been revoked.
     await endRotation(run, rotation, ending, { left: all, revoked: [] });
-    strays = await revokeMarked(run, all, [stays.token]);
+    strays = await revokeMarked(run, all, [inUse.token]);
     if (strays.left.length < all.length) await replaceStrays(run, strays.left);
   }
   run.memory.unsaved = undefined;
@@ -47,7 +36,7 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
     const unused = [rotation.id, rotation.versionId].filter((id) => !promoted || id !== rotation.versionId);
     for (const id of new Set(unused)) await clearPending(run, id);
   }
-  logAudit(run, rotation, ending, stays, strays);
+  logAudit(run, rotation, ending, inUse, strays);
 }
 
 /** AWSPENDING on a version that will never be current would block every later rotation, and deploys too. */
@@ -61,7 +50,7 @@ function logAudit(
   { log }: Pick<Run, 'log'>,
   rotation: Rotation,
   { outcome }: Ending,
-  stays: Token,
+  inUse: Token,
   { left, revoked }: Reviewed,
 ): void {
   const summary = (token: Token | Stray): object => ({
@@ -72,16 +61,16 @@ function logAudit(
   const strays = left.map(withoutValue);
   if (strays.length > 0) log('warn', STRAY_ADVICE, { strays });
   if (outcome === 'refused' || outcome === 'dropped') return; // nothing was changed, and the rotation may be tried again
-  const killed = rotation.phase === 'issued' || rotation.recoveringLostToken ? rotation.invalidatedByCall : undefined;
+  const killed = killedByCall(rotation);
   log('info', 'Rotation ended.', {
     rotationId: rotation.id,
-    tokenId: stays.id,
-    prefix: prefixOf(stays),
+    tokenId: inUse.id,
+    prefix: prefixOf(inUse),
     audit: {
       outcome,
       route: rotation.call?.route,
       old: summary(rotation.oldToken),
-      new: outcome === 'revoked' ? undefined : summary(stays),
+      new: outcome === 'revoked' ? undefined : summary(inUse),
       killed: killed && summary(killed),
       standby: rotation.standby && summary(rotation.standby),
       revoked: revoked.map(summary),

@@ -2,20 +2,24 @@
  * When is a token in the list taken for ours, although its value never arrived? Only when all of this holds:
  *
  * 1. It is live, has our token's name, permission and scope, and was not there before the call.
- * 2. It has our owner: the member who made the call, or the one who owned the token that was rotated.
+ * 2. The list does not give it another owner than the member who made the call, or the one whose token was rotated.
  * 3. It has never been used, since nobody has its value.
- * 4. It was born during the call. After a rotate, that means as the target was revoked. After a create, it means between
- *    sending the call and giving up on it, and with the lifetime that was asked for.
+ * 4. It was created during the call. After a rotate, that means as the target was revoked. After a create, it means
+ *    between sending the call and giving up on it, and with the lifetime that was asked for.
  * 5. It is the only one. If several fit, none is touched, and all are reported.
  *
- * Where rotation keeps the id, the target itself is ours once its prefix has changed, unless its new value is in use.
- * The only other token taken for ours without its value is a standby token, whose name is made from the secret's ARN.
+ * Two other cases need no search:
+ *
+ * - Where rotation keeps the id, the target of our own rotate call is ours once its value has changed. A changed prefix
+ *   shows that, or, if the prefix is too short or the list may not be read, the old value being rejected. The exception is
+ *   a target that was used more than 16 minutes after the call's deadline: then someone else holds its new value.
+ * - A standby token is ours by its name, which is made from the secret's ARN.
  */
 import { MINUTE, SECOND } from '../clock';
 import type { Attributes, ListedToken } from '../enkryptify/replies';
 import { fingerprint, isLive, sameAttributes } from '../enkryptify/tokens';
 import { LIFETIME_MS } from '../lifetime';
-import type { Call, CallRecord } from '../store/journal-state';
+import type { Call, Calling, CallRecord } from '../store/journal-state';
 
 type List = readonly ListedToken[];
 
@@ -50,10 +54,10 @@ export function standbyName(secretArn: string): string {
 }
 
 export function tokensBeforeCall(list: List, attributes: Attributes, now: number): CallRecord['tokensBeforeCall'] {
-  const namesakes = list.filter((listed) => sameAttributes(listed, attributes) && isLive(listed, now));
-  namesakes.sort((a, b) => b.createdAt - a.createdAt);
-  const ids = namesakes.slice(0, MAX_IDS_BEFORE_CALL).map(({ id }) => id);
-  return { ids, bornUpTo: namesakes[MAX_IDS_BEFORE_CALL]?.createdAt };
+  const lookalikes = list.filter((listed) => sameAttributes(listed, attributes) && isLive(listed, now));
+  lookalikes.sort((a, b) => b.createdAt - a.createdAt);
+  const ids = lookalikes.slice(0, MAX_IDS_BEFORE_CALL).map(({ id }) => id);
+  return { ids, bornUpTo: lookalikes[MAX_IDS_BEFORE_CALL]?.createdAt };
 }
 
 export function findEffect(record: CallRecord, list: List, now: number): Finding {
@@ -61,7 +65,17 @@ export function findEffect(record: CallRecord, list: List, now: number): Finding
   return call.route === 'create' ? afterCreate(record, call, list, now) : afterRotate(record, call, list, now);
 }
 
-/** The tokens that meet rules 1 to 3, and were born before the call's last chance to take effect. */
+/** While create is being tried, someone may revoke the lost token on purpose. Then it is not replaced either. */
+export function findEffectOnLostToken(rotation: Calling, list: List, now: number): Finding | undefined {
+  const ids = rotation.lostToken ? [rotation.lostToken.id] : (rotation.possiblyLost ?? []);
+  const isLeft = list.some(({ id, revokedAt }) => ids.includes(id) && !revokedAt);
+  if (rotation.call.route !== 'create' || ids.length === 0 || isLeft) return undefined;
+  // Or the rotate call before this one took effect late, and then its successor is among the candidates.
+  const tokens = candidates(rotation, list, now);
+  return { is: tokens.length > 0 ? 'ambiguous' : 'target-gone', tokens };
+}
+
+/** The tokens that meet rules 1 to 3, and were created before the call's last chance to take effect. */
 export function candidates(record: CallRecord, list: List, now: number): List {
   const { attributes, call, caller, tokensBeforeCall: before } = record;
   const target = list.find(({ id }) => call.route === 'rotate' && id === call.id);
@@ -72,6 +86,7 @@ export function candidates(record: CallRecord, list: List, now: number): List {
       sameAttributes(listed, attributes) &&
       isLive(listed, now) &&
       !before?.ids.includes(listed.id) &&
+      !before?.accountedFor?.includes(listed.id) &&
       listed.createdAt > (before?.bornUpTo ?? 0) &&
       listed.createdAt <= record.callDeadline + LATE_CALL_MS &&
       (listed.isOwner !== false || (listed.createdById !== undefined && owners.includes(listed.createdById))) &&
@@ -92,8 +107,8 @@ function afterRotate(record: CallRecord, call: Call & { route: 'rotate' }, list:
   const possible = candidates(record, list, now);
   const isSuccessor = (listed: ListedToken): boolean =>
     target?.revokedAt
-      ? target.revokedAt <= lastChance && (bornAsRevoked(listed, target) || listed.createdAt === target.createdAt)
-      : bornDuringCall(listed, record); // a list may leave revoked tokens out
+      ? target.revokedAt <= lastChance && (createdWhenRevoked(listed, target) || listed.createdAt === target.createdAt)
+      : createdDuringCall(listed, record); // a list may leave revoked tokens out
   return onlyOne(possible.filter(isSuccessor)) ?? { is: 'target-gone', tokens: possible };
 }
 
@@ -101,18 +116,19 @@ function afterCreate(record: CallRecord, call: Call & { route: 'create' }, list:
   const possible = candidates(record, list, now).filter(
     ({ createdAt, expiresAt }) => Math.abs((expiresAt - createdAt) / LIFETIME_MS[call.expiresIn] - 1) < 0.05,
   );
-  const namesakes = list.filter(({ id }) => record.tokensBeforeCall?.ids.includes(id));
-  // One that was born as a namesake was revoked may come from somebody else's rotation.
+  const before = record.tokensBeforeCall;
+  const lookalikes = list.filter(({ id }) => before?.ids.includes(id) && !before.accountedFor?.includes(id));
+  // One that was created as a token with the same attributes was revoked may come from somebody else's rotation.
   const doubtful = (listed: ListedToken): boolean =>
-    !bornDuringCall(listed, record) || namesakes.some((other) => bornAsRevoked(listed, other));
+    !createdDuringCall(listed, record) || lookalikes.some((other) => createdWhenRevoked(listed, other));
   return possible.some(doubtful) ? { is: 'ambiguous', tokens: possible } : (onlyOne(possible) ?? { is: 'unchanged' });
 }
 
-function bornDuringCall({ createdAt }: ListedToken, { firstCalledAt, lastCalledAt }: CallRecord): boolean {
+function createdDuringCall({ createdAt }: ListedToken, { firstCalledAt, lastCalledAt }: CallRecord): boolean {
   return createdAt >= firstCalledAt - CLOCK_ERROR_MS && createdAt <= lastCalledAt + CALL_MS + CLOCK_ERROR_MS;
 }
 
-function bornAsRevoked({ createdAt }: ListedToken, { revokedAt }: ListedToken): boolean {
+function createdWhenRevoked({ createdAt }: ListedToken, { revokedAt }: ListedToken): boolean {
   return Math.abs(createdAt - (revokedAt ?? 0)) <= CALL_MS;
 }
 

@@ -4,12 +4,12 @@ import { tokenIn } from '../secret-value';
 import { type FilledVersion, filled, isOlder, type Look, type SecretReader } from '../store/secret';
 
 /**
- * The versions other than the current one that hold a token, newest first. For a role that may not list versions,
- * that is AWSPREVIOUS alone.
+ * The versions other than the current one that hold a token: AWSPREVIOUS, and then the rest from the newest. A role
+ * that may not list versions gets AWSPREVIOUS alone.
  */
 export async function* earlierVersions(secret: SecretReader, { labels }: Look): AsyncGenerator<FilledVersion> {
   if (!labels.previous) return;
-  for (const id of (await secret.versionIds()) ?? [labels.previous]) {
+  for (const id of new Set([labels.previous, ...((await secret.versionIds()) ?? [])])) {
     const version = id === labels.current ? undefined : await secret.version(id);
     if (tokenIn(version?.text)) yield filled(version);
   }

@@ -1,12 +1,11 @@
 import { SECOND } from '../clock';
-import type { ListedToken } from '../enkryptify/replies';
 import { findListed, isLive, showValue } from '../enkryptify/tokens';
 import { RESTORE_A_TOKEN, RotationError, WAIT_FOR_RETRY } from '../errors';
 import { neededLifeMs, pickLifetime } from '../lifetime';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
 import type { Call, Calling, Stray } from '../store/journal-state';
-import { candidates, type Finding, findEffect, isSettled } from './evidence';
+import { type Finding, findEffect, findEffectOnLostToken, isSettled } from './evidence';
 import { credentialsOf, currentSurvivesCall } from './rotation';
 import { strayFromList } from './strays';
 
@@ -17,7 +16,10 @@ export type Decision =
   /** It has had no effect so far. The same call is safe to make again, but nothing may be discarded. */
   | { readonly to: 'repeat' }
   /** It made a token whose value is lost. `call` gets a value in its place. */
-  | { readonly to: 'recover'; readonly call: Call; readonly lostToken?: Stray; readonly strays: readonly Stray[] }
+  | ({ readonly to: 'recover'; readonly call: Call; readonly strays: readonly Stray[] } & Pick<
+      Calling,
+      'lostToken' | 'possiblyLost'
+    >)
   /** Someone revoked a token on purpose, so the rotation ends. */
   | { readonly to: 'stop'; readonly currentIsDead: boolean; readonly strays: readonly Stray[] }
   /** The evidence does not say. Everything is kept for a later look. */
@@ -60,7 +62,13 @@ function decide(rotation: Calling, evidence: Evidence, create: Call): Decision {
   const recover = (lost: Stray | undefined, strays: readonly Stray[]): Decision => {
     const mayRotate = lost?.id && !(recoveringLostToken && call.route === 'rotate');
     const next: Call = mayRotate ? { route: 'rotate', id: lost.id, prefix: lost.prefix, owner: lost.owner } : create;
-    return { to: 'recover', call: next, lostToken: lost, strays };
+    return {
+      to: 'recover',
+      call: next,
+      lostToken: lost,
+      possiblyLost: lost ? undefined : rotation.possiblyLost,
+      strays,
+    };
   };
 
   switch (finding.is) {
@@ -70,12 +78,22 @@ function decide(rotation: Calling, evidence: Evidence, create: Call): Decision {
         stillLost.map((earlier) => ({ ...earlier, revoke: true })),
       );
     case 'ambiguous':
-      return { to: 'recover', call: create, lostToken: stillLost[0], strays: found };
+      return {
+        to: 'recover',
+        call: create,
+        lostToken: stillLost[0],
+        possiblyLost: finding.tokens.map(({ id }) => id),
+        strays: found,
+      };
     case 'target-gone':
       if (settled) return { to: 'stop', currentIsDead: !currentSurvivesCall(rotation), strays: found };
       return { to: 'cannot-tell', why: 'The list shows the token as revoked, and no successor so far.' };
     case 'unchanged':
-      if (targetRefused && !settled) return { to: 'cannot-tell', why: 'The token is refused, and is still listed.' };
+      if (targetRefused && !settled)
+        return {
+          to: 'cannot-tell',
+          why: 'Enkryptify refused the call, but its list does not show the token as revoked yet.',
+        };
       if (recoveringLostToken) return recover(lostToken, []);
       return { to: settled ? 'start-over' : 'repeat' };
   }
@@ -87,8 +105,10 @@ async function gather(view: View, rotation: Calling, targetRefused: boolean): Pr
   const credentials = credentialsOf(rotation);
   const settled = isSettled(rotation, clock.now()); // before the read, which must be the later of the two
   const list = await workspace.list(credentials);
-  if (!list && !currentSurvivesCall(rotation)) throw noCredentialLeft(rotation);
-  if (!list) throw new RotationError('enkryptify', 'Enkryptify refuses to list the tokens.', WAIT_FOR_RETRY);
+  if (!list) {
+    if ((await workspace.probe(oldToken.token)).state === 'dead') throw noCredentialLeft(rotation);
+    throw new RotationError('enkryptify', 'Enkryptify refuses to list the tokens.', WAIT_FOR_RETRY);
+  }
   const now = clock.now();
   /** Asks with the value itself, where the list alone would make the rotator give something up. */
   const isDead = async (token: string): Promise<boolean> => {
@@ -114,24 +134,13 @@ async function gather(view: View, rotation: Calling, targetRefused: boolean): Pr
   return { finding, settled, currentRevoked, targetRefused };
 }
 
-/** While create is being tried, the lost token may be revoked on purpose, and is then not replaced either. */
-function findEffectOnLostToken(rotation: Calling, list: readonly ListedToken[], now: number): Finding | undefined {
-  const { call, lostToken } = rotation;
-  if (call.route !== 'create' || !lostToken || list.some(({ id, revokedAt }) => id === lostToken.id && !revokedAt)) {
-    return undefined;
-  }
-  // Or the rotate call before this one took effect late, and then its successor is among the candidates.
-  const tokens = candidates(rotation, list, now);
-  return { is: tokens.length > 0 ? 'ambiguous' : 'target-gone', tokens };
-}
-
 /** With no list, only the old value can be asked. If it has died, the JWT can rotate it again where the id is kept. */
 async function decideWithoutList({ workspace, clock }: View, rotation: Calling): Promise<Decision> {
   const { oldToken, jwt, call } = rotation;
   const settled = isSettled(rotation, clock.now());
   const { state, problem = '' } = await workspace.probe(oldToken.token);
   if (state === 'unreachable') return { to: 'cannot-tell', why: problem };
-  if (state !== 'dead') return { to: settled && state === 'live' ? 'start-over' : 'repeat' };
+  if (state !== 'dead') return { to: settled && (state === 'live' || !jwt) ? 'start-over' : 'repeat' };
   if (jwt) return { to: 'recover', call, strays: [] };
   throw noCredentialLeft(rotation);
 }

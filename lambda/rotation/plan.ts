@@ -21,7 +21,7 @@ export interface Plan {
   /** A plain rotation, for when the create route refuses to renew the token. */
   readonly fallback?: Calling;
   /** What the list taught, to be journalled with the intent. */
-  readonly learnt: Partial<State>;
+  readonly updates: Partial<State>;
   readonly survey: Survey;
   readonly warnings: readonly string[];
 }
@@ -81,7 +81,7 @@ export async function plan(view: View, id: string, look: Look, current: FilledVe
   return {
     rotation: { ...common, ...first },
     fallback: fallback && { ...common, ...fallback },
-    learnt: { active: oldToken, twin, activeSavedByHand, lifetimeMs, strays, unansweredCalls },
+    updates: { active: oldToken, twin, activeSavedByHand, lifetimeMs, strays, unansweredCalls },
     survey: surveyed,
     warnings,
   };

@@ -11,7 +11,7 @@ import { callUntilIssued, declareNext, stopOrWait } from './call';
 import { end } from './end';
 import { decideAfterCall } from './lost-reply';
 import { endIfOver, operatorsToken } from './promote';
-import { withNote } from './rotation';
+import { credentialsOf, withNote } from './rotation';
 import { saveAnywhere } from './save';
 import { start } from './start';
 import { issuedBy, recordIssued } from './transitions';
@@ -61,7 +61,8 @@ async function resumeCalling(
 
   const decision = await decideAfterCall(run, rotation);
   if (decision.to === 'start-over') return startOver(run, rotation, look, { wantedAs, byOperator });
-  const mayRepeat = decision.to === 'repeat' && wantedAs !== undefined && look.current?.id === rotation.base.id;
+  const sameToken = tokenIn(look.current?.text)?.token === rotation.oldToken.token;
+  const mayRepeat = decision.to === 'repeat' && wantedAs !== undefined && sameToken;
   if (decision.to !== 'recover' && !mayRepeat) throw await stopOrWait(run, rotation, decision);
 
   const recoveringLostToken = decision.to === 'recover';
@@ -72,7 +73,7 @@ async function resumeCalling(
   return callUntilIssued(run, await declareNext(run, { ...rotation, jwt: jwt || rotation.jwt }, decision));
 }
 
-/** The last look that the standby token can take, which may see tokens that the operator's cannot. */
+/** Ends the rotation in favour of another token. It lists first, since the standby token may see more than that one. */
 export async function giveWay(run: Run, rotation: Calling, by: Token): Promise<Resumed> {
   const decision = await decideAfterCall(run, rotation).catch(() => undefined);
   if (!decision || decision.to === 'cannot-tell') {
@@ -83,7 +84,9 @@ export async function giveWay(run: Run, rotation: Calling, by: Token): Promise<R
   }
   const lost = decision?.to === 'recover' && decision.lostToken ? [decision.lostToken] : [];
   const strays = [...lost, ...(decision && 'strays' in decision ? decision.strays : [])];
-  await end(run, withNote(run, rotation, `giving way to token ${showValue(by)}`), {
+  const recoveringLostToken = rotation.recoveringLostToken || decision?.to === 'recover';
+  const ended = withNote(run, { ...rotation, recoveringLostToken }, `giving way to token ${showValue(by)}`);
+  await end(run, ended, {
     outcome: 'superseded',
     by,
     strays,
@@ -115,7 +118,14 @@ async function resumeIssued(run: Run, rotation: Issued, { current }: Look): Prom
     await verifyNewToken(run, rotation);
     return rotation;
   } catch (error) {
-    if (!hasCode(error, 'test-failed')) throw error;
+    if (!hasCode(error, 'test-failed', 'token-lost')) throw error;
+    // Where this was the only token, it is given up only once its lease is over, and only if others are accepted.
+    const comparedWith = credentialsOf(rotation);
+    const isGone = async (): Promise<boolean> =>
+      rotation.leaseUntil > 0 &&
+      rotation.leaseUntil < run.clock.now() &&
+      (await run.workspace.probe(rotation.newToken.token, { comparedWith })).state === 'dead';
+    if (error.code === 'token-lost' && !(await isGone())) throw error;
     await end(run, withNote(run, rotation, error.problem), { outcome: 'rejected' });
     return IDLE;
   }

@@ -1,4 +1,5 @@
 import type { Config } from '../config';
+import type { Token } from '../enkryptify/replies';
 import type { Credentials } from '../enkryptify/workspace';
 import type { View } from '../run';
 import type { Calling, Rotation } from '../store/journal-state';
@@ -7,6 +8,11 @@ import { isOlder, type Version } from '../store/secret';
 /** Whether the token in AWSCURRENT outlives the call, so that a failure costs consumers nothing. */
 export function currentSurvivesCall({ invalidatedByCall, oldToken }: Rotation): boolean {
   return invalidatedByCall?.token !== oldToken.token;
+}
+
+/** The token that the rotation's call is known to have killed, if there is one. */
+export function killedByCall(rotation: Rotation): Token | undefined {
+  return rotation.phase === 'issued' || rotation.recoveringLostToken ? rotation.invalidatedByCall : undefined;
 }
 
 /** All that the rotation holds to read Enkryptify with, the longest-lived first. */

@@ -23,21 +23,22 @@ const MAX_VALUE_BYTES = 65_536 - 256;
 export async function start(run: Run, id: string, look: Look, byOperator = false): Promise<Issued> {
   const current = await requireToken(run, look);
   respectBackOff(run, { id, oldToken: current.value }, byOperator);
-  const prepare = async (): Promise<{ planned: Plan; first: Calling }> => {
+  const prepare = async (lastTry: boolean): Promise<{ planned: Plan; first: Calling }> => {
     const planned = await preflight(run, id, look, current);
     await requireStillWanted(run, id, current);
-    return { planned, first: await withStandby(run, planned, planned.rotation, look) };
+    return { planned, first: await withStandby(run, planned, planned.rotation, look, lastTry) };
   };
   // If the standby token's own reply is lost, the second plan finds that token in the list, to be revoked.
-  const { planned, first } = await prepare().catch((error: unknown) => {
+  const { planned, first } = await prepare(false).catch((error: unknown) => {
     if (!(error instanceof StandbyUnanswered)) throw error;
-    return prepare();
+    return prepare(true);
   });
   for (const warning of planned.warnings) run.log('warn', warning);
 
-  const { fallback, learnt } = planned;
-  const declareFallback = fallback && (async () => declare(run, await withStandby(run, planned, fallback, look)));
-  return callUntilIssued(run, await declare(run, first, learnt), declareFallback);
+  const { fallback, updates } = planned;
+  const declareFallback =
+    fallback && (async () => declare(run, await withStandby(run, planned, fallback, look, false)));
+  return callUntilIssued(run, await declare(run, first, updates), declareFallback);
 }
 
 /** All that can be found out before the irreversible call. It changes nothing. */
@@ -88,7 +89,13 @@ export function whyNoStandby({ config }: Pick<Run, 'config'>, { attributes }: Ca
 
 class StandbyUnanswered extends RotationError {}
 
-async function withStandby(run: Run, planned: Plan, rotation: Calling, { labels }: Look): Promise<Calling> {
+async function withStandby(
+  run: Run,
+  planned: Plan,
+  rotation: Calling,
+  { labels }: Look,
+  lastTry: boolean,
+): Promise<Calling> {
   const { attributes, oldToken, standby } = rotation;
   if (standby || !needsStandby(run, rotation)) return rotation;
   let why = whyNoStandby(run, rotation);
@@ -98,14 +105,16 @@ async function withStandby(run: Run, planned: Plan, rotation: Calling, { labels 
       return { ...rotation, standby: await run.enkryptify.create(oldToken.token, { ...attributes, name }, '5d') };
     } catch (error) {
       if (!(error instanceof ApiError) || error.status === 401) throw error;
-      if (error.failure !== 'refused') {
+      // On the last try the other routes have just answered, so only this one is broken. That must not stop rotation.
+      const routeIsBroken = lastTry && error.failure === 'unknown' && !planned.survey.jwtProblem;
+      if (error.failure !== 'refused' && !routeIsBroken) {
         throw new StandbyUnanswered(
           'enkryptify',
           `The standby token could not be created. ${error.problem}`,
           WAIT_FOR_RETRY,
         );
       }
-      why = `Enkryptify refused to create a standby token (${error.status})`;
+      why = `no standby token could be created (${error.problem.replace(/\.$/, '')})`;
     }
   }
   run.log('warn', warningWithoutStandby(planned, String(why)));
@@ -113,10 +122,10 @@ async function withStandby(run: Run, planned: Plan, rotation: Calling, { labels 
 }
 
 /** A new standby token whose intent was certainly not journalled is revoked at once. The check finds any other. */
-async function declare(run: Run, rotation: Calling, learnt?: Partial<State>): Promise<Calling> {
+async function declare(run: Run, rotation: Calling, updates?: Partial<State>): Promise<Calling> {
   const before = run.journal.state.rotation;
   try {
-    return await declareCall(run, rotation, learnt);
+    return await declareCall(run, rotation, updates);
   } catch (error) {
     const { standby, oldToken } = rotation;
     const isNew = standby && (before.phase === 'idle' || before.standby?.token !== standby.token);

@@ -57,7 +57,8 @@ export async function findStrays(view: View, look: Look, current: Token, list?: 
     rotation.phase === 'idle' ? [] : [rotation.standby, rotation.phase === 'issued' ? rotation.newToken : undefined];
   const displaced = known || open.length > 0 ? [] : [active, twin, ...(await earlierTokens(view, look, current))];
   const suspects = mergeStrays(
-    state.strays,
+    // The oldest entries do not name a stray's owner. After a change of token, its absence from the list proves nothing.
+    state.strays.map((stray) => (known || stray.owner || open.length > 0 ? stray : { ...stray, listed: false })),
     displaced.flatMap((token) => (token ? [strayFromValue(token)] : [])),
     list ? leftInList(view, look, list) : [],
   );

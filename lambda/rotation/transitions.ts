@@ -7,11 +7,13 @@
  *
  * - The JWT: when the new token is in hand (`issuedBy`), when a fresher one takes its place (`declareCall`), or when the
  *   rotation ends.
- * - Any token, the standby included: never while a rotation is open, except that a rotation planned afresh replaces one
- *   whose calls are proven to have had no effect. When a rotation ends (`endRotation`), each token that is not kept as
- *   the active one or its twin becomes a stray, with its value. Only the one that our own call killed is dropped.
- * - A stray (`replaceStrays`): when Enkryptify has confirmed its revocation, lists it as dead, or rejects it while
- *   accepting another token. Also when it has expired, or has become the active token or its twin.
+ * - A token is not discarded, but becomes a stray, with its value. That happens to the standby token and to every token
+ *   that is not kept as the active one or its twin, when a rotation ends (`straysAfter`). When a rotation is planned
+ *   (`declareCall`), it happens to an active token that someone replaced by hand, and to a standby token too old to use
+ *   again. The one exception is the token that our own call is known to have killed, which is dropped at the end.
+ * - A stray, at any of those points or in `replaceStrays`: when Enkryptify has confirmed its revocation, lists it as dead,
+ *   or rejects it while accepting another token. Also when it has expired, is in use again, or is not among the newest
+ *   80. One with no value also goes when the list shows other tokens of its owner, and no longer this one.
  *
  * A rotation ends only in one of the ways that `Ending` lists. "Cannot tell" is not among them (`recordFailure`).
  */
@@ -21,8 +23,9 @@ import type { RetryPolicy } from '../retry';
 import type { Run } from '../run';
 import { Overtaken } from '../store/journal';
 import type { Calling, CallRecord, Issued, Rotation, State, Stray } from '../store/journal-state';
-import { type Attempt, backOffOf, failuresOf } from './back-off';
+import { type Attempt, backOffOf, failuresOf, requireRoom } from './back-off';
 import { withKilled } from './killed-values';
+import { killedByCall } from './rotation';
 import { mergeStrays, strayFromValue } from './strays';
 
 type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory'>;
@@ -32,7 +35,7 @@ export type Ending =
   | { readonly outcome: 'rotated' | 'promoted' }
   /** An operator stored this other token, and Enkryptify does not reject it. */
   | { readonly outcome: 'superseded'; readonly by: Token; readonly strays?: readonly Stray[] }
-  /** The new token is proven dead or wrong, and the old one has survived. */
+  /** The new token is proven dead, or has other rights than the old one. */
   | { readonly outcome: 'rejected' }
   /** Enkryptify refused the only call that was made. */
   | { readonly outcome: 'refused'; readonly trouble: Trouble }
@@ -56,13 +59,14 @@ const NO_RESULT: Trouble = {
  * → calling. It comes before every irreversible call, takes the lease, and fails if the journal has changed since it
  * was read. The attempt is counted as failed in advance, since an invocation that dies cannot count it afterwards.
  */
-export async function declareCall(run: Writer, next: Calling, learnt: Partial<State> = {}): Promise<Calling> {
+export async function declareCall(run: Writer, next: Calling, updates: Partial<State> = {}): Promise<Calling> {
   const now = run.clock.now();
+  requireRoom(run);
   const leaseUntil = leaseEnd(run);
   const times = { firstCalledAt: next.firstCalledAt || now, lastCalledAt: now, callDeadline: leaseUntil };
   const rotation = { ...next, ...times, leaseUntil, callsInDoubt: next.callsInDoubt + 1 };
   const failures = Math.max(1, failuresOf(run, next) + Number(!run.journal.holdsLease));
-  await run.journal.append('intent', { ...learnt, rotation, backOff: backOffOf(run, next, failures, NO_RESULT) });
+  await run.journal.append('intent', { ...updates, rotation, backOff: backOffOf(run, next, failures, NO_RESULT) });
   return rotation;
 }
 
@@ -83,8 +87,8 @@ export function issuedBy(calling: Calling, newToken: Token): Issued {
 /** → issued, unless the journal says the same already. */
 export async function recordIssued(run: Writer, rotation: Issued, policy?: RetryPolicy): Promise<void> {
   const stored = run.journal.state.rotation;
-  const gist = ({ newToken, versionId, base }: Issued): string => [newToken.token, versionId, base.id].join();
-  if (stored.phase === 'issued' && gist(stored) === gist(rotation)) return;
+  const identity = ({ newToken, versionId, base }: Issued): string => [newToken.token, versionId, base.id].join();
+  if (stored.phase === 'issued' && identity(stored) === identity(rotation)) return;
   await run.journal.append('issued', { rotation: { ...rotation, leaseUntil: leaseEnd(run) } }, policy);
   run.memory.unsaved = undefined;
 }
@@ -97,7 +101,7 @@ export async function recordIssuedIfPossible(run: Writer, rotation: Issued): Pro
   });
 }
 
-/** idle → issued, for a token that exists already. It counts as a failure, as a tool may undo it again and again. */
+/** idle → issued, for a token that exists already. It counts as a failure, to slow a tool that keeps undoing it. */
 export async function beginRestore(run: Writer, rotation: Issued, attempt: Attempt, why: Trouble): Promise<void> {
   const backOff = backOffOf(run, attempt, failuresOf(run, attempt) + 1, why);
   await run.journal.append('issued', { rotation, backOff });
@@ -150,12 +154,12 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
       : undefined;
   const replaced = issued ? rotation.revokeAfterPromotion.map(({ token }) => token) : [];
   const revoked = replaced.filter((token) => strays.revoked.some((stray) => stray.token === token));
-  const killedByCall = issued && rotation.invalidatedByCall ? [rotation.invalidatedByCall.token] : [];
+  const killed = killedByCall(rotation);
   const byHand = kept.active?.token !== state.active?.token;
   await run.journal.append(issued ? 'done' : 'dropped', {
     rotation: { phase: 'idle' },
     ...kept,
-    ...withKilled(state, [...killedByCall, ...revoked], replaced),
+    ...withKilled(state, [...(killed ? [killed.token] : []), ...revoked], replaced),
     strays: mergeStrays(strays.left),
     unansweredCalls: [...state.unansweredCalls, ...(unanswered?.attributes ? [unanswered] : [])].slice(-3),
     // After any other ending, Secrets Manager's retry may plan the same rotation again.

@@ -56,9 +56,11 @@ async function finishUnjournalled(run: Run, rotationId: string): Promise<void> {
 /** With the journal unreadable, the one move that is safe without it still spares consumers an outage. */
 async function promoteOverDeadToken(run: Run, rotationId: string): Promise<void> {
   const current = filled(await currentByLabels(run, await describeRotation(run, rotationId), undefined));
-  if (current.id === rotationId || (await run.workspace.probe(current.value.token)).state !== 'dead') return;
+  if (current.id === rotationId) return;
   const pending = await readPending(run, rotationId);
-  if (pending.text === withToken(current.text, pending.value)) await moveCurrent(run, current.id, rotationId);
+  if (pending.text !== withToken(current.text, pending.value)) return;
+  const { state } = await run.workspace.probe(current.value.token, { comparedWith: [pending.value.token] });
+  if (state === 'dead') await moveCurrent(run, current.id, rotationId);
 }
 
 async function readPending(run: Run, rotationId: string): Promise<FilledVersion> {

@@ -3,7 +3,7 @@ import type { Token } from '../enkryptify/replies';
 import { prefixOf } from '../enkryptify/tokens';
 import type { Calling, CallRecord, Issued, Rotation, State } from './journal-state';
 
-/** Raised with any change to what is stored that an older function would misread. New optional fields need none. */
+/** Raised with any change that an older function would misread. It ignores a new field, and so does without it. */
 export const JOURNAL_FORMAT = 1;
 
 /** `type` and `at` are for people who read the journal. */
@@ -40,6 +40,7 @@ interface StoredRotation extends Pick<Issued, 'versionId' | 'base' | 'call' | 'l
   readonly standby?: Token;
   readonly lostToken?: Calling['lostToken'];
   readonly unansweredCall?: CallRecord;
+  readonly possiblyLost?: readonly string[];
   readonly caller?: string;
   readonly firstCalledAt?: number;
   readonly callsInDoubt?: number;
@@ -63,10 +64,10 @@ function encodeRotation(rotation: Rotation): StoredRotation {
   };
   if (rotation.phase === 'issued')
     return { ...common, issued: rotation.newToken, unansweredCall: rotation.unansweredCall };
-  const { jwt, caller, firstCalledAt, callsInDoubt } = rotation;
+  const { jwt, caller, firstCalledAt, callsInDoubt, possiblyLost } = rotation;
   return {
     ...common,
-    ...{ jwt, caller, firstCalledAt, callsInDoubt },
+    ...{ jwt, caller, firstCalledAt, callsInDoubt, possiblyLost },
     known: rotation.tokensBeforeCall,
     calledAt: rotation.lastCalledAt,
     calledBy: rotation.callDeadline,
@@ -127,6 +128,7 @@ function decodeRotation(work: StoredRotation): Rotation {
     ...record,
     phase: 'calling',
     jwt: work.jwt,
+    possiblyLost: work.possiblyLost,
     lostToken: lostToken ?? lostTokenOf(work),
     callsInDoubt: work.callsInDoubt ?? 1 + work.recovery.length,
     recoveringLostToken: work.mending === true,

@@ -27,8 +27,15 @@ export interface CallRecord {
   readonly attributes?: Attributes;
   /** The member whose credential makes the call. */
   readonly caller?: string;
-  /** The live tokens with those attributes from before the call: the newest by id, and the rest by time of birth. */
-  readonly tokensBeforeCall?: { readonly ids: readonly string[]; readonly bornUpTo?: number };
+  /**
+   * The live tokens with those attributes from before the call: the newest by id, and the rest by time of creation.
+   * `accountedFor` are those that this rotation's earlier calls rotated, made, or may have made.
+   */
+  readonly tokensBeforeCall?: {
+    readonly ids: readonly string[];
+    readonly bornUpTo?: number;
+    readonly accountedFor?: readonly string[];
+  };
   /** When this call was first sent, and when it was last sent or given up. */
   readonly firstCalledAt: number;
   readonly lastCalledAt: number;
@@ -66,6 +73,8 @@ export interface Calling extends RotationBase, CallRecord {
   readonly recoveringLostToken: boolean;
   /** That token, if the list left no doubt which it is. */
   readonly lostToken?: Stray;
+  /** Otherwise, the ids of the tokens that it may be. */
+  readonly possiblyLost?: readonly string[];
 }
 
 /** The new token is in hand, and is on its way to AWSCURRENT. */

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { OUTAGES } from '../../sandbox/enkryptify';
-import { diesAfter, diesBefore, FAULTS, inject, lostReply, status } from '../support/faults';
+import { awsError, diesAfter, diesBefore, FAULTS, inject, journalPut, lostReply, status } from '../support/faults';
 import { setUp } from '../support/scene';
 import { DAY, MINUTE } from '../support/virtual-time';
 
@@ -203,4 +203,37 @@ test('a token that is held only in memory is not used before it is stored', asyn
   scene.world.memories.clear();
   down.lift();
   expect(await scene.checkLater()).toMatchObject({ token: 'live' });
+});
+
+test('a call that waited for a rate limit is recognised by the time that it was really made', async () => {
+  const scene = await settled({ switches: { revokedInList: 'hidden' } });
+  inject(scene.world, 'rotate', diesAfter);
+  inject(scene.world, 'rotate', status(429, { 'retry-after': '35' }));
+  await scene.rotate();
+  expect(await scene.checkLater()).toMatchObject({ token: 'live' });
+  onlyOurs(scene);
+});
+
+test('the intent of a rotate that stands in for a refused renewal is kept, even if its failure cannot be written', async () => {
+  const scene = setUp({ manager: true, token: { expiresIn: '5d' } });
+  inject(scene.world, 'create', status(403));
+  inject(scene.world, 'rotate', (_call, effect) => {
+    effect();
+    scene.world.enkryptify.outage = OUTAGES['503'];
+    inject(scene.world, journalPut, awsError('ThrottlingException'), 5);
+  });
+  await scene.rotate();
+  scene.world.enkryptify.outage = undefined;
+  expect(await scene.checkLater()).toMatchObject({ token: 'live' });
+  onlyOurs(scene);
+});
+
+test('once every token that may be the lost one is revoked on purpose, none is created', async () => {
+  const scene = setUp();
+  const blocked = inject(scene.world, ({ name }) => name === 'create' && !scene.works(), status(503), Infinity);
+  inject(scene.world, 'rotate', (_call, effect) => void (effect() && scene.tokens.create()));
+  await scene.rotate();
+  for (const token of scene.ours()) if (token.name === 'ci') scene.tokens.revoke(token);
+  blocked.lift();
+  expect([(await scene.checkLater()).token, scene.ours()]).toEqual(['dead', []]);
 });

@@ -65,3 +65,12 @@ test('a format 1 done still names the twin', async () => {
   expect(await scene.rotate()).toEqual({});
   expect([scene.works(twin.token), scene.works(scene.first.value), scene.count('create')]).toEqual([false, true, 0]);
 });
+
+test('a format 1 stray stays reported when the secret passes to a member who cannot see it', async () => {
+  const scene = setUp();
+  const { id, prefix } = held(scene.tokens.create());
+  store(scene, 'done', { active: held(scene.first), strays: [{ id, prefix, listed: true }] });
+  scene.save(scene.tokens.create({ owner: 'member' }).value);
+  await scene.rotate();
+  expect((await scene.check()).strays).toContainEqual(expect.objectContaining({ id }));
+});

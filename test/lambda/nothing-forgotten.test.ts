@@ -51,6 +51,29 @@ describe('a replaced value is recognised', () => {
     expect([(await scene.checkLater()).token, scene.current()]).toEqual(['live', live]);
   });
 
+  test.each(['live', 'revoked'])(
+    'and the token imported since is put back, whether the one before is %s',
+    async (before) => {
+      const scene = setUp();
+      await scene.rotate();
+      if (before === 'revoked') scene.tokens.revoke(scene.ours()[0]);
+      const imported = scene.tokens.create();
+      for (const token of [imported, scene.first]) scene.save(valueFor(token));
+      expect([(await scene.checkLater()).token, scene.current()]).toEqual(['live', imported.value]);
+    },
+  );
+
+  test("when its rotation lost the reply and gave way to an operator's token", async () => {
+    const scene = setUp();
+    inject(scene.world, 'rotate', diesAfter);
+    await scene.rotate();
+    const imported = scene.tokens.create({ name: 'imported' });
+    scene.save(valueFor(imported));
+    await scene.checkLater();
+    scene.save(valueFor(scene.first));
+    expect([(await scene.checkLater()).token, scene.current()]).toEqual(['live', imported.value]);
+  });
+
   test('after a year of four-hourly rotations, in a filter that does not grow', () => {
     const values = Array.from({ length: 2200 }, (_, i) => `ek_live_value${i}`);
     const state = values.reduce((before, token) => withKilled(before, [token]), { killed: [] });

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { OUTAGES } from '../../sandbox/enkryptify';
 import { awsError, diesAfter, diesBefore, inject, journalPut, lostReply, status } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
 import { DAY, HOUR } from '../support/virtual-time';
@@ -86,11 +87,29 @@ test('where create is refused, the rotation goes on with the JWT and a warning',
   scene.world.enkryptify.tokenLimit = scene.tokens.live().length;
   inject(scene.world, 'rotate', lostReply);
   expect([await scene.rotate(), scene.works()]).toEqual([{}, true]);
-  expect(scene.warnings()).toMatch(/15 minutes only, with a JWT, because Enkryptify refused to create a standby token/);
+  expect(scene.warnings()).toMatch(
+    /15 minutes only, with a JWT, because no standby token could be created.*limit of tokens/,
+  );
 });
 
-test('while create gets no answer, the token is not put at risk', async () => {
+test('a firewall that blocks the create route alone does not stop rotation', async () => {
   const scene = setUp();
+  inject(scene.world, 'create', OUTAGES['firewall 403'], Infinity);
+  expect([await scene.rotate(), scene.count('create'), scene.count('rotate')]).toEqual([{}, 2, 1]);
+  expect(scene.warnings()).toMatch(/15 minutes only/);
+});
+
+test('it is revoked, and the rotation closed, if the new token is revoked on purpose before promotion', async () => {
+  const scene = setUp();
+  scene.begin();
+  await scene.step('createSecret');
+  scene.tokens.revoke(scene.ours().find(({ name }) => name === 'ci'));
+  expect(await scene.checkLater()).toMatchObject({ token: 'dead', rotation: 'ok' });
+  expect(scene.ours()).toEqual([]);
+});
+
+test('while create gets no answer and a JWT could not recover, the token is not put at risk', async () => {
+  const scene = setUp({ switches: { jwtMay: 'nothing' } });
   inject(scene.world, 'create', status(503), Infinity);
   expect((await scene.rotate()).error).toMatch(/standby token could not be created.*still works/);
   expect([scene.count('rotate'), scene.metric('RotationFailed')]).toEqual([0, []]);

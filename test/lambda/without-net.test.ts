@@ -66,3 +66,11 @@ test('with the rotate route alone, a lost token is called lost', async () => {
   inject(scene.world, 'rotate', lostReply);
   expect((await scene.rotate()).error).toMatch(/never arrived.*does not work.*recover/);
 });
+
+test('with the rotate route alone, an intent that an edit has abandoned does not stay open', async () => {
+  const scene = setUp({ switches: { routes: 'rotate-only' } });
+  inject(scene.world, 'rotate', FAULTS['dies before']);
+  await scene.rotate();
+  scene.save(scene.secret.text().replace('kept', 'edited'));
+  expect([(await scene.checkLater()).rotation, await scene.rotate(), scene.works()]).toEqual(['ok', {}, true]);
+});

@@ -12,6 +12,7 @@ const isAws = (call) => call.service === 'aws';
 const CHAOS = [
   ...Object.values(FAULTS),
   (call) => (isAws(call) ? awsError('ThrottlingException')() : status(429, { 'retry-after': '2' })()),
+  (call) => (isAws(call) ? awsError('ThrottlingException')() : status(429, { 'retry-after': '40' })()),
   (call) => (isAws(call) ? awsError('AccessDeniedException')() : 'not-sent'),
   (call) => (isAws(call) ? undefined : json(500, { message: `Could not handle ${call.input.bearer}` })),
   (call, effect) => (isAws(call) ? undefined : effect() && OUTAGES['firewall 403']()),
@@ -40,7 +41,7 @@ export async function simulate({ histories, seed, handler, shrink = true }) {
 export async function replay({ episodes, expiresIn, ...options }, totals, handler) {
   const run = setUp({ ...options, token: { expiresIn } });
   if (handler) run.world.handler = handler;
-  run.world.latencyMs = () => 2 + run.world.random() * 30;
+  run.world.latencyMs = ({ name }) => 2 + run.world.random() * (name === 'rotate' ? 600 : 30);
   Object.assign(run, { totals, note: 'kept', earlierEvents: [], hidden: new Set() });
   run.saveWith = (token) => {
     run.note = `note ${run.world.random()}`;

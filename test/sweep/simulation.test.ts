@@ -59,7 +59,7 @@ test.each([
     'the match of a lost token',
     'lambda/rotation/evidence.ts',
     'onlyOne(possible) ??',
-    'onlyOne(namesakes.slice(0, 1)) ??',
+    'onlyOne(lookalikes.slice(0, 1)) ??',
     /someone else's token/,
   ],
   ['the redactor', 'lambda/redactor.ts', 'let clean = text;', 'return text; let clean;', /credential leaked/],
