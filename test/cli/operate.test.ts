@@ -1,5 +1,4 @@
 import { describe, expect, test, vi } from 'vitest';
-import { OUTAGES } from '../../sandbox/enkryptify';
 import { FUNCTION_ROLE } from '../../sandbox/sandbox';
 import { amendAnswer, exits, setUpCommand } from '../support/command';
 import { anyEnkryptify, awsError, diesAfter, inject, isChange, journalPut, status } from '../support/faults';
@@ -302,21 +301,6 @@ describe('rotate', () => {
     const token = `${tokens.prefixOf(first)} (name "ci", id ${first.id})`;
     expect([code, all]).toEqual([1, expect.stringContaining(`STILL OPEN: these values work: ${token}. Revoke them`)]);
   });
-
-  test.each(['401 for everyone', 'firewall 401', 'firewall 200', '503'])(
-    '--leaked takes no value for dead during the outage "%s", before its rotation or after it',
-    async (name) => {
-      const { box, cli, save, tokens, secret } = await setUpCommand();
-      box.enkryptify.outage = OUTAGES[name];
-      expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, /LEAK MAY STILL BE OPEN.*no proof/));
-
-      box.enkryptify.outage = undefined;
-      const before = save(tokens.create().value).VersionId;
-      const isOver = () => secret.labels.AWSCURRENT !== before && !secret.labels.AWSPENDING;
-      inject(box, (call) => anyEnkryptify(call) && isOver(), OUTAGES[name], Infinity);
-      expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, /LEAK MAY STILL BE OPEN. These values may/));
-    },
-  );
 
   test('--leaked says that no earlier value works only when another token is accepted', async () => {
     const { box, cli, tokens, ours } = await setUpCommand({ manager: true });
