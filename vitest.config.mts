@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { defineConfig } from 'vitest/config';
 
 // CDK's built-in validation of templates would take most of these tests' time. It runs in the outside checks.
@@ -15,6 +16,7 @@ export default defineConfig({
       { extends: true, test: { name: 'sweep', include: ['test/sweep/*.test.ts'] } },
       { extends: true, test: { name: 'outside', include: ['test/outside/*.test.ts'] } },
     ],
+    maxWorkers: availableParallelism(), // the default would leave one of two cores idle
     testTimeout: 600_000,
     hookTimeout: 600_000,
     env: {

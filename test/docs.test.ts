@@ -29,8 +29,8 @@ test('the TypeScript examples compile against the built package', () => {
   expect([files.length > 3, status, stdout]).toEqual([true, 0, '']);
 });
 
-test('the example settings synthesize', () => {
-  const { context } = JSON.parse(blocks('docs/configuration.md', 'json')[0]);
+test.each(['README.md', 'docs/configuration.md'])('the example settings in %s synthesize', (page) => {
+  const { context } = JSON.parse(blocks(page, 'json')[0]);
   expect([...stackWith(context).rotations.keys()]).toEqual(['Manager', 'Web']);
 });
 

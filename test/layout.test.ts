@@ -23,3 +23,9 @@ test.each(Object.entries(MAY_IMPORT))('%s imports %j and no other folder', (fold
   }
   expect([...imported].filter((name) => name !== folder && name !== 'package.json').sort()).toEqual(allowed.toSorted());
 });
+
+test('every append to the journal is in one file', () => {
+  const files = readdirSync('lambda', { recursive: true }).filter((name) => name.endsWith('.ts'));
+  const appending = files.filter((name) => readFileSync(join('lambda', name), 'utf8').includes('.append('));
+  expect(appending).toEqual([join('rotation', 'transitions.ts')]);
+});

@@ -84,7 +84,7 @@ export function declareNext(
   const seen = [target, lostToken, ...strays].flatMap((token) => token?.id ?? []);
   const tokensBeforeCall = before && {
     ...before,
-    accountedFor: [...new Set([...(before.accountedFor ?? []), ...seen])].slice(-50),
+    accountedFor: [...new Set([...(before.accountedFor ?? []), ...seen])].slice(-100),
   };
   const by = recoveryCredential(run.config, rotation);
   const how =

@@ -2,7 +2,7 @@
  * When is a token in the list taken for ours, although its value never arrived? Only when all of this holds:
  *
  * 1. It is live, has our token's name, permission and scope, and was not there before the call.
- * 2. The list does not give it another owner than the member who made the call, or the one whose token was rotated.
+ * 2. The list does not give it another owner than the member who made the call or, after a rotate, the target's owner.
  * 3. It has never been used, since nobody has its value.
  * 4. It was created during the call. After a rotate, that means as the target was revoked. After a create, it means
  *    between sending the call and giving up on it, and with the lifetime that was asked for.
@@ -77,9 +77,9 @@ export function findEffectOnLostToken(rotation: Calling, list: List, now: number
 
 /** The tokens that meet rules 1 to 3, and were created before the call's last chance to take effect. */
 export function candidates(record: CallRecord, list: List, now: number): List {
-  const { attributes, call, caller, tokensBeforeCall: before } = record;
+  const { attributes, call, caller, owner, tokensBeforeCall: before } = record;
   const target = list.find(({ id }) => call.route === 'rotate' && id === call.id);
-  const owners = [caller, call.route === 'rotate' ? (call.owner ?? target?.createdById) : undefined];
+  const owners = [caller, owner, target?.createdById];
   return list.filter(
     (listed) =>
       attributes &&
@@ -89,7 +89,7 @@ export function candidates(record: CallRecord, list: List, now: number): List {
       !before?.accountedFor?.includes(listed.id) &&
       listed.createdAt > (before?.bornUpTo ?? 0) &&
       listed.createdAt <= record.callDeadline + LATE_CALL_MS &&
-      (listed.isOwner !== false || (listed.createdById !== undefined && owners.includes(listed.createdById))) &&
+      belongsTo(listed, owners) &&
       // A successor may inherit its predecessor's time of last use.
       (listed.lastUsedAt ?? 0) <= Math.max(listed.createdAt, target?.revokedAt ?? 0),
   );
@@ -120,8 +120,14 @@ function afterCreate(record: CallRecord, call: Call & { route: 'create' }, list:
   const lookalikes = list.filter(({ id }) => before?.ids.includes(id) && !before.accountedFor?.includes(id));
   // One that was created as a token with the same attributes was revoked may come from somebody else's rotation.
   const doubtful = (listed: ListedToken): boolean =>
-    !createdDuringCall(listed, record) || lookalikes.some((other) => createdWhenRevoked(listed, other));
+    !belongsTo(listed, [record.caller]) ||
+    !createdDuringCall(listed, record) ||
+    lookalikes.some((other) => createdWhenRevoked(listed, other));
   return possible.some(doubtful) ? { is: 'ambiguous', tokens: possible } : (onlyOne(possible) ?? { is: 'unchanged' });
+}
+
+function belongsTo({ isOwner, createdById }: ListedToken, owners: readonly (string | undefined)[]): boolean {
+  return isOwner !== false || (createdById !== undefined && owners.includes(createdById));
 }
 
 function createdDuringCall({ createdAt }: ListedToken, { firstCalledAt, lastCalledAt }: CallRecord): boolean {

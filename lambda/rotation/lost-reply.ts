@@ -61,7 +61,7 @@ function decide(rotation: Calling, evidence: Evidence, create: Call): Decision {
   // Restoring service must not depend on the route that has just failed, so the two routes take turns.
   const recover = (lost: Stray | undefined, strays: readonly Stray[]): Decision => {
     const mayRotate = lost?.id && !(recoveringLostToken && call.route === 'rotate');
-    const next: Call = mayRotate ? { route: 'rotate', id: lost.id, prefix: lost.prefix, owner: lost.owner } : create;
+    const next: Call = mayRotate ? { route: 'rotate', id: lost.id, prefix: lost.prefix } : create;
     return {
       to: 'recover',
       call: next,

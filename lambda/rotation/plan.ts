@@ -65,6 +65,7 @@ export async function plan(view: View, id: string, look: Look, current: FilledVe
     ...({ phase: 'calling', id, versionId: id, base: baseOf(current), oldToken, standby, jwt: surveyed.jwt } as const),
     attributes: listed && attributesOf(listed),
     caller: caller?.createdById,
+    owner: listed?.createdById,
     tokensBeforeCall: list && listed && tokensBeforeCall(list, listed, now),
     notes: state.rotation.phase === 'calling' ? ['an earlier attempt had no effect'] : [],
     ...{
@@ -122,7 +123,7 @@ function choose(
   if (!target) return { first: create, warnings };
 
   const rotate: Choice = {
-    call: { route: 'rotate', id: target.id, prefix: target.prefix, owner: target.createdById },
+    call: { route: 'rotate', id: target.id, prefix: target.prefix },
     invalidatedByCall: alternating ? twins[0] : oldToken,
     nextTwin,
     revokeAfterPromotion: alternating ? [] : twins,

@@ -161,7 +161,7 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
     ...kept,
     ...withKilled(state, [...(killed ? [killed.token] : []), ...revoked], replaced),
     strays: mergeStrays(strays.left),
-    unansweredCalls: [...state.unansweredCalls, ...(unanswered?.attributes ? [unanswered] : [])].slice(-3),
+    unansweredCalls: [...state.unansweredCalls, ...(unanswered?.attributes ? [unanswered] : [])].slice(-2),
     // After any other ending, Secrets Manager's retry may plan the same rotation again.
     ...((issued || outcome === 'superseded') && {
       finished: [...new Set([...state.finished, rotation.id, rotation.versionId])].slice(-8),
@@ -183,8 +183,8 @@ export async function replaceStrays(
 }
 
 function recordOf(calling: Calling): CallRecord {
-  const { call, attributes, caller, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline } = calling;
-  return { call, attributes, caller, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline };
+  const { call, attributes, caller, owner, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline } = calling;
+  return { call, attributes, caller, owner, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline };
 }
 
 function leaseEnd({ clock }: Writer): number {

@@ -42,6 +42,7 @@ interface StoredRotation extends Pick<Issued, 'versionId' | 'base' | 'call' | 'l
   readonly unansweredCall?: CallRecord;
   readonly possiblyLost?: readonly string[];
   readonly caller?: string;
+  readonly owner?: string;
   readonly firstCalledAt?: number;
   readonly callsInDoubt?: number;
 }
@@ -64,10 +65,10 @@ function encodeRotation(rotation: Rotation): StoredRotation {
   };
   if (rotation.phase === 'issued')
     return { ...common, issued: rotation.newToken, unansweredCall: rotation.unansweredCall };
-  const { jwt, caller, firstCalledAt, callsInDoubt, possiblyLost } = rotation;
+  const { jwt, caller, owner, firstCalledAt, callsInDoubt, possiblyLost } = rotation;
   return {
     ...common,
-    ...{ jwt, caller, firstCalledAt, callsInDoubt, possiblyLost },
+    ...{ jwt, caller, owner, firstCalledAt, callsInDoubt, possiblyLost },
     known: rotation.tokensBeforeCall,
     calledAt: rotation.lastCalledAt,
     calledBy: rotation.callDeadline,
@@ -114,6 +115,7 @@ function decodeRotation(work: StoredRotation): Rotation {
     call,
     attributes: work.like,
     caller: work.caller,
+    owner: work.owner,
     tokensBeforeCall: work.known,
     firstCalledAt: work.firstCalledAt ?? calledAt - 2 * MINUTE, // the start of that invocation, at the earliest
     lastCalledAt: calledAt,

@@ -17,7 +17,7 @@ export interface Stray {
 
 /** An irreversible call to Enkryptify. A rotate call names its target, as the list showed it. */
 export type Call =
-  | { readonly route: 'rotate'; readonly id: string; readonly prefix?: string; readonly owner?: string }
+  | { readonly route: 'rotate'; readonly id: string; readonly prefix?: string }
   | { readonly route: 'create'; readonly expiresIn: Lifetime };
 
 /** What is needed to recognise, in the list, a token that a call made. */
@@ -25,8 +25,9 @@ export interface CallRecord {
   readonly call: Call;
   /** Absent when the rotation was planned without the list. */
   readonly attributes?: Attributes;
-  /** The member whose credential makes the call. */
+  /** The member whose credential makes the call, and the one who owns the old token. */
   readonly caller?: string;
+  readonly owner?: string;
   /**
    * The live tokens with those attributes from before the call: the newest by id, and the rest by time of creation.
    * `accountedFor` are those that this rotation's earlier calls rotated, made, or may have made.
