@@ -30,7 +30,7 @@ export function explain(error: unknown): Trouble {
   // The function's own code, run here, acts with the operator's role, and nothing retries it.
   if (error instanceof RotationError) {
     const advice = error.nextStep.replace("the function's role", 'your own role');
-    return { problem: error.problem, nextStep: error.passing ? 'Wait a moment, and run the command again.' : advice };
+    return { problem: error.problem, nextStep: error.transient ? 'Wait a moment, and run the command again.' : advice };
   }
   const { name, message, code = '', problem, nextStep } = error as NodeJS.ErrnoException & Partial<Trouble>;
   if (problem && nextStep) return { problem, nextStep };

@@ -18,6 +18,9 @@ export type ErrorCode =
 export class RotationError extends Error {
   override readonly name: string = 'RotationError';
 
+  /** Whether it may go away by itself, so that all there is to do is to wait. */
+  readonly transient: boolean = false;
+
   constructor(
     readonly code: ErrorCode,
     readonly problem: string,
@@ -25,11 +28,18 @@ export class RotationError extends Error {
   ) {
     super(`${problem} ${nextStep}`);
   }
+}
 
-  /** Whether it may go away by itself, so that all there is to do is to wait. */
-  get passing(): boolean {
-    return this.nextStep === WAIT_FOR_RETRY;
+export class TransientError extends RotationError {
+  override readonly transient = true;
+
+  constructor(code: ErrorCode, problem: string) {
+    super(code, problem, WAIT_FOR_RETRY);
   }
+}
+
+export function isTransient(error: unknown): error is RotationError {
+  return error instanceof RotationError && error.transient;
 }
 
 export const IMPORT_A_TOKEN = 'Create a token in Enkryptify and store it with `enkryptify-rotator import`.';

@@ -1,6 +1,6 @@
 import { readConfig } from './config';
 import { connect, type Outside } from './connect';
-import { type ErrorCode, hasCode, RotationError, troubleOf } from './errors';
+import { type ErrorCode, hasCode, isTransient, RotationError, troubleOf } from './errors';
 import { type Request, readEvent } from './event';
 import { check } from './operations/check';
 import { diagnose } from './operations/doctor';
@@ -63,12 +63,12 @@ async function dispatch(run: Run, request: Request): Promise<object | undefined>
 }
 
 /**
- * Whether a failed step raises the alarm at once. A passing failure that leaves the token working does not: a retry
+ * Whether a failed step raises the alarm at once. A transient failure that leaves the token working does not: a retry
  * may mend it, and the check raises the alarm if the rotation is still stuck after 15 minutes.
  */
 function needsPerson(run: Run | undefined, error: unknown): boolean {
   if (hasCode(error, 'busy', 'backing-off', 'rotation-over', 'unfilled')) return false;
-  if (!(error instanceof RotationError && error.passing)) return true;
+  if (!isTransient(error)) return true;
   const rotation = run?.journal.state.rotation;
   if (!rotation || rotation.phase === 'idle' || currentSurvivesCall(rotation)) return false;
   return !run.observed.currentWorks && (rotation.phase === 'issued' || rotation.recoveringLostToken);

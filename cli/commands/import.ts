@@ -43,7 +43,7 @@ export async function importToken(context: Context, secretId: string, options: I
 
   terminal.progress(`Verifying the token with ${new URL(run.config.apiUrl).host}…`);
   const { token, warning } = await verifyToken(deployment, run, { ...given, id: options.tokenId ?? given.id });
-  const { labels, current } = await run.secret.look();
+  const { labels, current } = await run.secret.snapshot();
   const blocked = blockingVersion(labels) !== undefined;
   const pending = blocked ? await run.secret.labelled('AWSPENDING') : undefined;
   const replaced = await liveTokensIn(run, [current, pending], token);
@@ -113,7 +113,7 @@ async function store({ secret }: Run, text: string): Promise<void> {
   } catch (error) {
     const { problem, nextStep } = explain(error);
     // A call that got no clear answer may have taken effect.
-    if (!isStoreError(error, 'passing')) throw new CommandError(`Nothing was stored. ${problem}`, nextStep);
+    if (!isStoreError(error, 'transient')) throw new CommandError(`Nothing was stored. ${problem}`, nextStep);
     throw new CommandError(`${MAY_BE_STORED.problem} ${problem}`, MAY_BE_STORED.nextStep);
   }
 }

@@ -16,6 +16,8 @@ const MAX_LIST_BYTES = 64 << 20;
 type Failure = 'refused' | 'rate-limited' | 'not-sent' | 'unknown';
 
 export class ApiError extends RotationError {
+  override readonly transient: boolean;
+
   constructor(
     problem: string,
     readonly failure: Failure,
@@ -24,6 +26,7 @@ export class ApiError extends RotationError {
   ) {
     const refused = "Check the workspace, the API URL and the token's permission with `enkryptify-rotator doctor`.";
     super('enkryptify', problem, failure === 'refused' ? refused : WAIT_FOR_RETRY);
+    this.transient = failure !== 'refused';
   }
 }
 

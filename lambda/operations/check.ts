@@ -18,9 +18,9 @@ export async function check(run: Run): Promise<CheckResult> {
   await run.journal.load();
   const failures: string[] = [];
   const failed = (error: unknown): undefined => void (hasCode(error, 'busy') || failures.push(messageOf(error)));
-  const look = await run.secret.look();
-  const healed = (await heal(run, look).catch(failed)) !== undefined;
-  const assessment = await assess(run, healed || failures.length > 0 ? undefined : look);
+  const snapshot = await run.secret.snapshot();
+  const healed = (await heal(run, snapshot).catch(failed)) !== undefined;
+  const assessment = await assess(run, healed || failures.length > 0 ? undefined : snapshot);
   const { health } = (await tidy(run, assessment).catch(failed)) ?? assessment;
   const problems = [
     ...failures,

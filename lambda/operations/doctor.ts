@@ -44,18 +44,18 @@ export async function diagnose(run: Run): Promise<Diagnosis> {
 
   const assessment = await attempt(() => run.journal.load().then(() => assess(run)));
   if (!assessment) return { blockers, warnings: [] };
-  const { health, look } = assessment;
+  const { health, snapshot } = assessment;
   await attempt(() => run.journal.proveWritable());
   await attempt(() => run.secret.testMove());
   if (health.token === 'rotating')
     return { health, blockers, warnings: [], notChecked: ['The token, because a rotation is replacing it now.'] };
   const planned = await attempt(async () => {
     if (health.token === 'dead' || health.token === 'invalid') throw await noLiveToken(run, assessment);
-    const current = await requireToken(run, look);
+    const current = await requireToken(run, snapshot);
     if (health.token === 'unverified') await testRotateRoute(run, current.value);
     respectBackOff(run, { id: 'doctor', oldToken: current.value });
     await requireWorkspace(run, current.value.token);
-    return preflight(run, 'doctor', look, current);
+    return preflight(run, 'doctor', snapshot, current);
   });
   if (!planned) return { health, blockers, warnings: [] };
 
@@ -74,24 +74,21 @@ export async function diagnose(run: Run): Promise<Diagnosis> {
 }
 
 /** Advises creating a token only when there is none to put back. */
-async function noLiveToken(run: Run, { health, look, current }: Assessment): Promise<RotationError> {
+async function noLiveToken(run: Run, assessment: Assessment): Promise<RotationError> {
+  const { snapshot, current } = assessment;
   const what = current
     ? `Enkryptify rejects the secret's token ${showValue(current)} as revoked or expired.`
-    : problemOf(health);
+    : (assessment.trouble?.problem ?? '');
   const recover = 'Run `enkryptify-rotator recover`.';
   if (run.journal.state.rotation.phase !== 'idle')
     return new RotationError('token-dead', `${what} A rotation was left open.`, recover);
   try {
-    const { token, place } = await findLiveToken(run, look);
+    const { token, place } = await findLiveToken(run, snapshot);
     return new RotationError('token-dead', `${what} The live token ${showValue(token)} is in ${place}.`, recover);
   } catch (error) {
     if (!hasCode(error, 'token-dead')) throw error;
     return new RotationError('token-dead', `${what} ${error.problem}`, error.nextStep);
   }
-}
-
-function problemOf({ problems: [first = ''] }: Health): string {
-  return first.replace(/ (Run|Store) .*/, '');
 }
 
 /** Where no route verifies a token, the API URL may be wrong, or the API may offer the rotate route alone. */

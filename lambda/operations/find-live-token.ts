@@ -1,11 +1,11 @@
 import type { Token } from '../enkryptify/replies';
-import { withListing } from '../enkryptify/tokens';
-import { IMPORT_A_TOKEN, RotationError, WAIT_FOR_RETRY } from '../errors';
+import { findListed, withListing } from '../enkryptify/tokens';
+import { IMPORT_A_TOKEN, RotationError, TransientError } from '../errors';
 import { earlierVersions } from '../rotation/history';
 import { wasKilledLately } from '../rotation/killed-values';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
-import type { Look } from '../store/secret';
+import type { Snapshot } from '../store/secret';
 
 export interface Found {
   readonly token: Token;
@@ -13,18 +13,29 @@ export interface Found {
   readonly place: string;
 }
 
+const JOURNAL = 'the journal';
+
 /** A live token that could take the place of a dead or missing one. If there is none, the error says what to do. */
-export async function findLiveToken(view: View, look: Look): Promise<Found> {
+export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Found> {
   const { workspace, config } = view;
-  const tried = new Set([tokenIn(look.current?.text)?.token]);
-  for await (const { token, place } of everyToken(view, look)) {
-    if (tried.has(token.token) || wasKilledLately(view.journal.state, token.token)) continue;
+  const { state } = view.journal;
+  const current = tokenIn(snapshot.current?.text);
+  const tried = new Set([current?.token]);
+  const lastKnown = [current, state.active].filter((token) => token !== undefined);
+  for await (const { token, place } of everyToken(view, snapshot)) {
+    if (lastKnown.length === 0) lastKnown.push(token);
+    if (tried.has(token.token) || wasKilledLately(state, token.token)) continue;
     tried.add(token.token);
-    const { state, problem = '', list, listed } = await workspace.examine(token);
-    if (state === 'unreachable') throw new RotationError('enkryptify', problem, WAIT_FOR_RETRY);
-    // Something else may have been saved by mistake, such as the manager or a token of another workspace.
-    const foreign = token.token === workspace.manager?.token || (list && !listed) || listed?.type === 'cli';
-    if (state === 'dead' || foreign || (listed && listed.name !== (config.tokenName ?? listed.name))) continue;
+    const { state: liveness, problem = '', list = [], listed } = await workspace.examine(token);
+    if (liveness === 'unreachable') throw new TransientError('enkryptify', problem);
+    // Another token may once have been saved by mistake. Putting that back would get it rotated, and so killed.
+    const nameOf = (known: Token): string | undefined => known.name ?? findListed(list, known, view.clock.now())?.name;
+    const names = config.tokenName ? [config.tokenName] : lastKnown.flatMap((known) => nameOf(known) ?? []);
+    const wasInUse = !config.tokenName && place === JOURNAL;
+    const fits = listed
+      ? listed.type !== 'cli' && (wasInUse || names.length === 0 || names.includes(listed.name))
+      : list.length === 0;
+    if (liveness === 'dead' || !fits || token.token === workspace.manager?.token) continue;
     return { token: listed ? withListing(token, listed) : token, place };
   }
   const searched = (await view.secret.versionIds())
@@ -35,12 +46,14 @@ export async function findLiveToken(view: View, look: Look): Promise<Found> {
   throw new RotationError('token-dead', `No live token is in the journal or in ${searched}.`, nextStep);
 }
 
-async function* everyToken({ journal, secret }: View, look: Look): AsyncGenerator<Found> {
+/** The most recent first, since a token may have been imported after the journal last saw the secret. */
+async function* everyToken({ journal, secret }: View, snapshot: Snapshot): AsyncGenerator<Found> {
   const { active, twin, rotation } = journal.state;
-  const pending = tokenIn((await secret.labelled('AWSPENDING'))?.text);
-  for (const token of [rotation.phase === 'issued' ? rotation.newToken : undefined, active, twin]) {
-    if (token) yield { token, place: 'the journal' };
+  if (rotation.phase === 'issued') yield { token: rotation.newToken, place: JOURNAL };
+  for await (const { id, value } of earlierVersions(secret, snapshot)) {
+    yield { token: value, place: value.token === active?.token ? JOURNAL : `version ${id}` };
   }
+  for (const token of [active, twin]) if (token) yield { token, place: JOURNAL };
+  const pending = tokenIn((await secret.labelled('AWSPENDING'))?.text);
   if (pending) yield { token: pending, place: 'AWSPENDING' };
-  for await (const { id, value } of earlierVersions(secret, look)) yield { token: value, place: `version ${id}` };
 }

@@ -10,40 +10,40 @@ import { resume } from '../rotation/resume';
 import { withNote } from '../rotation/rotation';
 import { saveAnywhere } from '../rotation/save';
 import { start } from '../rotation/start';
-import { recall } from '../rotation/survey';
+import { withJournalDetails } from '../rotation/survey';
 import { beginRestore } from '../rotation/transitions';
 import { withJournal } from '../rotation/with-journal';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import type { Issued } from '../store/journal-state';
-import { blockingVersion, type FilledVersion, filled, isOlder, type Look } from '../store/secret';
+import { blockingVersion, type FilledVersion, filled, isOlder, type Snapshot } from '../store/secret';
 import { mustLastUntil, START_GRACE_MS } from './schedule';
 
 /** Mends what can be mended with no person's decision, and says what it did. A healthy secret gets no write. */
-export function heal(run: Run, firstLook?: Look, byOperator = false): Promise<string | undefined> {
+export function heal(run: Run, firstSnapshot?: Snapshot, byOperator = false): Promise<string | undefined> {
   return withJournal(run, async (attempt) => {
     if (run.journal.leasedForMs > 0) return undefined;
-    const look = (attempt === 1 && firstLook) || (await run.secret.look());
-    const { labels, current } = look;
+    const snapshot = (attempt === 1 && firstSnapshot) || (await run.secret.snapshot());
+    const { labels, current } = snapshot;
     const { rotation } = run.journal.state;
     if (rotation.phase === 'idle') {
       if (!tokenIn(current?.text) || current?.id !== labels.current) return undefined;
       return (
-        (await undoStaleSave(run, look, filled(current), byOperator)) ??
-        resolvePending(run, look, filled(current), byOperator)
+        (await undoStaleSave(run, snapshot, filled(current), byOperator)) ??
+        resolvePending(run, snapshot, filled(current), byOperator)
       );
     }
 
     run.trace.rotationId = rotation.id;
     const wantedAs = labels.pending === rotation.id && labels.rotationEnabled !== false ? rotation.id : undefined;
-    const trusted = wantedAs ? { labels, current: await currentByLabels(run, labels, current) } : look;
+    const trusted = wantedAs ? { labels, current: await currentByLabels(run, labels, current) } : snapshot;
     const resumed = await resume(run, trusted, { wantedAs, byOperator });
     if (resumed.phase === 'idle') return 'Closed a rotation that had been left open.';
     return finish(run, withNote(run, resumed, 'the check finished the rotation'), trusted, byOperator);
   });
 }
 
-async function finish(run: Run, rotation: Issued, { current }: Look, byOperator: boolean): Promise<string> {
+async function finish(run: Run, rotation: Issued, { current }: Snapshot, byOperator: boolean): Promise<string> {
   await saveAnywhere(run, rotation, current);
   await promote(run, rotation, byOperator);
   return `Finished the rotation. The secret now holds token ${showValue(run.journal.state.active ?? rotation.newToken)}.`;
@@ -52,7 +52,7 @@ async function finish(run: Run, rotation: Issued, { current }: Look, byOperator:
 /** A form that was opened before a rotation, or a tool that keeps its own copy, saves a value that the rotator killed. */
 async function undoStaleSave(
   run: Run,
-  look: Look,
+  snapshot: Snapshot,
   current: FilledVersion,
   byOperator: boolean,
 ): Promise<string | undefined> {
@@ -61,7 +61,7 @@ async function undoStaleSave(
   const certain = wasKilledLately(state, token);
   // A token that someone else revoked is not among the killed, and nothing takes its place unasked.
   if (!certain && (state.active?.token === token || !mayHaveBeenKilled(state, token))) return undefined;
-  const before = await tokenBefore(run, look, token);
+  const before = await tokenBefore(run, snapshot, token);
   if (!before || ['dead', 'unreachable'].includes((await run.workspace.examine(before, { tries: 3 })).state))
     return undefined;
   if (!certain && (await run.workspace.probe(token, { comparedWith: [before.token] })).state !== 'dead')
@@ -79,12 +79,12 @@ async function undoStaleSave(
 /** What the secret held before the stale save. That may be a token that was imported since the last rotation. */
 async function tokenBefore(
   { journal: { state }, secret }: View,
-  look: Look,
+  snapshot: Snapshot,
   stale: string,
 ): Promise<Token | undefined> {
-  for await (const { value } of earlierVersions(secret, look)) {
+  for await (const { value } of earlierVersions(secret, snapshot)) {
     if (value.token === state.active?.token) break;
-    if (value.token !== stale && !mayHaveBeenKilled(state, value.token)) return recall(state, value);
+    if (value.token !== stale && !mayHaveBeenKilled(state, value.token)) return withJournalDetails(state, value);
   }
   return state.active;
 }
@@ -92,11 +92,11 @@ async function tokenBefore(
 /** Deals with an AWSPENDING that blocks rotation, while the journal has no rotation open. */
 async function resolvePending(
   run: Run,
-  look: Look,
+  snapshot: Snapshot,
   current: FilledVersion,
   byOperator: boolean,
 ): Promise<string | undefined> {
-  const id = blockingVersion(look.labels);
+  const id = blockingVersion(snapshot.labels);
   if (!id) return undefined;
   const version = await run.secret.version(id);
   const pending = tokenIn(version?.text);
@@ -106,7 +106,7 @@ async function resolvePending(
     await clearPending(run, id);
     return 'Took AWSPENDING off a rotation that had ended, so that rotations can start again.';
   }
-  if (!version) return completeBeforeExpiry(run, id, look, current, byOperator);
+  if (!version) return completeBeforeExpiry(run, id, snapshot, current, byOperator);
   if (!pending || isOlder(version, current)) return undefined;
   if ((await run.workspace.probe(current.value.token, { tries: 3, comparedWith: [pending.token] })).state !== 'dead')
     return undefined;
@@ -119,18 +119,18 @@ async function resolvePending(
 async function completeBeforeExpiry(
   run: Run,
   id: string,
-  look: Look,
+  snapshot: Snapshot,
   current: FilledVersion,
   byOperator: boolean,
 ): Promise<string | undefined> {
-  const { rotationEnabled, changedAt = 0 } = look.labels;
+  const { rotationEnabled, changedAt = 0 } = snapshot.labels;
   const now = run.clock.now();
   if (!rotationEnabled || now - changedAt < START_GRACE_MS) return undefined; // cancelled, or only just begun
-  const token = recall(run.journal.state, current.value);
+  const token = withJournalDetails(run.journal.state, current.value);
   const { state, listed } = await run.workspace.examine(token);
   const expiresAt = listed?.expiresAt ?? token.expiresAt ?? Infinity;
   if (state === 'dead' || expiresAt >= mustLastUntil(run, {}, now)) return undefined;
   run.trace.rotationId = id;
   const why = 'the check completed the rotation, as the token would not last until the next window';
-  return finish(run, withNote(run, await start(run, id, look, byOperator), why), look, byOperator);
+  return finish(run, withNote(run, await start(run, id, snapshot, byOperator), why), snapshot, byOperator);
 }

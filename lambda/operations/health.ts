@@ -6,10 +6,10 @@ import { hasCode, type Trouble, troubleOf } from '../errors';
 import { requireToken } from '../rotation/history';
 import { currentSurvivesCall } from '../rotation/rotation';
 import { findStrays, notAmong, withoutValue } from '../rotation/strays';
-import { recall } from '../rotation/survey';
+import { withJournalDetails } from '../rotation/survey';
 import type { Run, View } from '../run';
 import type { Stray } from '../store/journal-state';
-import { blockingVersion, type Look } from '../store/secret';
+import { blockingVersion, type Snapshot } from '../store/secret';
 import { mustLastUntil, type RotationStatus, rotationStatus, tokenChangedAt } from './schedule';
 
 export interface Health {
@@ -43,10 +43,12 @@ export interface Health {
 /** The health, and what lies behind it. That holds tokens' values, so only `health` may leave the function. */
 export interface Assessment {
   readonly health: Health;
-  readonly look: Look;
+  readonly snapshot: Snapshot;
   readonly current?: Token;
   readonly strays: readonly Stray[];
   readonly listWasRead?: boolean;
+  /** Why the value holds no token, if it does not. */
+  readonly trouble?: Trouble;
 }
 
 export async function status(run: Run): Promise<Health> {
@@ -58,22 +60,22 @@ export async function status(run: Run): Promise<Health> {
 }
 
 /** Reports on the token and its schedule. */
-export async function assess(view: View, look?: Look): Promise<Assessment> {
-  const first = await assessOnce(view, look ?? (await view.secret.look()));
+export async function assess(view: View, snapshot?: Snapshot): Promise<Assessment> {
+  const first = await assessOnce(view, snapshot ?? (await view.secret.snapshot()));
   // A rotation that began or ended during the look makes the token seem dead, or a standby token seem stray.
   const suspect = first.health.token === 'dead' || first.strays.length > 0;
-  return suspect && (await view.journal.catchUp()) ? assessOnce(view, await view.secret.look()) : first;
+  return suspect && (await view.journal.catchUp()) ? assessOnce(view, await view.secret.snapshot()) : first;
 }
 
-async function assessOnce(view: View, look: Look): Promise<Assessment> {
-  const { labels } = look;
+async function assessOnce(view: View, snapshot: Snapshot): Promise<Assessment> {
+  const { labels } = snapshot;
   const now = view.clock.now();
-  const { token, problem, changedAt, ...found } = await lookAtToken(view, look);
+  const { token, problem, changedAt, ...found } = await lookAtToken(view, snapshot);
   const { current } = found;
   const expiresAt = token === 'dead' || token === 'rotating' ? undefined : current?.expiresAt;
   const rotatedAt = view.journal.state.rotatedAt ?? labels.rotatedAt;
-  const rotation = rotationStatus(view, look, changedAt);
-  const { since, ...failure } = (rotation === 'stuck' && lastFailure(view, look)) || {};
+  const rotation = rotationStatus(view, snapshot, changedAt);
+  const { since, ...failure } = (rotation === 'stuck' && lastFailure(view, snapshot)) || {};
   const health: Health = {
     token,
     tokenId: current?.id,
@@ -92,18 +94,18 @@ async function assessOnce(view: View, look: Look): Promise<Assessment> {
     failure: 'problem' in failure ? failure : undefined,
     problems: [problem, 'problem' in failure ? failure.problem : undefined].filter((text) => text !== undefined),
   };
-  return { health, look, ...found };
+  return { health, snapshot, ...found };
 }
 
-type TokenFacts = Pick<Assessment, 'current' | 'strays' | 'listWasRead'> &
+type TokenFacts = Pick<Assessment, 'current' | 'strays' | 'listWasRead' | 'trouble'> &
   Pick<Health, 'token'> & { readonly problem?: string; readonly changedAt?: number };
 
-async function lookAtToken(view: View, look: Look): Promise<TokenFacts> {
+async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> {
   const { state } = view.journal;
   const { rotation } = state;
   try {
-    const version = await requireToken(view, look);
-    const stored = recall(state, version.value);
+    const version = await requireToken(view, snapshot);
+    const stored = withJournalDetails(state, version.value);
     const { state: liveness, problem, list, listed } = await view.workspace.examine(stored, { tries: 3 });
     const current = listed ? withListing(stored, listed) : stored;
     Object.assign(view.trace, { tokenId: current.id, prefix: prefixOf(current) });
@@ -116,21 +118,26 @@ async function lookAtToken(view: View, look: Look): Promise<TokenFacts> {
       token: rotating ? 'rotating' : liveness,
       problem: rotating ? undefined : problem,
       current,
-      changedAt: await tokenChangedAt(view, look, version),
+      changedAt: await tokenChangedAt(view, snapshot, version),
       // While the secret has no live token, another one is not stray: it may be the one to put back.
-      strays: liveness === 'live' ? await findStrays(view, look, current, list) : notAmong(state.strays, current),
+      strays: liveness === 'live' ? await findStrays(view, snapshot, current, list) : notAmong(state.strays, current),
       listWasRead: liveness === 'live' && list !== undefined,
     };
   } catch (error) {
     if (!hasCode(error, 'unfilled', 'bad-value')) throw error;
-    return { token: error.code === 'unfilled' ? 'unfilled' : 'invalid', strays: state.strays, problem: error.message };
+    return {
+      token: error.code === 'unfilled' ? 'unfilled' : 'invalid',
+      strays: state.strays,
+      problem: error.message,
+      trouble: troubleOf(error),
+    };
   }
 }
 
 /** A failure before the intent leaves nothing in the journal, so this function's memory is asked first. */
 function lastFailure(
   { journal, memory }: View,
-  { labels }: Look,
+  { labels }: Snapshot,
 ): (Trouble & { rotationId: string; since?: number }) | undefined {
   const { rotation, backOff } = journal.state;
   const rotationId = rotation.phase === 'idle' ? blockingVersion(labels) : rotation.id;

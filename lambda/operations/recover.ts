@@ -1,11 +1,11 @@
 import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
-import { hasCode, RotationError, type Trouble, troubleOf, WAIT_FOR_RETRY } from '../errors';
+import { hasCode, isTransient, TransientError, type Trouble, troubleOf } from '../errors';
 import { respectBackOff } from '../rotation/back-off';
 import { clearPending, end } from '../rotation/end';
-import { readSurely } from '../rotation/labels';
+import { readWithRetries } from '../rotation/labels';
 import { promote, promotionOf } from '../rotation/promote';
-import { giveWay } from '../rotation/resume';
+import { endInFavourOf } from '../rotation/resume';
 import { withNote } from '../rotation/rotation';
 import { strayFromValue } from '../rotation/strays';
 import { beginRestore, replaceStrays } from '../rotation/transitions';
@@ -32,20 +32,20 @@ export async function recover(run: Run): Promise<Recovery> {
   await run.journal.catchUp();
   const actions: string[] = [];
   const troubles: Trouble[] = [];
-  /** Gives false when the later steps must not go on, because what the rotation did is still in doubt. */
+  /** Gives false when the later steps must not go on: the rotation is in doubt, or the check is to complete it. */
   const attempt = async (step: Promise<string | undefined>): Promise<boolean> => {
     try {
       actions.push(...[await step].filter((action) => action !== undefined));
       return true;
     } catch (error) {
       troubles.push(troubleOf(error));
-      return hasCode(error, 'token-lost') || run.journal.state.rotation.phase === 'idle';
+      return hasCode(error, 'token-lost') || (run.journal.state.rotation.phase === 'idle' && !isTransient(error));
     }
   };
 
   if (run.journal.leasedForMs === 0 && (await attempt(heal(run, undefined, true)))) {
     await attempt(restore(run, await assess(run)));
-    if (run.journal.state.rotation.phase === 'idle') await attempt(unstick(run));
+    if (run.journal.state.rotation.phase === 'idle') await attempt(clearBlockingPending(run));
   }
   const assessment = await assess(run);
   const tidied = await tidy(run, assessment).catch(() => ({ health: assessment.health, actions: [] }));
@@ -55,9 +55,9 @@ export async function recover(run: Run): Promise<Recovery> {
   return { ...health, actions: [...actions, ...tidied.actions], problems, nextStep: unmended.at(-1)?.nextStep };
 }
 
-async function restore(run: Run, { health, look, current }: Assessment): Promise<string | undefined> {
+async function restore(run: Run, { health, snapshot, current }: Assessment): Promise<string | undefined> {
   if (health.token !== 'dead' && health.token !== 'invalid') return undefined;
-  const { token, place } = await findLiveToken(run, look);
+  const { token, place } = await findLiveToken(run, snapshot);
   // The live token shows that Enkryptify is not rejecting every token, so now a 401 means what it says.
   if (current && (await run.workspace.examine(current, { comparedWith: [token.token] })).state !== 'dead')
     return undefined;
@@ -65,33 +65,34 @@ async function restore(run: Run, { health, look, current }: Assessment): Promise
   const attempt = { id: 'restore', oldToken: token, recoveringLostToken: true };
   respectBackOff(run, attempt, true);
   const open = run.journal.state.rotation;
-  if (open.phase === 'calling') await giveWay(run, open, token);
+  if (open.phase === 'calling') await endInFavourOf(run, open, token);
   if (open.phase === 'issued') await end(run, open, { outcome: 'superseded', by: token });
   const problem = `The secret held ${current ? `the dead token ${showValue(current)}` : 'no token'}.`;
-  const rotation = withNote(run, promotionOf(run, token, look.current), `a live token was put back from ${place}`);
+  const rotation = withNote(run, promotionOf(run, token, snapshot.current), `a live token was put back from ${place}`);
   await beginRestore(run, rotation, attempt, { problem, nextStep: 'Run `enkryptify-rotator recover`.' });
   await promote(run, rotation, true);
   return `${problem} Put the live token ${showValue(token)} back, from ${place}. The value that it replaced is now AWSPREVIOUS.`;
 }
 
-async function unstick(run: Run): Promise<string | undefined> {
+async function clearBlockingPending(run: Run): Promise<string | undefined> {
   const labels = await run.secret.describe();
   const blocking = blockingVersion(labels);
   if (!blocking) return undefined;
-  const pending = tokenIn((await readSurely(run, blocking))?.text);
-  const current = labels.current ? tokenIn((await readSurely(run, labels.current))?.text) : undefined;
+  const pending = tokenIn((await readWithRetries(run, blocking))?.text);
+  const current = labels.current ? tokenIn((await readWithRetries(run, labels.current))?.text) : undefined;
 
   if (pending && pending.token !== current?.token) {
     const { state, listed } = await run.workspace.examine(pending, { tries: TRIES_FOR_NEW_TOKEN });
     if (state !== 'dead' && !(current && (await run.workspace.examine(current)).state === 'live')) {
       const problem = `AWSPENDING is kept, because its token ${showValue(pending)} may be the only live one.`;
-      throw new RotationError('enkryptify', problem, WAIT_FOR_RETRY);
+      throw new TransientError('enkryptify', problem);
     }
     const stray = strayFromValue(listed ? withListing(pending, listed) : pending);
-    await replaceStrays(run, [...run.journal.state.strays, stray]);
-  } else if (await run.journal.catchUp()) {
-    return undefined; // a retry has just begun
+    const { strays } = run.journal.state;
+    if (!strays.some(({ token }) => token === pending.token) && state !== 'dead')
+      await replaceStrays(run, [...strays, stray]);
   }
+  if (await run.journal.catchUp()) return undefined; // a retry has just begun
   await clearPending(run, blocking);
   return 'Cleared the failed rotation (its AWSPENDING label), so that rotations and deploys can start again.';
 }

@@ -2,7 +2,7 @@ import { DAY, HOUR, MINUTE } from '../clock';
 import { longestWaitMs } from '../lifetime';
 import { firstSavedAt } from '../rotation/history';
 import type { View } from '../run';
-import { blockingVersion, type Description, type FilledVersion, type Look } from '../store/secret';
+import { blockingVersion, type Description, type FilledVersion, type Snapshot } from '../store/secret';
 
 /** How long a pending version may wait for its first step before the rotation counts as stuck. */
 export const START_GRACE_MS = 3 * MINUTE;
@@ -22,16 +22,20 @@ export function mustLastUntil(
 /** When the secret's token last changed. The secret's own dates cannot say, since any save moves them. */
 export async function tokenChangedAt(
   { journal, secret }: View,
-  look: Look,
+  snapshot: Snapshot,
   current: FilledVersion,
 ): Promise<number | undefined> {
   const { active, activeSavedByHand, rotatedAt } = journal.state;
   if (rotatedAt && !activeSavedByHand && active?.token === current.value.token) return rotatedAt;
-  const savedAt = await firstSavedAt(secret, look, current);
+  const savedAt = await firstSavedAt(secret, snapshot, current);
   return savedAt === undefined ? rotatedAt : Math.max(savedAt, rotatedAt ?? 0);
 }
 
-export function rotationStatus(view: View, { labels, current }: Look, changedAt: number | undefined): RotationStatus {
+export function rotationStatus(
+  view: View,
+  { labels, current }: Snapshot,
+  changedAt: number | undefined,
+): RotationStatus {
   const { rotation, backOff, rotatedAt } = view.journal.state;
   const now = view.clock.now();
   const lastChange = labels.changedAt ?? 0;

@@ -1,5 +1,5 @@
 import { showToken } from '../enkryptify/tokens';
-import { revokeMarked } from '../rotation/revoke';
+import { revokeOurs } from '../rotation/revoke';
 import { stillUnsettled, withoutValue } from '../rotation/strays';
 import { replaceStrays } from '../rotation/transitions';
 import type { Run } from '../run';
@@ -15,7 +15,7 @@ export async function tidy(run: Run, assessment: Assessment): Promise<{ health: 
   const { state } = run.journal;
   if (state.rotation.phase !== 'idle' || health.token === 'unreachable') return { health, actions: [] };
 
-  const { left, revoked } = await revokeMarked(run, strays, [current?.token]);
+  const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
   const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;
   const isLeft = (old: Stray): boolean =>
     left.some(({ id, token }) => (old.token ? token === old.token : id === old.id));

@@ -2,7 +2,7 @@ import { SECOND } from '../clock';
 import { ApiError, hasStatus } from '../enkryptify/client';
 import type { Token } from '../enkryptify/replies';
 import { prefixOf, showValue } from '../enkryptify/tokens';
-import { messageOf, RESTORE_A_TOKEN, RotationError, RUN_RECOVER, troubleOf, WAIT_FOR_RETRY } from '../errors';
+import { messageOf, RESTORE_A_TOKEN, RotationError, RUN_RECOVER, TransientError, troubleOf } from '../errors';
 import type { Run, View } from '../run';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
@@ -115,7 +115,7 @@ export async function stopOrWait(
   if (decision.to !== 'stop') {
     const why = decision.to === 'cannot-tell' ? decision.why : 'It shows no effect so far, but may still be running.';
     const problem = `${cause?.problem ?? ''} What became of the ${rotation.call.route} call cannot be told yet. ${why}`;
-    return new RotationError('enkryptify', problem.trim(), WAIT_FOR_RETRY);
+    return new TransientError('enkryptify', problem.trim());
   }
   await end(run, rotation, { outcome: 'revoked', strays: decision.strays });
   const problem = 'was revoked by someone else during the rotation, and is not brought back.';
@@ -127,7 +127,7 @@ export async function stopOrWait(
 export function requireTime({ clock }: Pick<View, 'clock'>): void {
   if (clock.remainingMs() >= LEAST_TIME_MS) return;
   const problem = `Too little time is left (${Math.round(clock.remainingMs())} ms) to store a new token safely.`;
-  throw new RotationError('enkryptify', `${problem} The function's time-out should be 120 s.`, WAIT_FOR_RETRY);
+  throw new TransientError('enkryptify', `${problem} The function's time-out should be 120 s.`);
 }
 
 async function call(
@@ -152,7 +152,7 @@ async function call(
 
 /** A refusal of the only call ends the rotation. After any other failure the intent stays, with its credentials. */
 async function giveUpAttempt(run: Run, rotation: Calling, error: unknown): Promise<void> {
-  const refused = rotation.callsInDoubt === 0 && error instanceof RotationError && !error.passing;
+  const refused = rotation.callsInDoubt === 0 && error instanceof RotationError && !error.transient;
   try {
     if (refused) await end(run, rotation, { outcome: 'refused', trouble: troubleOf(error) });
     else await recordFailure(run, rotation, error);

@@ -4,7 +4,7 @@ import { prefixOf } from '../enkryptify/tokens';
 import type { Run } from '../run';
 import type { Rotation, Stray } from '../store/journal-state';
 import { isStoreError } from '../store/secret';
-import { revokeMarked } from './revoke';
+import { revokeOurs } from './revoke';
 import { credentialsOf, killedByCall } from './rotation';
 import { mergeStrays, notAmong, STRAY_ADVICE, stillLive, withoutValue } from './strays';
 import { type Ending, endRotation, keptAfter, type Reviewed, replaceStrays, straysAfter } from './transitions';
@@ -15,20 +15,20 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
   const { active, twin } = keptAfter(state, rotation, ending);
   const inUse = ending.outcome === 'superseded' ? ending.by : (active ?? rotation.oldToken);
   const fresh = straysAfter(state, rotation, ending);
-  const ours = fresh.filter(({ revoke }) => revoke);
-  const others = fresh.filter(({ revoke }) => !revoke);
+  const ours = fresh.filter(({ oursToRevoke }) => oursToRevoke);
+  const others = fresh.filter(({ oursToRevoke }) => !oursToRevoke);
   const live = await stillLive(run, others, [inUse.token, ...credentialsOf(rotation)]);
   const all = notAmong(mergeStrays(state.strays, live, ours), inUse, [twin]);
 
   const promoted = ending.outcome === 'rotated' || ending.outcome === 'promoted';
   let strays: Reviewed;
   if (promoted || run.journal.holdsLease) {
-    strays = await revokeMarked(run, all, [inUse.token]);
+    strays = await revokeOurs(run, all, [inUse.token]);
     await endRotation(run, rotation, ending, strays);
   } else {
     // The decision is journalled first. That fails if it was made on a stale read, and then nothing has been revoked.
     await endRotation(run, rotation, ending, { left: all, revoked: [] });
-    strays = await revokeMarked(run, all, [inUse.token]);
+    strays = await revokeOurs(run, all, [inUse.token]);
     if (strays.left.length < all.length) await replaceStrays(run, strays.left);
   }
   run.memory.unsaved = undefined;

@@ -1,13 +1,13 @@
 import { hasCode, RESTORE_A_TOKEN, RotationError } from '../errors';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
-import { type FilledVersion, filled, isOlder, type Look, type SecretReader } from '../store/secret';
+import { type FilledVersion, filled, isOlder, type SecretReader, type Snapshot } from '../store/secret';
 
 /**
  * The versions other than the current one that hold a token: AWSPREVIOUS, and then the rest from the newest. A role
  * that may not list versions gets AWSPREVIOUS alone.
  */
-export async function* earlierVersions(secret: SecretReader, { labels }: Look): AsyncGenerator<FilledVersion> {
+export async function* earlierVersions(secret: SecretReader, { labels }: Snapshot): AsyncGenerator<FilledVersion> {
   if (!labels.previous) return;
   for (const id of new Set([labels.previous, ...((await secret.versionIds()) ?? [])])) {
     const version = id === labels.current ? undefined : await secret.version(id);
@@ -15,18 +15,18 @@ export async function* earlierVersions(secret: SecretReader, { labels }: Look): 
   }
 }
 
-export async function lastWithToken(secret: SecretReader, look: Look): Promise<FilledVersion | undefined> {
-  return (await earlierVersions(secret, look).next()).value;
+export async function lastWithToken(secret: SecretReader, snapshot: Snapshot): Promise<FilledVersion | undefined> {
+  return (await earlierVersions(secret, snapshot).next()).value;
 }
 
 /** When the current token came into the secret. A later save that changes only other fields does not count. */
 export async function firstSavedAt(
   secret: SecretReader,
-  look: Look,
+  snapshot: Snapshot,
   current: FilledVersion,
 ): Promise<number | undefined> {
   let first = current;
-  for await (const version of earlierVersions(secret, look)) {
+  for await (const version of earlierVersions(secret, snapshot)) {
     if (isOlder(current, version)) continue;
     if (version.value.token !== current.value.token) break;
     first = version;
@@ -37,14 +37,14 @@ export async function firstSavedAt(
 /** The current version with its token. A secret that has ever held a token is broken without one, not `unfilled`. */
 export async function requireToken(
   { secret, journal }: Pick<View, 'secret' | 'journal'>,
-  look: Look,
+  snapshot: Snapshot,
 ): Promise<FilledVersion> {
   try {
-    return filled(look.current);
+    return filled(snapshot.current);
   } catch (error) {
     if (!hasCode(error, 'unfilled', 'bad-value')) throw error;
     const { active, rotation } = journal.state;
-    if (!active && rotation.phase === 'idle' && !(await lastWithToken(secret, look))) throw error;
+    if (!active && rotation.phase === 'idle' && !(await lastWithToken(secret, snapshot))) throw error;
     throw new RotationError('bad-value', `${error.problem} It held a token before.`, RESTORE_A_TOKEN);
   }
 }

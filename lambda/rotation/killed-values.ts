@@ -19,11 +19,11 @@ function filterOf({ everKilled = '' }: Killed): Buffer {
   return Buffer.concat([Buffer.from(everKilled, 'base64')], FILTER_BYTES);
 }
 
-/** `dead` values are known to be so. `doomed` ones are to be revoked, which a later invocation may be the one to do. */
-export function withKilled(state: Killed, dead: readonly string[], doomed: readonly string[] = []): Killed {
+/** `dead` values are known to be so. `toBeRevoked` ones are to be revoked, which a later invocation may be the one to do. */
+export function withKilled(state: Killed, dead: readonly string[], toBeRevoked: readonly string[] = []): Killed {
   const killed = [...new Set([...state.killed, ...dead.map(fingerprint)])];
   const filter = filterOf(state);
-  for (const bit of [...killed, ...doomed.map(fingerprint)].flatMap(bitsOf)) {
+  for (const bit of [...killed, ...toBeRevoked.map(fingerprint)].flatMap(bitsOf)) {
     filter.writeUInt8(filter.readUInt8(bit >> 3) | (1 << (bit & 7)), bit >> 3);
   }
   return { killed: killed.slice(-16), everKilled: filter.toString('base64') };

@@ -35,11 +35,11 @@ export async function currentByLabels(
   labels: Description,
   read: Version | undefined,
 ): Promise<Version | undefined> {
-  return read?.id === labels.current || !labels.current ? read : readSurely(view, labels.current);
+  return read?.id === labels.current || !labels.current ? read : readWithRetries(view, labels.current);
 }
 
 /** Reads a version that ought to have a value, since one "not found" proves nothing. */
-export async function readSurely(view: Reader, versionId: string): Promise<Version | undefined> {
+export async function readWithRetries(view: Reader, versionId: string): Promise<Version | undefined> {
   for (const waitMs of [100, 200, 400]) {
     const version = await view.secret.version(versionId);
     if (version) return version;

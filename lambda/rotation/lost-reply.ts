@@ -1,6 +1,6 @@
 import { SECOND } from '../clock';
 import { findListed, isLive, showValue } from '../enkryptify/tokens';
-import { RESTORE_A_TOKEN, RotationError, WAIT_FOR_RETRY } from '../errors';
+import { isTransient, RESTORE_A_TOKEN, RotationError, TransientError } from '../errors';
 import { neededLifeMs, pickLifetime } from '../lifetime';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
@@ -47,7 +47,7 @@ export async function decideAfterCall(view: View, rotation: Calling, targetRefus
   try {
     return decide(rotation, await lookUntil(view.clock, look, patienceMs), { route: 'create', expiresIn });
   } catch (error) {
-    if (error instanceof RotationError && error.passing) return { to: 'cannot-tell', why: error.problem };
+    if (isTransient(error)) return { to: 'cannot-tell', why: error.problem };
     throw error;
   }
 }
@@ -75,7 +75,7 @@ function decide(rotation: Calling, evidence: Evidence, create: Call): Decision {
     case 'made':
       return recover(
         found[0],
-        stillLost.map((earlier) => ({ ...earlier, revoke: true })),
+        stillLost.map((earlier) => ({ ...earlier, oursToRevoke: true })),
       );
     case 'ambiguous':
       return {
@@ -107,13 +107,13 @@ async function gather(view: View, rotation: Calling, targetRefused: boolean): Pr
   const list = await workspace.list(credentials);
   if (!list) {
     if ((await workspace.probe(oldToken.token)).state === 'dead') throw noCredentialLeft(rotation);
-    throw new RotationError('enkryptify', 'Enkryptify refuses to list the tokens.', WAIT_FOR_RETRY);
+    throw new TransientError('enkryptify', 'Enkryptify refuses to list the tokens.');
   }
   const now = clock.now();
   /** Asks with the value itself, where the list alone would make the rotator give something up. */
   const isDead = async (token: string): Promise<boolean> => {
     const { state, problem = '' } = await workspace.probe(token, { comparedWith: credentials });
-    if (state === 'unreachable') throw new RotationError('enkryptify', problem, WAIT_FOR_RETRY);
+    if (state === 'unreachable') throw new TransientError('enkryptify', problem);
     return state === 'dead';
   };
 

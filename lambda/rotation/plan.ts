@@ -5,11 +5,11 @@ import { attributesOf, findListed, findLive, prefixOf, sameAttributes, withListi
 import { LIFETIME_MS, neededLifeMs, pickLifetime, renewBelowMs } from '../lifetime';
 import type { View } from '../run';
 import type { Calling, State } from '../store/journal-state';
-import type { FilledVersion, Look } from '../store/secret';
+import type { FilledVersion, Snapshot } from '../store/secret';
 import { tokensBeforeCall } from './evidence';
 import { baseOf } from './rotation';
 import { findStrays, mergeStrays, notAmong, standbysIn, stillUnsettled, strayFromList, strayFromValue } from './strays';
-import { recall, type Survey, survey } from './survey';
+import { type Survey, survey, withJournalDetails } from './survey';
 
 /** A standby token is used again only if it would still outlast an outage of three days. */
 const STANDBY_NEEDS_MS = 3.5 * DAY;
@@ -27,10 +27,10 @@ export interface Plan {
 }
 
 /** Decides which call a rotation makes, and what becomes of each token. */
-export async function plan(view: View, id: string, look: Look, current: FilledVersion): Promise<Plan> {
+export async function plan(view: View, id: string, snapshot: Snapshot, current: FilledVersion): Promise<Plan> {
   const { config, journal, clock, workspace } = view;
   const { state } = journal;
-  const stored = recall(state, current.value);
+  const stored = withJournalDetails(state, current.value);
   const surveyed = await survey(view, stored);
   const { list, listed } = surveyed.listing ?? {};
   const oldToken = listed ? withListing(stored, listed) : stored;
@@ -52,9 +52,9 @@ export async function plan(view: View, id: string, look: Look, current: FilledVe
   // Once our intent is in the journal, the invocation that made any other standby token can no longer use it.
   const otherStandbys = [
     ...(earlier ? [strayFromValue(earlier)] : []),
-    ...standbysIn(list ?? [], look.labels.arn ?? config.secretArn, now).map(strayFromList),
-  ].map((stray) => ({ ...stray, revoke: true }));
-  const strays = notAmong(mergeStrays(await findStrays(view, look, oldToken, list), otherStandbys), oldToken, [
+    ...standbysIn(list ?? [], snapshot.labels.arn ?? config.secretArn, now).map(strayFromList),
+  ].map((stray) => ({ ...stray, oursToRevoke: true }));
+  const strays = notAmong(mergeStrays(await findStrays(view, snapshot, oldToken, list), otherStandbys), oldToken, [
     twin,
     standby,
   ]);

@@ -1,7 +1,7 @@
 import type { Token } from '../enkryptify/replies';
 import { fingerprint, showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
-import { RotationError, WAIT_FOR_RETRY } from '../errors';
+import { TransientError } from '../errors';
 import { retry } from '../retry';
 import type { Run, View } from '../run';
 import { tokenIn, withToken } from '../secret-value';
@@ -95,7 +95,7 @@ export async function operatorsToken(
   const { state, problem, listed } = await view.workspace.examine(stored, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
   if (state === 'unreachable') {
     const doubt = `Token ${showValue(stored)} was stored in the middle of the rotation, and cannot be tested. ${problem}`;
-    throw new RotationError('enkryptify', doubt, WAIT_FOR_RETRY);
+    throw new TransientError('enkryptify', doubt);
   }
   return state === 'dead' ? undefined : listed ? withListing(stored, listed) : stored;
 }
@@ -132,9 +132,9 @@ async function shapeOf(
   byOperator: boolean,
 ): Promise<string> {
   if (current?.text && tokenIn(current.text)) return current.text;
-  const look = { labels: await view.secret.describe(), current };
-  if (!byOperator) return (await requireToken(view, look)).text;
-  return (await lastWithToken(view.secret, look))?.text ?? newToken.token;
+  const snapshot = { labels: await view.secret.describe(), current };
+  if (!byOperator) return (await requireToken(view, snapshot)).text;
+  return (await lastWithToken(view.secret, snapshot))?.text ?? newToken.token;
 }
 
 /** Makes sure that the rotation's version holds the new token. False if it cannot, since versions are immutable. */

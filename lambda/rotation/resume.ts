@@ -5,7 +5,7 @@ import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
-import type { Look } from '../store/secret';
+import type { Snapshot } from '../store/secret';
 import { respectBackOff } from './back-off';
 import { callUntilIssued, declareNext, stopOrWait } from './call';
 import { end } from './end';
@@ -29,20 +29,20 @@ export type Resumed = Issued | { readonly phase: 'idle' };
 const IDLE = { phase: 'idle' } as const;
 
 /** Takes up the journal's open rotation, for a retry, the check and `recover` alike. In doubt it throws. */
-export async function resume(run: Run, look: Look, resuming: Resuming): Promise<Resumed> {
+export async function resume(run: Run, snapshot: Snapshot, resuming: Resuming): Promise<Resumed> {
   const { rotation } = run.journal.state;
   switch (rotation.phase) {
     case 'idle':
       return IDLE;
     case 'issued':
-      return resumeIssued(run, rotation, look);
+      return resumeIssued(run, rotation, snapshot);
     case 'calling': {
       const found = await findUnjournalledToken(run, rotation);
-      if (!found) return resumeCalling(run, rotation, look, resuming);
+      if (!found) return resumeCalling(run, rotation, snapshot, resuming);
       const issued = issuedBy(withNote(run, rotation, 'found a token that the journal lacked'), found);
       // It is stored before it is tested. If it were used and then lost, it would no longer look like ours.
-      if (run.memory.unsaved) await recordIssued(run, issued).catch(() => saveAnywhere(run, issued, look.current));
-      return resumeIssued(run, issued, look);
+      if (run.memory.unsaved) await recordIssued(run, issued).catch(() => saveAnywhere(run, issued, snapshot.current));
+      return resumeIssued(run, issued, snapshot);
     }
   }
 }
@@ -50,18 +50,18 @@ export async function resume(run: Run, look: Look, resuming: Resuming): Promise<
 async function resumeCalling(
   run: Run,
   rotation: Calling,
-  look: Look,
+  snapshot: Snapshot,
   { wantedAs, byOperator }: Resuming,
 ): Promise<Resumed> {
   if (run.journal.leasedForMs > 0) {
     throw new Overtaken(`Another invocation holds the lease for ${Math.ceil(run.journal.leasedForMs / 1000)} s more.`);
   }
-  const stored = await operatorsToken(run, rotation, look.current);
-  if (stored) return giveWay(run, rotation, stored);
+  const stored = await operatorsToken(run, rotation, snapshot.current);
+  if (stored) return endInFavourOf(run, rotation, stored);
 
   const decision = await decideAfterCall(run, rotation);
-  if (decision.to === 'start-over') return startOver(run, rotation, look, { wantedAs, byOperator });
-  const sameToken = tokenIn(look.current?.text)?.token === rotation.oldToken.token;
+  if (decision.to === 'start-over') return startOver(run, rotation, snapshot, { wantedAs, byOperator });
+  const sameToken = tokenIn(snapshot.current?.text)?.token === rotation.oldToken.token;
   const mayRepeat = decision.to === 'repeat' && wantedAs !== undefined && sameToken;
   if (decision.to !== 'recover' && !mayRepeat) throw await stopOrWait(run, rotation, decision);
 
@@ -74,7 +74,7 @@ async function resumeCalling(
 }
 
 /** Ends the rotation in favour of another token. It lists first, since the standby token may see more than that one. */
-export async function giveWay(run: Run, rotation: Calling, by: Token): Promise<Resumed> {
+export async function endInFavourOf(run: Run, rotation: Calling, by: Token): Promise<Resumed> {
   const decision = await decideAfterCall(run, rotation).catch(() => undefined);
   if (!decision || decision.to === 'cannot-tell') {
     run.log(
@@ -97,14 +97,14 @@ export async function giveWay(run: Run, rotation: Calling, by: Token): Promise<R
 async function startOver(
   run: Run,
   rotation: Calling,
-  look: Look,
+  snapshot: Snapshot,
   { wantedAs, byOperator }: Resuming,
 ): Promise<Resumed> {
   try {
-    if (wantedAs) return await start(run, wantedAs, look, byOperator);
+    if (wantedAs) return await start(run, wantedAs, snapshot, byOperator);
   } catch (error) {
     // A rotation that can no longer start must not keep its standby token, or stand in the way of the cure.
-    const lasting = error instanceof RotationError && !error.passing && !hasCode(error, 'backing-off');
+    const lasting = error instanceof RotationError && !error.transient && !hasCode(error, 'backing-off');
     if (lasting && run.journal.state.rotation === rotation) await end(run, rotation, { outcome: 'dropped' });
     throw error;
   }
@@ -112,7 +112,7 @@ async function startOver(
   return IDLE;
 }
 
-async function resumeIssued(run: Run, rotation: Issued, { current }: Look): Promise<Resumed> {
+async function resumeIssued(run: Run, rotation: Issued, { current }: Snapshot): Promise<Resumed> {
   if (await endIfOver(run, rotation, current)) return IDLE;
   try {
     await verifyNewToken(run, rotation);

@@ -11,10 +11,10 @@ import type { Reviewed } from './transitions';
 type Revoker = Pick<Run, 'workspace' | 'enkryptify' | 'clock' | 'log'>;
 
 /** Revokes the strays that are marked for it. A failure fails nothing else: the stray stays, for the check to retry. */
-export async function revokeMarked(run: Revoker, strays: readonly Stray[], own: Credentials): Promise<Reviewed> {
-  const left = strays.filter(({ revoke }) => !revoke);
+export async function revokeOurs(run: Revoker, strays: readonly Stray[], own: Credentials): Promise<Reviewed> {
+  const left = strays.filter(({ oursToRevoke }) => !oursToRevoke);
   const revoked: Stray[] = [];
-  const marked = strays.filter(({ revoke }) => revoke);
+  const marked = strays.filter(({ oursToRevoke }) => oursToRevoke);
   // Those without a value go first, while the others can still serve as credentials.
   const credentials = [...own, ...marked.map(({ token }) => token)];
   for (const stray of marked.toSorted((a, b) => Number(Boolean(a.token)) - Number(Boolean(b.token)))) {

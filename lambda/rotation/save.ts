@@ -19,17 +19,17 @@ const UNTIL_TIME_RUNS_OUT = 100;
 export async function save(run: Run, rotation: Issued, current: Version | undefined): Promise<void> {
   const journalled = run.journal.state.rotation;
   let safe = journalled.phase === 'issued' && journalled.newToken.token === rotation.newToken.token;
-  const insisting = (triesOnceSafe: number): RetryPolicy => ({
+  const untilStored = (triesOnceSafe: number): RetryPolicy => ({
     reserveMs: 4 * SECOND, // a time-out would wipe the memory that then holds the token
     tries: (error: unknown): number => {
       if (isStoreError(error, 'conflict')) return 1;
-      return !safe ? UNTIL_TIME_RUNS_OUT : isStoreError(error, 'passing') ? triesOnceSafe : 5;
+      return !safe ? UNTIL_TIME_RUNS_OUT : isStoreError(error, 'transient') ? triesOnceSafe : 5;
     },
   });
   const toPending = async (): Promise<void> => {
     const text = withToken(filled(current).text, await withId(run, rotation.newToken));
     // Consumers are waiting for this write, so it keeps trying for longer than the other.
-    await run.secret.put(rotation.versionId, text, 'AWSPENDING', insisting(20));
+    await run.secret.put(rotation.versionId, text, 'AWSPENDING', untilStored(20));
   };
   const landed = (): void => {
     safe = true;
@@ -38,7 +38,7 @@ export async function save(run: Run, rotation: Issued, current: Version | undefi
 
   const [pending, journal] = await Promise.allSettled([
     toPending().then(landed),
-    recordIssued(run, rotation, insisting(3)).then(landed),
+    recordIssued(run, rotation, untilStored(3)).then(landed),
   ]);
   if (pending.status === 'rejected') throw pending.reason;
   if (journal.status === 'rejected') {

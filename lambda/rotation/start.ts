@@ -1,17 +1,17 @@
 import { ApiError } from '../enkryptify/client';
-import { RotationError, WAIT_FOR_RETRY } from '../errors';
+import { isTransient, RotationError, TransientError } from '../errors';
 import type { Run } from '../run';
 import { invalid } from '../secret-value';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued, State } from '../store/journal-state';
-import { type FilledVersion, isStoreError, type Look } from '../store/secret';
+import { type FilledVersion, isStoreError, type Snapshot } from '../store/secret';
 import { respectBackOff } from './back-off';
 import { callUntilIssued, requireTime } from './call';
 import { standbyName } from './evidence';
 import { requireToken } from './history';
 import { describeRotation } from './labels';
 import { type Plan, plan } from './plan';
-import { revokeMarked } from './revoke';
+import { revokeOurs } from './revoke';
 import { currentSurvivesCall } from './rotation';
 import { strayFromValue } from './strays';
 import { declareCall } from './transitions';
@@ -20,13 +20,13 @@ import { declareCall } from './transitions';
 const MAX_VALUE_BYTES = 65_536 - 256;
 
 /** Checks all that can be checked, creates the standby token, journals the intent and makes the irreversible call. */
-export async function start(run: Run, id: string, look: Look, byOperator = false): Promise<Issued> {
-  const current = await requireToken(run, look);
+export async function start(run: Run, id: string, snapshot: Snapshot, byOperator = false): Promise<Issued> {
+  const current = await requireToken(run, snapshot);
   respectBackOff(run, { id, oldToken: current.value }, byOperator);
   const prepare = async (lastTry: boolean): Promise<{ planned: Plan; first: Calling }> => {
-    const planned = await preflight(run, id, look, current);
+    const planned = await preflight(run, id, snapshot, current);
     await requireStillWanted(run, id, current);
-    return { planned, first: await withStandby(run, planned, planned.rotation, look, lastTry) };
+    return { planned, first: await withStandby(run, planned, planned.rotation, snapshot, lastTry) };
   };
   // If the standby token's own reply is lost, the second plan finds that token in the list, to be revoked.
   const { planned, first } = await prepare(false).catch((error: unknown) => {
@@ -37,14 +37,14 @@ export async function start(run: Run, id: string, look: Look, byOperator = false
 
   const { fallback, updates } = planned;
   const declareFallback =
-    fallback && (async () => declare(run, await withStandby(run, planned, fallback, look, false)));
+    fallback && (async () => declare(run, await withStandby(run, planned, fallback, snapshot, false)));
   return callUntilIssued(run, await declare(run, first, updates), declareFallback);
 }
 
 /** All that can be found out before the irreversible call. It changes nothing. */
-export async function preflight(run: Run, id: string, look: Look, current: FilledVersion): Promise<Plan> {
+export async function preflight(run: Run, id: string, snapshot: Snapshot, current: FilledVersion): Promise<Plan> {
   if (Buffer.byteLength(current.text) > MAX_VALUE_BYTES) throw invalid('is too close to 64 KB to be sure of a rewrite');
-  const [planned, writable] = await Promise.allSettled([plan(run, id, look, current), proveWritable(run, current)]);
+  const [planned, writable] = await Promise.allSettled([plan(run, id, snapshot, current), proveWritable(run, current)]);
   if (writable.status === 'rejected') throw writable.reason;
   if (planned.status === 'rejected') throw planned.reason;
   return planned.value;
@@ -87,13 +87,13 @@ export function whyNoStandby({ config }: Pick<Run, 'config'>, { attributes }: Ca
   return attributes ? undefined : 'a standby token cannot be made without the token list';
 }
 
-class StandbyUnanswered extends RotationError {}
+class StandbyUnanswered extends TransientError {}
 
 async function withStandby(
   run: Run,
   planned: Plan,
   rotation: Calling,
-  { labels }: Look,
+  { labels }: Snapshot,
   lastTry: boolean,
 ): Promise<Calling> {
   const { attributes, oldToken, standby } = rotation;
@@ -108,11 +108,7 @@ async function withStandby(
       // On the last try the other routes have just answered, so only this one is broken. That must not stop rotation.
       const routeIsBroken = lastTry && error.failure === 'unknown' && !planned.survey.jwtProblem;
       if (error.failure !== 'refused' && !routeIsBroken) {
-        throw new StandbyUnanswered(
-          'enkryptify',
-          `The standby token could not be created. ${error.problem}`,
-          WAIT_FOR_RETRY,
-        );
+        throw new StandbyUnanswered('enkryptify', `The standby token could not be created. ${error.problem}`);
       }
       why = `no standby token could be created (${error.problem.replace(/\.$/, '')})`;
     }
@@ -129,9 +125,9 @@ async function declare(run: Run, rotation: Calling, updates?: Partial<State>): P
   } catch (error) {
     const { standby, oldToken } = rotation;
     const isNew = standby && (before.phase === 'idle' || before.standby?.token !== standby.token);
-    const mayHaveLanded = error instanceof RotationError && error.passing && !(error instanceof Overtaken);
+    const mayHaveLanded = isTransient(error) && !(error instanceof Overtaken);
     if (isNew && !mayHaveLanded)
-      await revokeMarked(run, [{ ...strayFromValue(standby), revoke: true }], [oldToken.token]);
+      await revokeOurs(run, [{ ...strayFromValue(standby), oursToRevoke: true }], [oldToken.token]);
     throw error;
   }
 }

@@ -4,7 +4,7 @@ import { findListed, hasPrefix, isLive, prefixOf, withListing } from '../enkrypt
 import type { Credentials } from '../enkryptify/workspace';
 import type { View } from '../run';
 import type { State, Stray } from '../store/journal-state';
-import type { Look } from '../store/secret';
+import type { Snapshot } from '../store/secret';
 import { candidates, findEffect, isSettled, standbyName } from './evidence';
 import { earlierVersions } from './history';
 
@@ -38,7 +38,8 @@ export function mergeStrays(...lists: (readonly Stray[])[]): Stray[] {
       stray.token && other.token ? stray.token === other.token : stray.id === other.id && stray.prefix === other.prefix;
     const index = merged.findIndex(isSame);
     if (index < 0) merged.push(stray);
-    else merged[index] = { ...stray, ...merged[index], revoke: stray.revoke || merged[index]?.revoke };
+    else
+      merged[index] = { ...stray, ...merged[index], oursToRevoke: stray.oursToRevoke || merged[index]?.oursToRevoke };
   }
   return merged.slice(-MAX_STRAYS);
 }
@@ -49,18 +50,18 @@ export function stillUnsettled({ unansweredCalls }: State, now: number): State['
 }
 
 /** Every live token that the rotator made, replaced or once held, and that the secret no longer uses. */
-export async function findStrays(view: View, look: Look, current: Token, list?: List): Promise<Stray[]> {
+export async function findStrays(view: View, snapshot: Snapshot, current: Token, list?: List): Promise<Stray[]> {
   const { state } = view.journal;
   const { active, twin, rotation } = state;
   const known = [active, twin].some((token) => token?.token === current.token);
   const open =
     rotation.phase === 'idle' ? [] : [rotation.standby, rotation.phase === 'issued' ? rotation.newToken : undefined];
-  const displaced = known || open.length > 0 ? [] : [active, twin, ...(await earlierTokens(view, look, current))];
+  const displaced = known || open.length > 0 ? [] : [active, twin, ...(await earlierTokens(view, snapshot, current))];
   const suspects = mergeStrays(
     // The oldest entries do not name a stray's owner. After a change of token, its absence from the list proves nothing.
     state.strays.map((stray) => (known || stray.owner || open.length > 0 ? stray : { ...stray, listed: false })),
     displaced.flatMap((token) => (token ? [strayFromValue(token)] : [])),
-    list ? leftInList(view, look, list) : [],
+    list ? leftInList(view, snapshot, list) : [],
   );
   const inUse = [...(known ? [active, twin] : []), ...open];
   return stillLive(view, notAmong(suspects, current, inUse), [current.token], list);
@@ -74,7 +75,11 @@ export function notAmong(
 ): Stray[] {
   const is = (stray: Stray, { token, id = stray.id }: Token): boolean =>
     stray.token ? stray.token === token : (stray.id ?? id) === id && hasPrefix(token, stray);
-  return strays.filter(
+  // Revoking is done by id, so an old value of the token in use must never be revoked.
+  const spared = strays.map((stray) =>
+    stray.id && stray.id === current.id ? { ...stray, oursToRevoke: undefined } : stray,
+  );
+  return spared.filter(
     (stray) =>
       (stray.token || !stray.id || stray.id !== current.id) &&
       ![current, ...others].some((token) => token && is(stray, token)),
@@ -109,7 +114,7 @@ export async function stillLive(
 }
 
 /** Tokens whose value never arrived: those of unanswered calls, and standby tokens that no invocation can still claim. */
-function leftInList({ journal, clock, config }: View, { labels }: Look, list: List): Stray[] {
+function leftInList({ journal, clock, config }: View, { labels }: Snapshot, list: List): Stray[] {
   const now = clock.now();
   const mayBeOurs = journal.state.unansweredCalls.flatMap((record) => {
     const finding = findEffect(record, list, now);
@@ -119,7 +124,10 @@ function leftInList({ journal, clock, config }: View, { labels }: Look, list: Li
   const abandoned = standbysIn(list, labels.arn ?? config.secretArn, now).filter(
     ({ createdAt }) => createdAt < bornBefore,
   );
-  return [...mayBeOurs.map(strayFromList), ...abandoned.map((listed) => ({ ...strayFromList(listed), revoke: true }))];
+  return [
+    ...mayBeOurs.map(strayFromList),
+    ...abandoned.map((listed) => ({ ...strayFromList(listed), oursToRevoke: true })),
+  ];
 }
 
 export function standbysIn(list: List, secretArn: string, now: number): ListedToken[] {
@@ -128,9 +136,9 @@ export function standbysIn(list: List, secretArn: string, now: number): ListedTo
 }
 
 /** With a new journal, the secret's own versions are the only trace of a twin. */
-async function earlierTokens({ secret, workspace }: View, look: Look, current: Token): Promise<Token[]> {
+async function earlierTokens({ secret, workspace }: View, snapshot: Snapshot, current: Token): Promise<Token[]> {
   const tokens = new Set<string>();
-  for await (const { value } of earlierVersions(secret, look)) {
+  for await (const { value } of earlierVersions(secret, snapshot)) {
     if (value.token !== current.token && value.token !== workspace.manager?.token) tokens.add(value.token);
     if (tokens.size === MAX_EARLIER_TOKENS) break;
   }

@@ -2,7 +2,7 @@ import { SECOND } from '../clock';
 import { hasStatus } from '../enkryptify/client';
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findListed, hasPrefix, isLive, prefixOf, showValue } from '../enkryptify/tokens';
-import { quote, RESTORE_A_TOKEN, RotationError, WAIT_FOR_RETRY } from '../errors';
+import { quote, RESTORE_A_TOKEN, RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
 import type { StoredToken } from '../secret-value';
@@ -20,7 +20,7 @@ export interface Survey {
 }
 
 /** A stored token, with what the journal knows of it. */
-export function recall({ active, twin }: State, stored: StoredToken): Token {
+export function withJournalDetails({ active, twin }: State, stored: StoredToken): Token {
   const known = [active, twin].find((token) => token?.token === stored.token);
   return { ...known, token: stored.token, id: known?.id ?? stored.id };
 }
@@ -69,8 +69,9 @@ async function askAsManager({ workspace }: View, current: Token): Promise<Answer
   const [list, { state, problem = '' }] = await Promise.all([workspace.list([]), workspace.probe(current.token)]);
   if (state === 'dead') throw tokenDead(current, problem);
   if (state !== 'live') {
-    const nextStep = state === 'unreachable' ? WAIT_FOR_RETRY : "Check the API URL and the token's permission.";
-    throw new RotationError('enkryptify', `The token could not be verified. ${problem}`, nextStep);
+    const doubt = `The token could not be verified. ${problem}`;
+    if (state === 'unreachable') throw new TransientError('enkryptify', doubt);
+    throw new RotationError('enkryptify', doubt, "Check the API URL and the token's permission.");
   }
   if (workspace.manager?.token === current.token) {
     throw workspace.manager.unusable(

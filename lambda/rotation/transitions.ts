@@ -124,7 +124,7 @@ export function keptAfter(state: State, rotation: Rotation, ending: Ending): Pic
 /** Every other token that the rotation or the journal knows of. Those that are certainly ours to revoke are marked. */
 export function straysAfter(state: State, rotation: Rotation, ending: Ending): Stray[] {
   const { standby, lostToken, oldToken, invalidatedByCall } = rotation;
-  const marked = (stray: Stray): Stray => ({ ...stray, revoke: true });
+  const marked = (stray: Stray): Stray => ({ ...stray, oursToRevoke: true });
   const standbys = standby ? [marked(strayFromValue(standby))] : [];
   if (rotation.phase === 'calling') {
     return mergeStrays('strays' in ending ? (ending.strays ?? []) : [], lostToken ? [lostToken] : [], standbys);

@@ -2,7 +2,7 @@ import { SECOND } from '../clock';
 import type { Attributes, Token } from '../enkryptify/replies';
 import { findListed, sameAttributes, showValue } from '../enkryptify/tokens';
 import { type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
-import { RESTORE_A_TOKEN, RotationError, RUN_RECOVER, WAIT_FOR_RETRY } from '../errors';
+import { RESTORE_A_TOKEN, RotationError, RUN_RECOVER, TransientError } from '../errors';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
 import type { Issued } from '../store/journal-state';
@@ -39,7 +39,7 @@ export async function verifyStrictly(view: View, token: Token, oldToken: Token, 
   if (state === 'dead') throw failed(`is rejected. ${problem}`);
   if (!list) {
     const why = `The new token ${showValue(token)} could not be tested. ${problem ?? 'It may not list tokens.'}`;
-    throw new RotationError('enkryptify', why, WAIT_FOR_RETRY);
+    throw new TransientError('enkryptify', why);
   }
   if (!listed && askedFor && state === 'live') return view.log('warn', 'The new token works, but is not listed yet.');
   if (!listed) throw failed('is not in the token list.');

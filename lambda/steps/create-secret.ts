@@ -18,18 +18,22 @@ export async function createSecret(run: Run, rotationId: string): Promise<void> 
     run.journal.load(),
   ]);
   if (pending || labels.current === rotationId) return run.log('info', 'The version has its value already.');
-  const look = { labels, current: await currentByLabels(run, labels, read) };
+  const snapshot = { labels, current: await currentByLabels(run, labels, read) };
   const isFinished = (): boolean => run.journal.state.finished.includes(rotationId);
 
   await withJournal(run, async () => {
     if (isFinished()) return;
     // An open rotation comes first, and its token becomes this rotation's.
-    const resumed = await resume(run, look, { wantedAs: labels.rotationEnabled === false ? undefined : rotationId });
+    const resumed = await resume(run, snapshot, {
+      wantedAs: labels.rotationEnabled === false ? undefined : rotationId,
+    });
     if (isFinished()) return;
     const issued =
-      resumed.phase === 'issued' ? adopt(resumed, rotationId, look.current) : await start(run, rotationId, look);
+      resumed.phase === 'issued'
+        ? adopt(resumed, rotationId, snapshot.current)
+        : await start(run, rotationId, snapshot);
     if (issued.versionId !== rotationId) return promote(run, issued); // the secret was saved midway, which abandoned it
-    await save(run, issued, look.current);
+    await save(run, issued, snapshot.current);
     run.log('info', 'The new token is stored as AWSPENDING.', { replaces: prefixOf(issued.oldToken) });
   });
 }

@@ -1,6 +1,6 @@
-import { RotationError, RUN_RECOVER, WAIT_FOR_RETRY } from '../errors';
+import { RotationError, RUN_RECOVER, TransientError } from '../errors';
 import { wasKilledLately } from '../rotation/killed-values';
-import { currentByLabels, describeRotation, readSurely } from '../rotation/labels';
+import { currentByLabels, describeRotation, readWithRetries } from '../rotation/labels';
 import { moveCurrent, promote, promotionOf } from '../rotation/promote';
 import { issuedBy } from '../rotation/transitions';
 import { withJournal } from '../rotation/with-journal';
@@ -64,11 +64,7 @@ async function promoteOverDeadToken(run: Run, rotationId: string): Promise<void>
 }
 
 async function readPending(run: Run, rotationId: string): Promise<FilledVersion> {
-  const pending = await readSurely(run, rotationId);
+  const pending = await readWithRetries(run, rotationId);
   if (pending) return filled(pending);
-  throw new RotationError(
-    'bad-event',
-    'The pending version has no value: createSecret has not stored one.',
-    WAIT_FOR_RETRY,
-  );
+  throw new TransientError('bad-event', 'The pending version has no value: createSecret has not stored one.');
 }

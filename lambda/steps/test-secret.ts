@@ -1,6 +1,6 @@
 import { prefixOf } from '../enkryptify/tokens';
 import { hasCode } from '../errors';
-import { describeRotation, readSurely } from '../rotation/labels';
+import { describeRotation, readWithRetries } from '../rotation/labels';
 import { issuedBy } from '../rotation/transitions';
 import { verifyLeniently, verifyNewToken, verifyStrictly } from '../rotation/verify';
 import type { Run } from '../run';
@@ -28,7 +28,7 @@ export async function testSecret(run: Run, rotationId: string): Promise<void> {
 
   if (isUnfilled(current)) return run.log('info', 'The secret awaits its first token, so there is nothing to test.');
   await describeRotation(run, rotationId);
-  const pending = await readSurely(run, rotationId);
+  const pending = await readWithRetries(run, rotationId);
   if (!pending) return run.log('info', 'The version has no value, so there is nothing to test.');
   const { value } = filled(pending);
   Object.assign(run.trace, { tokenId: value.id, prefix: prefixOf(value) });

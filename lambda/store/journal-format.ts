@@ -81,7 +81,7 @@ export function decode({ work, ...stored }: StoredState): State {
   if (!work) return state;
   const rotation = decodeRotation(work);
   if (!work.ended) return { ...state, rotation };
-  const toRevoke = work.retire.map((token) => ({ ...token, prefix: prefixOf(token), revoke: true }));
+  const toRevoke = work.retire.map((token) => ({ ...token, prefix: prefixOf(token), oursToRevoke: true }));
   const unanswered = rotation.phase === 'issued' ? rotation.unansweredCall : undefined;
   return {
     ...state,

@@ -12,7 +12,7 @@ export interface Stray {
   /** Its value, where the rotator has it. That lets Enkryptify be asked about it, whoever owns it. */
   readonly token?: string;
   /** Set if it is certainly the rotator's own and must go. Any other stray is left for a person to judge. */
-  readonly revoke?: boolean;
+  readonly oursToRevoke?: boolean;
 }
 
 /** An irreversible call to Enkryptify. A rotate call names its target, as the list showed it. */

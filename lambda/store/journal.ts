@@ -1,14 +1,14 @@
 import { type Clock, DAY, MINUTE } from '../clock';
-import { RotationError, WAIT_FOR_RETRY } from '../errors';
+import { RotationError, TransientError } from '../errors';
 import type { RetryPolicy } from '../retry';
 import { decode, type Entry, encode, JOURNAL_FORMAT } from './journal-format';
 import type { State } from './journal-state';
 import { isStoreError, type Secret, type Version } from './secret';
 
 /** Someone else got there first, or what was read is out of date. The cure is to read again and decide again. */
-export class Overtaken extends RotationError {
+export class Overtaken extends TransientError {
   constructor(problem = 'Another invocation is changing this secret.') {
-    super('busy', problem, WAIT_FOR_RETRY);
+    super('busy', problem);
   }
 }
 

@@ -50,12 +50,12 @@ export function blockingVersion({ pending, current }: Description): string | und
   return pending === current ? undefined : pending;
 }
 
-export interface Look {
+export interface Snapshot {
   readonly labels: Description;
   readonly current?: Version;
 }
 
-type StoreErrorKind = 'not-found' | 'conflict' | 'denied' | 'refused' | 'passing';
+type StoreErrorKind = 'not-found' | 'conflict' | 'denied' | 'refused' | 'transient';
 
 /** Matched against the error's name, followed by the operation. */
 const KINDS: readonly [RegExp, StoreErrorKind][] = [
@@ -67,19 +67,21 @@ const KINDS: readonly [RegExp, StoreErrorKind][] = [
 
 class StoreError extends RotationError {
   readonly kind: StoreErrorKind;
+  override readonly transient: boolean;
 
   constructor(operation: string, secretId: string, cause: unknown) {
     const name = cause instanceof Error ? cause.name : 'Error';
-    const kind = KINDS.find(([pattern]) => pattern.test(`${name} ${operation}`))?.[1] ?? 'passing';
+    const kind = KINDS.find(([pattern]) => pattern.test(`${name} ${operation}`))?.[1] ?? 'transient';
     const reason = `${name}: ${messageOf(cause).replace(/\.?$/, '.')}`;
     const problem = `${operation} on ${secretId} failed with ${reason}`;
     super('secrets-manager', problem, cureFor(kind, reason, operation, secretId));
     this.kind = kind;
+    this.transient = kind === 'transient' || kind === 'conflict';
   }
 }
 
 function cureFor(kind: StoreErrorKind, reason: string, operation: string, secretId: string): string {
-  if (kind === 'passing' || kind === 'conflict') return WAIT_FOR_RETRY;
+  if (kind === 'transient' || kind === 'conflict') return WAIT_FOR_RETRY;
   if (/KMS|cryptionFailure/i.test(reason)) {
     return "Check that the secret's KMS key is enabled, is not scheduled for deletion, and may be used by the function's role.";
   }
@@ -99,9 +101,9 @@ export function isStoreError(error: unknown, ...kinds: StoreErrorKind[]): error 
 type Label = 'AWSCURRENT' | 'AWSPENDING';
 const NO_SUCH_VERSION = 'enkryptify-rotator-permission-test';
 
-const USUAL: RetryPolicy = { tries: (error) => (isStoreError(error, 'passing') ? 5 : 1) };
+const USUAL: RetryPolicy = { tries: (error) => (isStoreError(error, 'transient') ? 5 : 1) };
 
-/** One secret. Every call here is safe to repeat, and is repeated after a passing failure. */
+/** One secret. Every call here is safe to repeat, and is repeated after a transient failure. */
 export class Secret {
   constructor(
     readonly id: string,
@@ -130,7 +132,7 @@ export class Secret {
   }
 
   /** The labels and the current version. Either may be stale. */
-  async look(): Promise<Look> {
+  async snapshot(): Promise<Snapshot> {
     const [labels, current] = await Promise.all([this.describe(), this.labelled('AWSCURRENT')]);
     return { labels, current };
   }
@@ -219,7 +221,7 @@ export class Secret {
   }
 }
 
-export type SecretReader = Pick<Secret, 'id' | 'describe' | 'look' | 'labelled' | 'version' | 'versionIds'>;
+export type SecretReader = Pick<Secret, 'id' | 'describe' | 'snapshot' | 'labelled' | 'version' | 'versionIds'>;
 
 export interface FilledVersion extends Version {
   readonly text: string;

@@ -125,6 +125,15 @@ describe('the journal never fills', () => {
     },
   );
 
+  test('recover is run again and again, and may not clear AWSPENDING', async () => {
+    const scene = setUp();
+    scene.begin();
+    scene.secret.put(scene.rotationId, { SecretString: scene.tokens.create().value }, ['AWSPENDING']);
+    inject(scene.world, 'UpdateSecretVersionStage', awsError('AccessDeniedException'), Infinity);
+    for (let i = 0; i < 5; i++) await scene.act('recover');
+    expect(scene.journal.versions.size).toBe(1);
+  });
+
   test('rotation after rotation is stopped in time, with the token alive', async () => {
     const scene = setUp();
     let outcome = {};
@@ -154,6 +163,15 @@ describe('a rotation that fails at its start, and is never retried', () => {
     const healedOn = [];
     for (let day = 1; day < 20; day++) if ((await scene.world.pass(DAY).then(scene.check)).healed) healedOn.push(day);
     expect([healedOn, scene.works()]).toEqual([[12], true]);
+  });
+
+  test('is still completed after a recover that met the outage', async () => {
+    const scene = await failedStart(3);
+    await scene.world.pass(5 * MINUTE);
+    const outage = inject(scene.world, 'exchange', status(503), Infinity);
+    expect((await scene.act('recover')).rotation).toBe('stuck');
+    outage.lift();
+    expect(await scene.checkLater()).toMatchObject({ healed: true, expiring: false });
   });
 
   test('is never started if it was cancelled', async () => {

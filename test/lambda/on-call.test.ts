@@ -124,6 +124,36 @@ describe('recover puts back a live token', () => {
     });
   });
 
+  test('or a token of another name that was once saved by mistake', async () => {
+    const scene = setUp();
+    for (const value of [scene.othersValues[1], valueFor(scene.first)]) scene.save(value);
+    scene.tokens.revoke(scene.ours()[0]);
+    expect(await scene.act('recover')).toMatchObject({
+      token: 'dead',
+      actions: [],
+      nextStep: saying(/Create a token/),
+    });
+  });
+
+  test('the one imported last, if an older one is live too', async () => {
+    const scene = await rotated();
+    const imported = scene.tokens.create();
+    for (const value of [valueFor(imported), 'junk', 'more junk']) scene.save(value);
+    expect([(await scene.act('recover')).token, scene.current()]).toEqual(['live', imported.value]);
+  });
+
+  test('or says to import one, when the token was revoked while a renewal was open', async () => {
+    const scene = setUp({ token: { expiresIn: '5d' } });
+    inject(scene.world, 'create', diesAfter);
+    await scene.rotate();
+    scene.tokens.revoke(scene.ours()[0]);
+    await scene.world.pass(HOUR);
+    expect(await scene.act('recover')).toMatchObject({
+      problems: expect.arrayContaining([saying(/unused token/)]),
+      nextStep: saying(/import/),
+    });
+  });
+
   test('and does not advise a new token while Enkryptify cannot be asked', async () => {
     const scene = await rotated();
     scene.save('junk');

@@ -164,3 +164,11 @@ test("a late createSecret that sees the secret as it was does not rotate the ope
   scene.secret.asOf = () => ({ ...asItWas, writes: asItWas.writes - 1 });
   expect([await scene.step('createSecret'), scene.works(theirs)]).toEqual([{}, true]);
 });
+
+test('a new token that an operator rotates by hand and stores is not revoked for its old value', async () => {
+  const scene = await afterCreate({ switches: { idOnRotate: 'kept', listLagMs: 0, validationCacheMs: 5000 } });
+  const theirs = scene.tokens.rotate(scene.ours().find(({ name }) => name === 'ci'));
+  scene.save(valueFor(theirs));
+  await scene.step('finishSecret');
+  expect([scene.current(), scene.works()]).toEqual([theirs.value, true]);
+});

@@ -30,8 +30,8 @@ test.each([
   [
     '"cannot tell"',
     'lambda/rotation/lost-reply.ts',
-    "error.passing) return { to: 'cannot-tell', why: error.problem }",
-    "error.passing) return { to: 'start-over' }",
+    "isTransient(error)) return { to: 'cannot-tell', why: error.problem }",
+    "isTransient(error)) return { to: 'start-over' }",
     /lost|unreported/,
   ],
   [
