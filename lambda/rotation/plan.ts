@@ -14,7 +14,7 @@ import { type Survey, survey, withJournalDetails } from './survey';
 /** A standby token is used again only if it would still outlast an outage of three days. */
 const STANDBY_NEEDS_MS = 3.5 * DAY;
 
-type Choice = Pick<Calling, 'call' | 'invalidatedByCall' | 'nextTwin' | 'revokeAfterPromotion'>;
+type Choice = Pick<Calling, 'call' | 'owner' | 'invalidatedByCall' | 'nextTwin' | 'revokeAfterPromotion'>;
 
 export interface Plan {
   readonly rotation: Calling;
@@ -65,7 +65,6 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
     ...({ phase: 'calling', id, versionId: id, base: baseOf(current), oldToken, standby, jwt: surveyed.jwt } as const),
     attributes: listed && attributesOf(listed),
     caller: caller?.createdById,
-    owner: listed?.createdById,
     tokensBeforeCall: list && listed && tokensBeforeCall(list, listed, now),
     notes: state.rotation.phase === 'calling' ? ['an earlier attempt had no effect'] : [],
     ...{
@@ -124,6 +123,7 @@ function choose(
 
   const rotate: Choice = {
     call: { route: 'rotate', id: target.id, prefix: target.prefix },
+    owner: target.createdById,
     invalidatedByCall: alternating ? twins[0] : oldToken,
     nextTwin,
     revokeAfterPromotion: alternating ? [] : twins,

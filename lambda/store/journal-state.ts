@@ -25,7 +25,7 @@ export interface CallRecord {
   readonly call: Call;
   /** Absent when the rotation was planned without the list. */
   readonly attributes?: Attributes;
-  /** The member whose credential makes the call, and the one who owns the old token. */
+  /** The member whose credential makes the call, and the owner of the token that was first rotated. */
   readonly caller?: string;
   readonly owner?: string;
   /**

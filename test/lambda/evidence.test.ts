@@ -237,3 +237,15 @@ test('once every token that may be the lost one is revoked on purpose, none is c
   blocked.lift();
   expect([(await scene.checkLater()).token, scene.ours()]).toEqual(['dead', []]);
 });
+
+test("a twin's lost successor is recognised by the twin's owner, not the current token's", async () => {
+  const scene = setUp({
+    strategy: 'alternating',
+    manager: true,
+    token: { owner: 'member' },
+    switches: { revokedInList: 'hidden' },
+  });
+  await scene.rotate();
+  inject(scene.world, 'rotate', lostReply);
+  expect([await scene.rotate(), scene.ours().length]).toEqual([{}, 2]);
+});
