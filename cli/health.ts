@@ -45,7 +45,10 @@ export function troublesOf(health: Health): Trouble[] {
 
 export function rotationTrouble({ rotation, failure }: Health): Trouble | undefined {
   if (!failure || rotation !== 'stuck') return ROTATION_TROUBLE[rotation];
-  return { problem: `A rotation is stuck. ${failure.problem}`, nextStep: thenRecover(failure.nextStep) };
+  return {
+    problem: `A rotation is stuck. Its last attempt failed: ${failure.problem}`,
+    nextStep: thenRecover(failure.nextStep),
+  };
 }
 
 /** The function's advice mends the cause of a failure. The rotation that failed still has to be cleared away. */
@@ -58,6 +61,8 @@ export function thenRecover(nextStep: string): string {
 /** Troubles that do not stand in the way of the next rotation. */
 export function warningsOf({ expiring, strays }: Health): Trouble[] {
   const problem = `Stray tokens are still live: ${strays.map(showToken).join(', ')}.`;
-  const nextStep = 'Revoke each stray token in Enkryptify, unless something uses it.';
+  const nextStep =
+    'Revoke each stray token in Enkryptify, unless something uses it. But if someone saved another token over it by ' +
+    'mistake, keep it, and see "The secret was overwritten by mistake" in the runbook.';
   return [...(expiring ? [EXPIRING] : []), ...(strays.length > 0 ? [{ problem, nextStep }] : [])];
 }

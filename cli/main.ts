@@ -144,7 +144,7 @@ function program(
     return (context, secretId, { timeout }) => exec(context, secretId, { ...child, timeout });
   })
     .usage('[options] <secret> -- <command> [args...]')
-    .option('--timeout <seconds>', 'how long to wait for a rotation that is under way', seconds, 360)
+    .option('--timeout <seconds>', 'how long to wait for a rotation that is under way', seconds, 420)
     .allowExcessArguments() // so that a forgotten `--` gets the message below
     .hook('preAction', ({ args }) => {
       if (args.length === 1 && child.command[0]) return;

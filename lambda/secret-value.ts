@@ -32,7 +32,7 @@ export function parseSecretValue(secretString: string): StoredToken {
   if (bare === '') throw unfilled('is empty');
   const count = bare.split('ek_live_').length - 1;
   if (count === 0 || PLACEHOLDER.test(bare)) {
-    throw unfilled('holds a placeholder, not an ek_live_ token');
+    throw unfilled('holds a placeholder or other text, and no ek_live_ token');
   }
   throw invalid(
     count > 1 ? 'holds more than one token' : 'holds other text beside the token, and is not a JSON object',

@@ -72,7 +72,7 @@ export async function doctor(context: Context, secretId: string): Promise<Report
 function passingVerdict(warnings: number, notChecked: number): string {
   const caveats = [
     ...(warnings > 0 ? [` Warnings: ${warnings}.`] : []),
-    ...(notChecked > 0 ? [` Not checked: ${notChecked}.`] : []),
+    ...(notChecked > 0 ? [` Checks that could not be made: ${notChecked}.`] : []),
   ];
   return `The next rotation should succeed.${caveats.join('')}`;
 }
@@ -118,7 +118,10 @@ function findingsOf(
   );
 
   if (nextCall && blockers.length === 0)
-    add('ok', `The secret can be written, and the next rotation would use the ${nextCall} route.`);
+    add(
+      'ok',
+      `The secret can be written, and the next rotation would ${nextCall === 'rotate' ? 'rotate the token' : 'create a token'}.`,
+    );
   if (safetyNet && safetyNet !== 'none') add('ok', SAFETY_NET[safetyNet]);
   for (const warning of warnings) add('warn', warning);
   for (const warning of health ? warningsOf(health) : []) findings.push(findingOf('warn', warning));
@@ -130,13 +133,14 @@ function scheduleFindings(health: Health): Finding[] {
   const { rotation, failure, problems } = health;
   // `failure.nextStep` is left out: it may say to run doctor, and a cause that still stands is among the blockers.
   const trouble = rotationTrouble({ ...health, failure: undefined });
-  const reasons = new Set([...(failure ? [failure.problem] : []), ...(rotation === 'stuck' ? problems : [])]);
+  const others = rotation === 'stuck' ? problems.filter((problem) => problem !== failure?.problem) : [];
+  const reasons = [...(failure ? [`Its last attempt failed: ${failure.problem}`] : []), ...others];
   const state: Finding = trouble
     ? findingOf('FAIL', trouble)
     : rotation === 'running'
       ? { level: 'warn', text: 'A rotation is running. Look again when it has ended.' }
       : { level: 'ok', text: `Rotation is on, and next due ${shortTime(health.nextRotationAt)}.` };
-  return [state, ...[...reasons].map((text): Finding => ({ level: 'warn', text }))];
+  return [state, ...reasons.map((text): Finding => ({ level: 'warn', text }))];
 }
 
 function findingOf(level: Finding['level'], { problem, nextStep }: Trouble): Finding {

@@ -6,13 +6,18 @@ import type { Terminal } from '../terminal';
 /** Runs until it is interrupted. */
 export async function sandbox(terminal: Terminal): Promise<void> {
   const box = await Sandbox.start();
-  const filled = (name: string): string => {
-    const { value, id } = box.enkryptify.tokens.create({ name });
+  const filled = (name: string, permission: 'read' | 'read-write' = 'read-write'): string => {
+    const { value, id } = box.enkryptify.tokens.create({ name, permission });
     return JSON.stringify({ token: value, tokenId: id });
   };
   box.deploy('demo/single', filled('single'));
   box.deploy('demo/alternating', filled('alternating'), { ROTATION_STRATEGY: 'alternating' });
   box.deploy('demo/empty', undefined);
+  const manager = box.deploy('demo/manager', filled('manager'));
+  box.deploy('demo/web', filled('web', 'read'), {
+    MANAGER_SECRET_ARN: manager.secret.arn,
+    ENKRYPTIFY_TOKEN_NAME: 'web',
+  });
   const checks = setInterval(() => box.deployments.map(({ fn }) => fn.invoke({ action: 'check' })), 5 * MINUTE);
   const stopped = new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
 
@@ -29,7 +34,7 @@ export async function sandbox(terminal: Terminal): Promise<void> {
 function instructions(env: Readonly<Record<string, string>>, workspace: string): string[] {
   const post = (route: string): string => `curl -s -X POST $ENKRYPTIFY_API_URL/sandbox/${route}`;
   const url = `$ENKRYPTIFY_API_URL/v1/workspace/${workspace}/project/web/secret/API_KEY?environmentId=dev`;
-  const readSecret = `curl -s -H "Authorization: Bearer $ENKRYPTIFY_TOKEN" "${url}"`;
+  const readSecret = `curl -s -H "Authorization: Bearer $ENKRYPTIFY_TOKEN" "${url}"; echo`;
   const example = (title: string, ...commands: string[]): string[] => [
     `# ${title}`,
     ...commands.map((command) => `#   ${command}`),
@@ -38,6 +43,11 @@ function instructions(env: Readonly<Record<string, string>>, workspace: string):
     '# The sandbox is running until Ctrl-C. In another terminal:',
     'unset AWS_PROFILE AWS_SESSION_TOKEN',
     ...Object.entries(env).map(([name, value]) => `export ${name}=${value}`),
+    '# The secrets are demo/single, demo/alternating, demo/empty, and the read-only demo/web with its demo/manager.',
+    ...example(
+      'Store a first token. The curl command stands for the dashboard:',
+      `${post('tokens')} | npx enkryptify-rotator import demo/empty`,
+    ),
     ...example(
       'Rehearse a lost reply, which the rotation recovers from by itself:',
       post('lose-reply'),
@@ -45,7 +55,7 @@ function instructions(env: Readonly<Record<string, string>>, workspace: string):
     ),
     ...example('Rehearse an outage:', post('outage'), 'npx enkryptify-rotator status demo/single', post('end-outage')),
     ...example(
-      'Rehearse both at once, which leaves a dead token until you recover it:',
+      'Rehearse both at once. The token is then dead until recover runs, or the next five-minute check:',
       post('lose-reply-then-outage'),
       'npx enkryptify-rotator rotate demo/single',
       post('end-outage'),
@@ -68,7 +78,7 @@ function instructions(env: Readonly<Record<string, string>>, workspace: string):
       'npx enkryptify-rotator doctor demo/single',
       'npx enkryptify-rotator rotate demo/alternating --leaked',
       'npx enkryptify-rotator audit demo/single',
-      `${post('tokens')} | npx enkryptify-rotator import demo/empty`,
+      'npx enkryptify-rotator rotate demo/web',
       'aws secretsmanager describe-secret --secret-id demo/single',
     ),
   ];

@@ -7,7 +7,7 @@ import { mayHaveBeenKilled, wasKilledLately } from '../rotation/killed-values';
 import { currentByLabels } from '../rotation/labels';
 import { promote, promotionOf } from '../rotation/promote';
 import { resume } from '../rotation/resume';
-import { withNote } from '../rotation/rotation';
+import { isOwnVersion, withNote } from '../rotation/rotation';
 import { saveAnywhere } from '../rotation/save';
 import { start } from '../rotation/start';
 import { withJournalDetails } from '../rotation/survey';
@@ -100,11 +100,10 @@ async function resolvePending(
   if (!id) return undefined;
   const version = await run.secret.version(id);
   const pending = tokenIn(version?.text);
-  const ended =
-    run.journal.state.finished.includes(id) || (id.startsWith('rotator-') && version && isOlder(version, current));
+  const ended = run.journal.state.finished.includes(id) || (isOwnVersion(id) && version && isOlder(version, current));
   if (ended && (!version || isOlder(version, current) || pending?.token !== run.journal.state.active?.token)) {
     await clearPending(run, id);
-    return 'Took AWSPENDING off a rotation that had ended, so that rotations can start again.';
+    return 'Took AWSPENDING off a rotation that had ended, so that rotations can start again. The token was not changed.';
   }
   if (!version) return completeBeforeExpiry(run, id, snapshot, current, byOperator);
   if (!pending || isOlder(version, current)) return undefined;

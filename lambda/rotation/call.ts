@@ -114,7 +114,7 @@ export async function stopOrWait(
 ): Promise<RotationError> {
   if (decision.to !== 'stop') {
     const why = decision.to === 'cannot-tell' ? decision.why : 'It shows no effect so far, but may still be running.';
-    const problem = `${cause?.problem ?? ''} What became of the ${rotation.call.route} call cannot be told yet. ${why}`;
+    const problem = `${cause?.problem ?? ''} Whether the ${rotation.call.route} call took effect is not known yet. ${why}`;
     return new TransientError('enkryptify', problem.trim());
   }
   await end(run, rotation, { outcome: 'revoked', strays: decision.strays });

@@ -1,11 +1,12 @@
 import { isoTime } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { prefixOf } from '../enkryptify/tokens';
+import { messageOf } from '../errors';
 import type { Run } from '../run';
 import type { Rotation, Stray } from '../store/journal-state';
 import { isStoreError } from '../store/secret';
 import { revokeOurs } from './revoke';
-import { credentialsOf, killedByCall } from './rotation';
+import { credentialsOf, isOwnVersion, killedByCall } from './rotation';
 import { mergeStrays, notAmong, STRAY_ADVICE, stillLive, withoutValue } from './strays';
 import { type Ending, endRotation, keptAfter, type Reviewed, replaceStrays, straysAfter } from './transitions';
 
@@ -33,8 +34,15 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
   }
   run.memory.unsaved = undefined;
   if (run.journal.state.finished.includes(rotation.id)) {
-    const unused = [rotation.id, rotation.versionId].filter((id) => !promoted || id !== rotation.versionId);
-    for (const id of new Set(unused)) await clearPending(run, id);
+    // Secrets Manager takes the label off a version that its own rotation has promoted.
+    const unused = [rotation.id, rotation.versionId].filter(
+      (id) => !promoted || id !== rotation.versionId || isOwnVersion(id),
+    );
+    for (const id of new Set(unused)) {
+      await clearPending(run, id).catch((error: unknown) =>
+        run.log('warn', 'AWSPENDING is left for the check to clear.', { cause: messageOf(error) }),
+      );
+    }
   }
   logAudit(run, rotation, ending, inUse, strays);
 }

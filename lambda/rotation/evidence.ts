@@ -2,7 +2,7 @@
  * When is a token in the list taken for ours, although its value never arrived? Only when all of this holds:
  *
  * 1. It is live, has our token's name, permission and scope, and was not there before the call.
- * 2. The list does not give it another owner than the member who made the call or, after a rotate, the target's owner.
+ * 2. Its owner, if the list gives one, is the member who made the call. After a rotate, it may also be the target's owner.
  * 3. It has never been used, since nobody has its value.
  * 4. It was created during the call. After a rotate, that means as the target was revoked. After a create, it means
  *    between sending the call and giving up on it, and with the lifetime that was asked for.

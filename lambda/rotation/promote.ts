@@ -1,5 +1,5 @@
 import type { Token } from '../enkryptify/replies';
-import { fingerprint, showValue, withListing } from '../enkryptify/tokens';
+import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { TransientError } from '../errors';
 import { retry } from '../retry';
@@ -11,7 +11,7 @@ import { isStoreError, type Version } from '../store/secret';
 import { end } from './end';
 import { lastWithToken, requireToken } from './history';
 import { wasKilledLately } from './killed-values';
-import { baseOf, credentialsOf, savedSince, withNote } from './rotation';
+import { baseOf, credentialsOf, ownVersionId, savedSince, withNote } from './rotation';
 import { withId } from './save';
 import { recordIssuedIfPossible } from './transitions';
 
@@ -25,7 +25,7 @@ const STALE_READS = 4;
 export async function promote(run: Run, issued: Issued, byOperator = false): Promise<void> {
   let rotation = issued;
   const useNewVersion = async (current: Version, why: string): Promise<void> => {
-    const versionId = newVersionId(rotation.newToken, current.id, rotation.versionId);
+    const versionId = ownVersionId(rotation.newToken.token, current.id, rotation.versionId);
     rotation = withNote(run, { ...rotation, versionId, base: baseOf(current) }, why);
     await recordIssuedIfPossible(run, rotation);
   };
@@ -65,7 +65,7 @@ export async function moveCurrent(
       ? await Promise.all([secret.version(to), secret.labelled('AWSCURRENT')])
       : [];
     if (!version?.text || current?.id !== from) throw error;
-    await secret.put(`rotator-${fingerprint(`${from},${to}`)}`, version.text, ['AWSCURRENT', 'AWSPENDING']);
+    await secret.put(ownVersionId(from, to), version.text, ['AWSCURRENT', 'AWSPENDING']);
     log('error', `The new token was promoted by writing another version. ${(error as Error).message}`);
     metric('RotationFailed', 1);
   }
@@ -107,15 +107,10 @@ export function promotionOf(
   current: Version | undefined,
   versionId?: string,
 ): Issued {
-  const base = baseOf(current ?? { id: newVersionId(newToken, 'none') });
-  const id = versionId ?? newVersionId(newToken, base.id);
+  const base = baseOf(current ?? { id: ownVersionId(newToken.token) });
+  const id = versionId ?? ownVersionId(newToken.token, base.id);
   const tokens = { newToken, oldToken: tokenIn(current?.text) ?? newToken, nextTwin: journal.state.twin };
   return { phase: 'issued', id, versionId: id, base, ...tokens, revokeAfterPromotion: [], notes: [], leaseUntil: 0 };
-}
-
-/** For a token that cannot go into a rotation's own version. Every invocation works out the same id. */
-function newVersionId({ token }: Token, currentId: string, earlierId = ''): string {
-  return `rotator-${fingerprint([token, currentId, earlierId].join())}`;
 }
 
 async function endPromoted(run: Run, rotation: Issued): Promise<void> {

@@ -1,5 +1,6 @@
 import type { Config } from '../config';
 import type { Token } from '../enkryptify/replies';
+import { fingerprint } from '../enkryptify/tokens';
 import type { Credentials } from '../enkryptify/workspace';
 import type { View } from '../run';
 import type { Calling, Rotation } from '../store/journal-state';
@@ -31,6 +32,15 @@ export function recoveryCredential({ managerArn }: Config, rotation: Calling): s
 /** Whether a version was saved after the rotation began. An older one is a stale read or a rollback. */
 export function savedSince(current: Version, { base }: Rotation): boolean {
   return current.id !== base.id && !isOlder(current, base);
+}
+
+/** An id for a version that no rotation of Secrets Manager's has asked for. Every invocation works out the same one. */
+export function ownVersionId(...parts: string[]): string {
+  return `rotator-${fingerprint(parts.join())}`;
+}
+
+export function isOwnVersion(versionId: string): boolean {
+  return versionId.startsWith('rotator-');
 }
 
 export function baseOf({ id, createdAt }: Version): Rotation['base'] {

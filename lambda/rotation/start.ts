@@ -1,3 +1,4 @@
+import { HOUR } from '../clock';
 import { ApiError } from '../enkryptify/client';
 import { isTransient, RotationError, TransientError } from '../errors';
 import type { Run } from '../run';
@@ -23,21 +24,20 @@ const MAX_VALUE_BYTES = 65_536 - 256;
 export async function start(run: Run, id: string, snapshot: Snapshot, byOperator = false): Promise<Issued> {
   const current = await requireToken(run, snapshot);
   respectBackOff(run, { id, oldToken: current.value }, byOperator);
-  const prepare = async (lastTry: boolean): Promise<{ planned: Plan; first: Calling }> => {
+  const prepare = async (): Promise<{ planned: Plan; first: Calling }> => {
     const planned = await preflight(run, id, snapshot, current);
     await requireStillWanted(run, id, current);
-    return { planned, first: await withStandby(run, planned, planned.rotation, snapshot, lastTry) };
+    return { planned, first: await withStandby(run, planned, planned.rotation, snapshot) };
   };
   // If the standby token's own reply is lost, the second plan finds that token in the list, to be revoked.
-  const { planned, first } = await prepare(false).catch((error: unknown) => {
+  const { planned, first } = await prepare().catch((error: unknown) => {
     if (!(error instanceof StandbyUnanswered)) throw error;
-    return prepare(true);
+    return prepare();
   });
   for (const warning of planned.warnings) run.log('warn', warning);
 
   const { fallback, updates } = planned;
-  const declareFallback =
-    fallback && (async () => declare(run, await withStandby(run, planned, fallback, snapshot, false)));
+  const declareFallback = fallback && (async () => declare(run, await withStandby(run, planned, fallback, snapshot)));
   return callUntilIssued(run, await declare(run, first, updates), declareFallback);
 }
 
@@ -89,13 +89,7 @@ export function whyNoStandby({ config }: Pick<Run, 'config'>, { attributes }: Ca
 
 class StandbyUnanswered extends TransientError {}
 
-async function withStandby(
-  run: Run,
-  planned: Plan,
-  rotation: Calling,
-  { labels }: Snapshot,
-  lastTry: boolean,
-): Promise<Calling> {
+async function withStandby(run: Run, planned: Plan, rotation: Calling, { labels }: Snapshot): Promise<Calling> {
   const { attributes, oldToken, standby } = rotation;
   if (standby || !needsStandby(run, rotation)) return rotation;
   let why = whyNoStandby(run, rotation);
@@ -105,10 +99,14 @@ async function withStandby(
       return { ...rotation, standby: await run.enkryptify.create(oldToken.token, { ...attributes, name }, '5d') };
     } catch (error) {
       if (!(error instanceof ApiError) || error.status === 401) throw error;
-      // On the last try the other routes have just answered, so only this one is broken. That must not stop rotation.
-      const routeIsBroken = lastTry && error.failure === 'unknown' && !planned.survey.jwtProblem;
+      // A create route that stays broken must not stop rotation for good, so after an hour the JWT has to do.
+      const waitedMs = run.clock.now() - (labels.changedAt ?? 0);
+      const routeIsBroken = waitedMs > HOUR && error.failure === 'unknown' && !planned.survey.jwtProblem;
       if (error.failure !== 'refused' && !routeIsBroken) {
-        throw new StandbyUnanswered('enkryptify', `The standby token could not be created. ${error.problem}`);
+        throw new StandbyUnanswered(
+          'enkryptify',
+          `The standby token could not be created, and standbyToken is on. ${error.problem}`,
+        );
       }
       why = `no standby token could be created (${error.problem.replace(/\.$/, '')})`;
     }

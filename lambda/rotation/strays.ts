@@ -12,7 +12,7 @@ export const STRAY_ADVICE = 'Stray live tokens were left alone. Revoke them in E
 
 /** Keeps a journal entry well inside a secret's 64 KB. */
 const MAX_STRAYS = 80;
-/** How many other tokens of earlier versions are asked about, when the journal does not know the current one. */
+/** How many other tokens of earlier versions are asked about, when someone has saved the secret by hand. */
 const MAX_EARLIER_TOKENS = 3;
 
 type List = readonly ListedToken[];
@@ -56,7 +56,8 @@ export async function findStrays(view: View, snapshot: Snapshot, current: Token,
   const known = [active, twin].some((token) => token?.token === current.token);
   const open =
     rotation.phase === 'idle' ? [] : [rotation.standby, rotation.phase === 'issued' ? rotation.newToken : undefined];
-  const displaced = known || open.length > 0 ? [] : [active, twin, ...(await earlierTokens(view, snapshot, current))];
+  const displaced =
+    open.length > 0 ? [] : [...(known ? [] : [active, twin]), ...(await savedByHand(view, snapshot, current))];
   const suspects = mergeStrays(
     // The oldest entries do not name a stray's owner. After a change of token, its absence from the list proves nothing.
     state.strays.map((stray) => (known || stray.owner || open.length > 0 ? stray : { ...stray, listed: false })),
@@ -135,12 +136,14 @@ export function standbysIn(list: List, secretArn: string, now: number): ListedTo
   return list.filter((listed) => listed.name === name && isLive(listed, now));
 }
 
-/** With a new journal, the secret's own versions are the only trace of a twin. */
-async function earlierTokens({ secret, workspace }: View, snapshot: Snapshot, current: Token): Promise<Token[]> {
+/** The other tokens that the secret has held since the last rotation. With a new journal, that includes any twin. */
+async function savedByHand({ secret, workspace, journal }: View, snapshot: Snapshot, current: Token): Promise<Token[]> {
+  const { finished } = journal.state;
   const tokens = new Set<string>();
-  for await (const { value } of earlierVersions(secret, snapshot)) {
+  if (finished.includes(snapshot.current?.id ?? '')) return [];
+  for await (const { id, value } of earlierVersions(secret, snapshot)) {
+    if (finished.includes(id) || tokens.size === MAX_EARLIER_TOKENS) break;
     if (value.token !== current.token && value.token !== workspace.manager?.token) tokens.add(value.token);
-    if (tokens.size === MAX_EARLIER_TOKENS) break;
   }
   return [...tokens].map((token) => ({ token }));
 }

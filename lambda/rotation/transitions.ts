@@ -7,10 +7,10 @@
  *
  * - The JWT: when the new token is in hand (`issuedBy`), when a fresher one takes its place (`declareCall`), or when the
  *   rotation ends.
- * - A token is not discarded, but becomes a stray, with its value. That happens to the standby token and to every token
- *   that is not kept as the active one or its twin, when a rotation ends (`straysAfter`). When a rotation is planned
- *   (`declareCall`), it happens to an active token that someone replaced by hand, and to a standby token too old to use
- *   again. The one exception is the token that our own call is known to have killed, which is dropped at the end.
+ * - The token that our own call is known to have killed: when the rotation ends (`endRotation`).
+ * - Any other token: never directly. Once it is not needed it becomes a stray, and keeps its value. At the end of a
+ *   rotation, that is the standby token and every token but the active one and its twin (`straysAfter`). At the start
+ *   (`declareCall`), it is an active token that someone replaced by hand, or a standby token too old to use again.
  * - A stray, at any of those points or in `replaceStrays`: when Enkryptify has confirmed its revocation, lists it as dead,
  *   or rejects it while accepting another token. Also when it has expired, is in use again, or is not among the newest
  *   80. One with no value also goes when the list shows other tokens of its owner, and no longer this one.

@@ -31,7 +31,7 @@ describe.each(['changed', 'kept'])('id %s', (idOnRotate) => {
         effect();
         enkryptify.outage = OUTAGES[name];
       });
-      expect((await scene.rotate()).error).toMatch(/cannot be told yet.*with the standby token|refusing every token/);
+      expect((await scene.rotate()).error).toMatch(/is not known yet.*with the standby token|refusing every token/);
       const intent = scene.state().work;
       for (const end = time.now + ms; time.now < end; await scene.world.pass(ms / 4)) {
         await scene.check();
@@ -189,7 +189,7 @@ test('a cancelled intent is dropped only once its call can no longer take effect
   await scene.rotate();
   scene.world.rotations.cancel(scene.secret);
   await scene.world.pass(2.5 * MINUTE);
-  expect((await scene.check()).problems.join()).toMatch(/cannot be told yet/);
+  expect((await scene.check()).problems.join()).toMatch(/is not known yet/);
   late[0]();
   expect(await scene.checkLater()).toMatchObject({ token: 'live' });
   onlyOurs(scene);

@@ -31,6 +31,15 @@ describe('live tokens stay in sight', () => {
     expect((await scene.checkLater()).strays).toMatchObject([{ id: lost.id }]);
   });
 
+  test('when one is saved by mistake, and the right one is saved again', async () => {
+    const scene = setUp();
+    await scene.rotate();
+    const [right, wrong] = [scene.secret.text(), scene.tokens.create({ name: 'wrong' })];
+    for (const value of [valueFor(wrong), right]) scene.save(value);
+    expect((await scene.check()).strays).toMatchObject([{ id: wrong.id }]);
+    expect((await scene.rotate().then(scene.check)).strays).toMatchObject([{ id: wrong.id }]);
+  });
+
   test('when the journal is new', async () => {
     const scene = setUp({ strategy: 'alternating' });
     await scene.rotate();

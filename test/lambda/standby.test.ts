@@ -92,10 +92,11 @@ test('where create is refused, the rotation goes on with the JWT and a warning',
   );
 });
 
-test('a firewall that blocks the create route alone does not stop rotation', async () => {
+test('a firewall that blocks the create route alone holds rotation up for an hour, and no longer', async () => {
   const scene = setUp();
   inject(scene.world, 'create', OUTAGES['firewall 403'], Infinity);
-  expect([await scene.rotate(), scene.count('create'), scene.count('rotate')]).toEqual([{}, 2, 1]);
+  expect([(await scene.rotate()).error, scene.count('rotate')]).toEqual([expect.stringMatching(/standbyToken/), 0]);
+  expect([await scene.world.pass(HOUR).then(scene.retry), scene.count('rotate')]).toEqual([{}, 1]);
   expect(scene.warnings()).toMatch(/15 minutes only/);
 });
 
@@ -111,7 +112,8 @@ test('it is revoked, and the rotation closed, if the new token is revoked on pur
 test('while create gets no answer and a JWT could not recover, the token is not put at risk', async () => {
   const scene = setUp({ switches: { jwtMay: 'nothing' } });
   inject(scene.world, 'create', status(503), Infinity);
-  expect((await scene.rotate()).error).toMatch(/standby token could not be created.*still works/);
+  await scene.rotate().then(() => scene.world.pass(2 * HOUR));
+  expect((await scene.retry()).error).toMatch(/standby token could not be created.*still works/);
   expect([scene.count('rotate'), scene.metric('RotationFailed')]).toEqual([0, []]);
 });
 

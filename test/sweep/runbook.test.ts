@@ -1,5 +1,6 @@
 import { transformSync } from 'esbuild';
 import { describe, expect, test } from 'vitest';
+import { OUTAGES } from '../../sandbox/enkryptify';
 import { ALARM_TOPIC } from '../../sandbox/monitoring';
 import { exits, setUpCommand } from '../support/command';
 import {
@@ -39,6 +40,17 @@ const INCIDENTS = {
     expect(await next()).toMatchObject([exits(1, /Token +dead/)]);
     expect(await next()).toMatchObject([exits(1, /Create a token/)]);
     expect(await next({ input: scene.tokens.create().value })).toMatchObject([OK]);
+  },
+  async 'Enkryptify is down, or a reply was lost'(scene, next) {
+    const { box } = scene;
+    inject(box, 'rotate', (_call, effect) => {
+      effect();
+      box.enkryptify.outage = OUTAGES['503'];
+    });
+    await scene.rotate();
+    expect(await next()).toMatchObject([exits(1, /Token +unreachable/)]);
+    box.enkryptify.outage = undefined;
+    expect([await next(), scene.works()]).toMatchObject([[exits(0, /Recovered/)], true]);
   },
   async 'The secret was overwritten by mistake'({ save, current, tokens }, next) {
     const token = current();

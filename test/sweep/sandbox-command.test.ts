@@ -32,6 +32,7 @@ test('sandbox prints variables and rehearsals that work, and stops cleanly', asy
   const input = await (await post('tokens')).text();
   expect(await command(['import', 'demo/empty'], { env, input })).toMatchObject({ code: 0 });
   expect(await command(['status'], { env })).toMatchObject(exits(0, /single +live.*alternating +live.*empty +live/s));
+  expect(await command(['rotate', 'demo/web'], { env })).toMatchObject(exits(0, /Rotated/));
   expect((await post('nonsense')).status).toBe(404);
   if (spawnSync('curl', ['--version']).status === 0) {
     const [, args] = /^# {3}npx enkryptify-rotator (exec .*curl.*)/m.exec(printed);
