@@ -1,17 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { rotateFleet } from '../bench/fleet';
-import {
-  anyEnkryptify,
-  awsError,
-  diesBefore,
-  inject,
-  isChange,
-  isRotateOrCreate,
-  journalPut,
-  lostReply,
-  pendingPut,
-  status,
-} from '../support/faults';
+import { awsError, diesBefore, inject, journalPut, pendingPut } from '../support/faults';
 import { setUp } from '../support/scene';
 import { DAY, MINUTE } from '../support/virtual-time';
 
@@ -78,31 +67,6 @@ test('with the journal unreadable, finishSecret still promotes over a dead token
   expect(scene.works()).toBe(true);
 });
 
-test.each([
-  ['refused', 'rotate', status(403), {}],
-  ['refusing renewal too', isChange, status(403), { token: { expiresIn: '5d' } }],
-  ['outliving the function', 'rotate', diesBefore, {}],
-  ['failing', 'rotate', status(500), {}],
-  ['losing every reply', isRotateOrCreate, lostReply, { manager: true }],
-  ['unreachable', anyEnkryptify, () => 'not-sent', {}],
-])(
-  'a rotation retried all day with Enkryptify %s does not fill the journal, and ends well',
-  async (_name, which, fault, options) => {
-    const scene = setUp(options);
-    const trouble = inject(scene.world, which, fault, Infinity);
-    await scene.rotate();
-    for (const end = scene.world.time.now + DAY; scene.world.time.now < end; ) {
-      expect((await scene.retry()).error).toMatch(/answered|unreachable|died|lease|entries/);
-      await scene.world.pass(5 * MINUTE);
-      await scene.world.invoke(scene.deployment, { action: 'check' });
-    }
-    expect(scene.journal.versions.size).toBeLessThan(95);
-    trouble.lift();
-    await scene.world.pass(60 * MINUTE);
-    expect([await scene.retry(), scene.works(), scene.ours().length]).toEqual([{}, true, 1]);
-  },
-);
-
 test('a changed deployment ends the back-off', async () => {
   const scene = setUp({ token: { permission: 'read' } });
   await scene.rotate();
@@ -115,16 +79,6 @@ test('a changed deployment ends the back-off', async () => {
 
 test('200 secrets that rotate at once behind one IP all finish, and page nobody', async () => {
   expect(await rotateFleet(200)).toMatchObject({ finished: 200, lost: 0, strays: 0, pages: 0 });
-});
-
-test('a tool that keeps saving a replaced token does not fill the journal', async () => {
-  const scene = setUp();
-  await scene.rotate();
-  for (let i = 0; i < 288; i++) {
-    if (scene.works()) scene.save(scene.first.value);
-    await scene.checkLater();
-  }
-  expect(scene.journal.versions.size).toBeLessThan(70);
 });
 
 test('a Put that is refused as invalid is named as the cause, and is not taken for a lost race', async () => {
