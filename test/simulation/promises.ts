@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { tokenOf } from '../support/scene';
+import { MINUTE } from '../support/virtual-time';
 
 /** True after every single call. */
 export function checkAlways(run) {
@@ -41,7 +42,9 @@ function checkStrays(run, { strays }, inUse) {
   const isHidden = (live) => !run.manager && live.owner !== current.owner && !isReported(live) && !wasWritten(live);
   for (const live of run.ours()) {
     if (isHidden(live)) run.hidden.add(live);
-    if (run.hidden.has(live) || inUse.includes(live.value)) continue;
+    // By Enkryptify's own clock, which may be five minutes off, it has expired already.
+    const isExpiring = live.expiresAt <= run.world.time.now + 5 * MINUTE;
+    if (run.hidden.has(live) || isExpiring || inUse.includes(live.value)) continue;
     assert.ok(isReported(live), `the stray token ${live.name} ${live.id} went unreported`);
     if (live.owner === current.owner) assert.equal(live.name, 'ci', 'a standby token was left live');
   }

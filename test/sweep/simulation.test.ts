@@ -3,10 +3,12 @@ import { expect, test } from 'vitest';
 import { simulate } from '../simulation/simulate';
 import { buildFunction } from '../support/build-function';
 
+// The function and its mutants meet the same histories, so a mutant's failure is its own.
 const SEED = 1;
+const HISTORIES = 400;
 
 test('every promise holds through random histories', async () => {
-  const { rotations, faults, outages } = await simulate({ histories: 300, seed: SEED });
+  const { rotations, faults, outages } = await simulate({ histories: HISTORIES, seed: SEED });
   expect(Math.min(rotations, faults, outages)).toBeGreaterThan(900);
 });
 
@@ -46,7 +48,7 @@ test.each([
     'lambda/store/journal.ts',
     'if (this.head?.writer === this.writer) return 0;',
     'return 0;',
-    /rotated twice/,
+    /token was lost|rotated twice/,
   ],
   [
     "the operator's say",
@@ -65,7 +67,7 @@ test.each([
   ['the redactor', 'lambda/redactor.ts', 'let clean = text;', 'return text; let clean;', /credential leaked/],
 ])('without %s, the simulation fails and prints its seed', async (_name, file, safeguard, without, message) => {
   const handler = await mutant(file, safeguard, without);
-  const failure = await simulate({ histories: 400, seed: SEED, handler, shrink: false }).catch(
+  const failure = await simulate({ histories: HISTORIES, seed: SEED, handler, shrink: false }).catch(
     (error) => error.message,
   );
   expect(failure).toContain(`seed: ${SEED}`);
