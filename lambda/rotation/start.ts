@@ -1,6 +1,6 @@
 import { HOUR } from '../clock';
 import { ApiError } from '../enkryptify/client';
-import { isTransient, RotationError, TransientError } from '../errors';
+import { RotationError, TransientError } from '../errors';
 import type { Run } from '../run';
 import { invalid } from '../secret-value';
 import { Overtaken } from '../store/journal';
@@ -115,7 +115,10 @@ async function withStandby(run: Run, planned: Plan, rotation: Calling, { labels 
   return rotation;
 }
 
-/** A new standby token whose intent was certainly not journalled is revoked at once. The check finds any other. */
+/**
+ * A new standby token is revoked at once if another invocation wrote the entry first. After any other failure the intent
+ * may have landed on an earlier try, so the token stays, and the check revokes it if no rotation claims it.
+ */
 async function declare(run: Run, rotation: Calling, updates?: Partial<State>): Promise<Calling> {
   const before = run.journal.state.rotation;
   try {
@@ -123,8 +126,7 @@ async function declare(run: Run, rotation: Calling, updates?: Partial<State>): P
   } catch (error) {
     const { standby, oldToken } = rotation;
     const isNew = standby && (before.phase === 'idle' || before.standby?.token !== standby.token);
-    const mayHaveLanded = isTransient(error) && !(error instanceof Overtaken);
-    if (isNew && !mayHaveLanded)
+    if (isNew && error instanceof Overtaken)
       await revokeOurs(run, [{ ...strayFromValue(standby), oursToRevoke: true }], [oldToken.token]);
     throw error;
   }

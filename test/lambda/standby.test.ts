@@ -42,7 +42,7 @@ test('retries use the same one, until it would no longer outlast an outage', asy
 test.each([
   ['its own reply is lost', 'create', lostReply, (scene) => scene.works()],
   ['rotate is refused', 'rotate', status(403), () => {}],
-  ['the intent cannot be written', journalPut, awsError('AccessDeniedException'), () => {}],
+  ['the intent cannot be written', journalPut, awsError('AccessDeniedException'), (scene) => scene.checkLater()],
   ['the function dies before the intent', 'create', diesAfter, (scene) => scene.checkLater()],
   ['its revocation fails', 'revoke', status(503), (scene, fault) => fault.lift() && scene.checkLater()],
   [
@@ -70,6 +70,14 @@ test.each([
   if (which === 'revoke' || fault === lostReply) expect(error).toBeUndefined();
   await then(scene, injected);
   expect([scene.count('create') > 0, scene.standbys(), scene.touched()]).toEqual([true, [], []]);
+});
+
+test('it is kept if its intent landed, although the repeat of that write was refused', async () => {
+  const scene = setUp({ switches: { jwtMay: 'nothing' } });
+  inject(scene.world, journalPut, awsError('AccessDeniedException'));
+  inject(scene.world, journalPut, lostReply);
+  inject(scene.world, 'rotate', lostReply);
+  expect([await scene.rotate(), scene.works(), scene.standbys()]).toEqual([{}, true, []]);
 });
 
 test("another secret's standby token is left alone", async () => {
