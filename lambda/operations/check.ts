@@ -36,7 +36,7 @@ export async function check(run: Run): Promise<CheckResult> {
   return result;
 }
 
-export function isLate({ rotation }: Health): boolean {
+function isLate({ rotation }: Health): boolean {
   return rotation === 'stuck' || rotation === 'overdue' || rotation === 'off';
 }
 
