@@ -44,7 +44,7 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
     /^arn:([^:]+):iam::(\d+):role\/(?:.*\/)?([^/]+)$/,
     'arn:$1:sts::$2:assumed-role/$3/',
   );
-  const requests: Entry[] = [];
+  let requests: Entry[] = [];
   const versionsSeenCurrent = new Set<unknown>();
 
   for (const event of events) {
@@ -91,7 +91,9 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
     const outcome = OUTCOMES[eventName];
 
     if (eventName === 'RotationStarted' && !(entry.rotationId && known?.rotationId)) {
-      const request = requests.splice(0).findLast((r) => sameId(r) && Date.parse(at) - Date.parse(r.at) < 60 * MINUTE);
+      const request = requests.findLast((r) => sameId(r) && Date.parse(at) - Date.parse(r.at) < 60 * MINUTE);
+      // Times are in whole seconds, so the request for the next rotation may be listed before this one's start.
+      requests = requests.filter((r) => !sameId(r));
       const startedBy = request?.by ?? 'the schedule';
       timeline.rotations.push({ rotationId: entry.rotationId, startedAt: at, startedBy, outcome: 'not ended' });
     } else if (outcome && known) Object.assign(known, { outcome, endedAt: at });

@@ -149,3 +149,20 @@ test('rotations whose events carry no id are paired by their order', () => {
     ['the schedule', 'not ended'],
   ]);
 });
+
+test("a request that is recorded before another rotation's start still counts for its own", () => {
+  const [scheduled, manual] = ['a', 'b'].map((digit) => digit.repeat(36));
+  const started = (id) => ({ eventName: 'RotationStarted', requestID: `Rotation-ci-${id}` });
+  const events = [
+    { eventName: 'RotateSecret', requestParameters: { clientRequestToken: manual } },
+    started(scheduled),
+    started(manual),
+  ];
+  const { rotations } = timelineOf(
+    events.map((event) => ({ eventTime: '2030-01-01T00:00:00Z', userIdentity: { arn: 'me' }, ...event })),
+  );
+  expect(rotations).toMatchObject([
+    { rotationId: scheduled, startedBy: 'the schedule' },
+    { rotationId: manual, startedBy: 'me' },
+  ]);
+});
