@@ -6,7 +6,8 @@ import { respectBackOff } from '../rotation/back-off';
 import { mayNotManage } from '../rotation/call';
 import { requireToken } from '../rotation/history';
 import type { Plan } from '../rotation/plan';
-import { needsStandby, preflight, warningWithoutStandby, whyNoStandby } from '../rotation/start';
+import { type SafetyNet, safetyNetOf } from '../rotation/standby';
+import { preflight } from '../rotation/start';
 import { requireWorkspace } from '../rotation/survey';
 import type { Run } from '../run';
 import type { Call } from '../store/journal-state';
@@ -23,7 +24,7 @@ export interface Diagnosis {
   readonly notChecked?: readonly string[];
   readonly nextCall?: Call['route'];
   /** What would recover a lost reply. Absent when a blocker came first. */
-  readonly safetyNet?: 'manager' | 'twin' | 'standby' | 'jwt' | 'none';
+  readonly safetyNet?: SafetyNet['safetyNet'];
 }
 
 /** A valid id that no token has. */
@@ -61,7 +62,13 @@ export async function diagnose(run: Run): Promise<Diagnosis> {
 
   const refusal = await testPermission(run, planned);
   if (refusal) blockers.push({ ...refusal, uncertain: true });
-  const { safetyNet, warning } = safetyNetOf(run, planned, refusal !== undefined);
+  const mayNotCreate = refusal && 'this token may not create a standby token';
+  const { safetyNet, warning } = safetyNetOf(
+    run.config,
+    planned.fallback ?? planned.rotation,
+    planned.survey,
+    mayNotCreate,
+  );
   const warnings = [...planned.warnings, warning, ownerWarning(run, planned), await historyWarning(run)];
   return {
     health,
@@ -126,19 +133,6 @@ async function testPermission(run: Run, planned: Plan): Promise<Trouble | undefi
   return hasStatus(error, 403)
     ? troubleOf(mayNotManage(run.config.managerArn !== undefined, 'rotate itself', error.problem))
     : undefined;
-}
-
-function safetyNetOf(
-  run: Run,
-  planned: Plan,
-  mayNotCreate: boolean,
-): Pick<Diagnosis, 'safetyNet'> & { warning?: string } {
-  if (run.config.managerArn) return { safetyNet: 'manager' };
-  const rotation = planned.fallback ?? planned.rotation;
-  if (!needsStandby(run, rotation)) return { safetyNet: 'twin' };
-  const why = whyNoStandby(run, rotation) ?? (mayNotCreate ? 'this token may not create a standby token' : undefined);
-  if (!why) return { safetyNet: 'standby' };
-  return { safetyNet: planned.survey.jwtProblem ? 'none' : 'jwt', warning: warningWithoutStandby(planned, why) };
 }
 
 function ownerWarning({ config }: Run, { survey }: Plan): string | undefined {

@@ -1,6 +1,6 @@
 import { showToken } from '../enkryptify/tokens';
 import { revokeOurs } from '../rotation/revoke';
-import { stillUnsettled, withoutValue } from '../rotation/strays';
+import { isSameStray, stillUnsettled, withoutValue } from '../rotation/strays';
 import { replaceStrays } from '../rotation/transitions';
 import type { Run } from '../run';
 import type { Stray } from '../store/journal-state';
@@ -17,8 +17,7 @@ export async function tidy(run: Run, assessment: Assessment): Promise<{ health: 
 
   const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
   const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;
-  const isLeft = (old: Stray): boolean =>
-    left.some(({ id, token }) => (old.token ? token === old.token : id === old.id));
+  const isLeft = (old: Stray): boolean => left.some((stray) => isSameStray(stray, old));
   if (!state.strays.every(isLeft) || unansweredCalls.length < state.unansweredCalls.length) {
     await replaceStrays(run, left, unansweredCalls);
   }

@@ -16,10 +16,12 @@
  * - A standby token is ours by its name, which is made from the secret's ARN.
  */
 import { MINUTE, SECOND } from '../clock';
+import type { Config } from '../config';
 import type { Attributes, ListedToken } from '../enkryptify/replies';
 import { fingerprint, isLive, sameAttributes } from '../enkryptify/tokens';
 import { LIFETIME_MS } from '../lifetime';
 import type { Call, Calling, CallRecord } from '../store/journal-state';
+import type { Description } from '../store/secret';
 
 type List = readonly ListedToken[];
 
@@ -49,8 +51,9 @@ export function isSettled({ callDeadline }: CallRecord, now: number): boolean {
   return now > callDeadline + LATE_CALL_MS + LIST_LAG_MS;
 }
 
-export function standbyName(secretArn: string): string {
-  return `enkryptify-rotator standby ${fingerprint(secretArn).slice(0, 16)}`;
+/** The deployment may name the secret by a part of its ARN, so the one that Secrets Manager gives is preferred. */
+export function standbyName({ secretArn }: Config, { arn = secretArn }: Description): string {
+  return `enkryptify-rotator standby ${fingerprint(arn).slice(0, 16)}`;
 }
 
 export function tokensBeforeCall(list: List, attributes: Attributes, now: number): CallRecord['tokensBeforeCall'] {

@@ -7,7 +7,7 @@ import type { View } from '../run';
 import type { Call, Calling, Stray } from '../store/journal-state';
 import { type Finding, findEffect, findEffectOnLostToken, isSettled } from './evidence';
 import { credentialsOf, currentSurvivesCall } from './rotation';
-import { strayFromList } from './strays';
+import { markedToRevoke, strayFromList } from './strays';
 
 /** What to do about a call that got no answer. */
 export type Decision =
@@ -73,10 +73,7 @@ function decide(rotation: Calling, evidence: Evidence, create: Call): Decision {
 
   switch (finding.is) {
     case 'made':
-      return recover(
-        found[0],
-        stillLost.map((earlier) => ({ ...earlier, oursToRevoke: true })),
-      );
+      return recover(found[0], stillLost.map(markedToRevoke));
     case 'ambiguous':
       return {
         to: 'recover',

@@ -1,4 +1,4 @@
-import { DAY, isoTime } from '../clock';
+import { isoTime } from '../clock';
 import type { Config } from '../config';
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { attributesOf, findListed, findLive, prefixOf, sameAttributes, withListing } from '../enkryptify/tokens';
@@ -8,11 +8,18 @@ import type { Calling, State } from '../store/journal-state';
 import type { FilledVersion, Snapshot } from '../store/secret';
 import { tokensBeforeCall } from './evidence';
 import { baseOf } from './rotation';
-import { findStrays, mergeStrays, notAmong, standbysIn, stillUnsettled, strayFromList, strayFromValue } from './strays';
+import { isReusable } from './standby';
+import {
+  findStrays,
+  markedToRevoke,
+  mergeStrays,
+  notAmong,
+  standbysIn,
+  stillUnsettled,
+  strayFromList,
+  strayFromValue,
+} from './strays';
 import { type Survey, survey, withJournalDetails } from './survey';
-
-/** A standby token is used again only if it would still outlast an outage of three days. */
-const STANDBY_NEEDS_MS = 3.5 * DAY;
 
 type Choice = Pick<Calling, 'call' | 'owner' | 'invalidatedByCall' | 'nextTwin' | 'revokeAfterPromotion'>;
 
@@ -46,18 +53,14 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
     : chooseWithoutList(oldToken, twin);
 
   const earlier = state.rotation.phase === 'calling' ? state.rotation.standby : undefined;
-  const earlierListed = earlier && list && listed && findLive(list, earlier, now);
-  const fits = earlierListed && sameAttributes({ ...earlierListed, name: listed.name }, listed);
-  const standby = fits && earlierListed.expiresAt - now > STANDBY_NEEDS_MS ? earlier : undefined;
+  const standby = earlier && isReusable(earlier, surveyed, now) ? earlier : undefined;
   // Once our intent is in the journal, the invocation that made any other standby token can no longer use it.
-  const otherStandbys = [
+  const standbys = [
     ...(earlier ? [strayFromValue(earlier)] : []),
-    ...standbysIn(list ?? [], snapshot.labels.arn ?? config.secretArn, now).map(strayFromList),
-  ].map((stray) => ({ ...stray, oursToRevoke: true }));
-  const strays = notAmong(mergeStrays(await findStrays(view, snapshot, oldToken, list), otherStandbys), oldToken, [
-    twin,
-    standby,
-  ]);
+    ...standbysIn(view, snapshot, list ?? []).map(strayFromList),
+  ];
+  const found = mergeStrays(await findStrays(view, snapshot, oldToken, list), standbys.map(markedToRevoke));
+  const strays = notAmong(found, oldToken, [twin, standby]);
 
   const managerToken = workspace.manager?.token;
   const caller = managerToken && list ? findListed(list, { token: managerToken }, now) : listed;

@@ -26,20 +26,27 @@ export function strayFromValue(token: Token): Stray {
   return { ...token, id: token.prefix ? token.id : undefined, prefix: prefixOf(token) };
 }
 
+/** For a stray that is certainly the rotator's own. */
+export function markedToRevoke(stray: Stray): Stray {
+  return { ...stray, oursToRevoke: true };
+}
+
 /** What may be said of a stray outside the journal. */
 export function withoutValue({ id, prefix, name, listed }: Stray): Stray {
   return { id, prefix, name, listed };
 }
 
+export function isSameStray(a: Stray, b: Stray): boolean {
+  return a.token && b.token ? a.token === b.token : a.id === b.id && a.prefix === b.prefix;
+}
+
 export function mergeStrays(...lists: (readonly Stray[])[]): Stray[] {
   const merged: Stray[] = [];
   for (const stray of lists.flat()) {
-    const isSame = (other: Stray): boolean =>
-      stray.token && other.token ? stray.token === other.token : stray.id === other.id && stray.prefix === other.prefix;
-    const index = merged.findIndex(isSame);
-    if (index < 0) merged.push(stray);
-    else
-      merged[index] = { ...stray, ...merged[index], oursToRevoke: stray.oursToRevoke || merged[index]?.oursToRevoke };
+    const index = merged.findIndex((other) => isSameStray(stray, other));
+    const earlier = merged[index];
+    if (earlier) merged[index] = { ...stray, ...earlier, oursToRevoke: stray.oursToRevoke || earlier.oursToRevoke };
+    else merged.push(stray);
   }
   return merged.slice(-MAX_STRAYS);
 }
@@ -115,25 +122,21 @@ export async function stillLive(
 }
 
 /** Tokens whose value never arrived: those of unanswered calls, and standby tokens that no invocation can still claim. */
-function leftInList({ journal, clock, config }: View, { labels }: Snapshot, list: List): Stray[] {
+function leftInList(view: View, snapshot: Snapshot, list: List): Stray[] {
+  const { journal, clock } = view;
   const now = clock.now();
   const mayBeOurs = journal.state.unansweredCalls.flatMap((record) => {
     const finding = findEffect(record, list, now);
     return [...candidates(record, list, now), ...(finding.is === 'made' ? finding.tokens : [])];
   });
   const bornBefore = now - clock.remainingMs() - 2 * MINUTE;
-  const abandoned = standbysIn(list, labels.arn ?? config.secretArn, now).filter(
-    ({ createdAt }) => createdAt < bornBefore,
-  );
-  return [
-    ...mayBeOurs.map(strayFromList),
-    ...abandoned.map((listed) => ({ ...strayFromList(listed), oursToRevoke: true })),
-  ];
+  const abandoned = standbysIn(view, snapshot, list).filter(({ createdAt }) => createdAt < bornBefore);
+  return [...mayBeOurs.map(strayFromList), ...abandoned.map(strayFromList).map(markedToRevoke)];
 }
 
-export function standbysIn(list: List, secretArn: string, now: number): ListedToken[] {
-  const name = standbyName(secretArn);
-  return list.filter((listed) => listed.name === name && isLive(listed, now));
+export function standbysIn({ config, clock }: View, { labels }: Snapshot, list: List): ListedToken[] {
+  const name = standbyName(config, labels);
+  return list.filter((listed) => listed.name === name && isLive(listed, clock.now()));
 }
 
 /** The other tokens that the secret has held since the last rotation. With a new journal, that includes any twin. */

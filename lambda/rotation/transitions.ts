@@ -26,7 +26,7 @@ import type { Calling, CallRecord, Issued, Rotation, State, Stray } from '../sto
 import { type Attempt, backOffOf, failuresOf, requireRoom } from './back-off';
 import { withKilled } from './killed-values';
 import { killedByCall } from './rotation';
-import { mergeStrays, strayFromValue } from './strays';
+import { markedToRevoke, mergeStrays, strayFromValue } from './strays';
 
 type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory'>;
 
@@ -124,8 +124,7 @@ export function keptAfter(state: State, rotation: Rotation, ending: Ending): Pic
 /** Every other token that the rotation or the journal knows of. Those that are certainly ours to revoke are marked. */
 export function straysAfter(state: State, rotation: Rotation, ending: Ending): Stray[] {
   const { standby, lostToken, oldToken, invalidatedByCall } = rotation;
-  const marked = (stray: Stray): Stray => ({ ...stray, oursToRevoke: true });
-  const standbys = standby ? [marked(strayFromValue(standby))] : [];
+  const standbys = standby ? [markedToRevoke(strayFromValue(standby))] : [];
   if (rotation.phase === 'calling') {
     return mergeStrays('strays' in ending ? (ending.strays ?? []) : [], lostToken ? [lostToken] : [], standbys);
   }
@@ -133,9 +132,9 @@ export function straysAfter(state: State, rotation: Rotation, ending: Ending): S
   const ours = [...(ending.outcome === 'rejected' ? [] : revokeAfterPromotion), ...(call ? [newToken] : [])];
   const others = [oldToken, newToken, state.active, state.twin].filter((token) => token !== undefined);
   const { active, twin } = keptAfter(state, rotation, ending);
-  const withValues = [...ours.map(strayFromValue).map(marked), ...others.map(strayFromValue)];
+  const withValues = [...ours.map(strayFromValue).map(markedToRevoke), ...others.map(strayFromValue)];
   return mergeStrays(
-    lostToken ? [marked(lostToken)] : [],
+    lostToken ? [markedToRevoke(lostToken)] : [],
     withValues.filter(({ token }) => ![active, twin, invalidatedByCall].some((other) => other?.token === token)),
     standbys,
   );

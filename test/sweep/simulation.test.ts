@@ -24,9 +24,9 @@ function mutant(file, safeguard, without) {
 test.each([
   [
     'the standby token',
-    'lambda/rotation/start.ts',
-    'if (standby || !needsStandby(run, rotation))',
-    'if (true)',
+    'lambda/rotation/standby.ts',
+    'if (standby) return rotation;',
+    'return rotation;',
     /token was lost/,
   ],
   [

@@ -1,0 +1,80 @@
+/**
+ * The standby token: a second token that outlives the rotate call, and so can recover a lost reply however long an
+ * outage lasts. It is made here, journalled with the intent, and revoked with the strays when the rotation ends.
+ */
+import { DAY, HOUR } from '../clock';
+import type { Config } from '../config';
+import { ApiError } from '../enkryptify/client';
+import type { Token } from '../enkryptify/replies';
+import { findLive, sameAttributes } from '../enkryptify/tokens';
+import { TransientError } from '../errors';
+import type { Run } from '../run';
+import type { Calling } from '../store/journal-state';
+import type { Snapshot } from '../store/secret';
+import { standbyName } from './evidence';
+import { currentSurvivesCall } from './rotation';
+import type { Survey } from './survey';
+
+/** A standby token is used again only if it would still outlast an outage of three days. */
+const MUST_LAST_MS = 3.5 * DAY;
+
+/** What would recover a lost reply. The warning comes with the last two, which a long outage defeats. */
+export interface SafetyNet {
+  readonly safetyNet: 'manager' | 'twin' | 'standby' | 'jwt' | 'none';
+  readonly warning?: string;
+}
+
+export class StandbyUnanswered extends TransientError {}
+
+/** `refusal` says why Enkryptify will not create a standby token, if that is known. */
+export function safetyNetOf(config: Config, rotation: Calling, { jwtProblem }: Survey, refusal?: string): SafetyNet {
+  if (config.managerArn) return { safetyNet: 'manager' };
+  if (currentSurvivesCall(rotation)) return { safetyNet: 'twin' };
+  const cannot = rotation.attributes ? refusal : 'a standby token cannot be made without the token list';
+  const why = config.standby ? cannot : 'standbyToken is off';
+  if (!why) return { safetyNet: 'standby' };
+  if (!jwtProblem) {
+    const warning = `A lost reply can be recovered for 15 minutes only, with a JWT, because ${why}.`;
+    return { safetyNet: 'jwt', warning };
+  }
+  const warning = `No safety net: ${why}, and ${jwtProblem}. A lost reply would lose the token. A manager secret mends that.`;
+  return { safetyNet: 'none', warning };
+}
+
+/** Whether an earlier attempt's standby token is live, has the current token's rights, and has enough time left. */
+export function isReusable(standby: Token, { listing }: Survey, now: number): boolean {
+  const listed = listing && findLive(listing.list, standby, now);
+  if (!listed || listed.expiresAt - now <= MUST_LAST_MS) return false;
+  return sameAttributes({ ...listed, name: listing.listed.name }, listing.listed);
+}
+
+/** Creates the standby token, if the rotation needs one and has none. If Enkryptify refuses, the JWT has to do. */
+export async function withStandby(
+  { config, clock, enkryptify, log }: Pick<Run, 'config' | 'clock' | 'enkryptify' | 'log'>,
+  rotation: Calling,
+  survey: Survey,
+  { labels }: Snapshot,
+): Promise<Calling> {
+  const { attributes, oldToken, standby } = rotation;
+  if (standby) return rotation;
+  let refusal: string | undefined;
+  if (attributes && safetyNetOf(config, rotation, survey).safetyNet === 'standby') {
+    try {
+      const name = standbyName(config, labels);
+      return { ...rotation, standby: await enkryptify.create(oldToken.token, { ...attributes, name }, '5d') };
+    } catch (error) {
+      if (!(error instanceof ApiError) || error.status === 401) throw error;
+      // A create route that stays broken must not stop rotation for good, so after an hour that counts as a refusal.
+      const waitedMs = clock.now() - (labels.changedAt ?? 0);
+      const routeIsBroken = waitedMs > HOUR && error.failure === 'unknown' && !survey.jwtProblem;
+      if (error.failure !== 'refused' && !routeIsBroken) {
+        const problem = `The standby token could not be created, and standbyToken is on. ${error.problem}`;
+        throw new StandbyUnanswered('enkryptify', problem);
+      }
+      refusal = `no standby token could be created (${error.problem.replace(/\.$/, '')})`;
+    }
+  }
+  const { warning } = safetyNetOf(config, rotation, survey, refusal);
+  if (warning) log('warn', warning);
+  return rotation;
+}
