@@ -24,7 +24,7 @@ export async function liveTokensIn(
   for (const token of new Set(versions.map((version) => tokenIn(version?.text)?.token))) {
     if (!token || token === next.token) continue;
     const { state, listed } = await examine(run, { token }, [next.token]);
-    if (state !== 'dead') live.push(listed ? withListing({ token }, listed) : { token });
+    if (state !== 'dead') live.push(withListing({ token }, listed));
   }
   return live;
 }

@@ -1,5 +1,5 @@
+import type { Trouble } from '../lambda/errors';
 import { WAIT_FOR_RETRY } from '../lambda/errors';
-import type { Trouble } from './errors';
 
 /** The troubles whose cure may take more than a sentence, and the heading that the runbook gives it under. */
 const SECTIONS: readonly (readonly [RegExp, string])[] = [

@@ -1,10 +1,4 @@
-import { RotationError } from '../lambda/errors';
-
-/** Something that is wrong, and the way out. `nextStep` names commands in backticks, as the function's errors do. */
-export interface Trouble {
-  readonly problem: string;
-  readonly nextStep: string;
-}
+import { RotationError, type Trouble } from '../lambda/errors';
 
 /** A failure with a known cause. Its next step is printed apart, with commands that can be pasted. */
 export class CommandError extends Error implements Trouble {

@@ -2,12 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RotateSecretCommand } from '@aws-sdk/client-secrets-manager';
 import { SECOND } from '../lambda/clock';
+import type { Trouble } from '../lambda/errors';
 import type { Diagnosis } from '../lambda/operations/doctor';
 import type { Health } from '../lambda/operations/health';
 import { blockingVersion, type Secret } from '../lambda/store/secret';
 import type { Context } from './aws';
 import type { Deployment } from './deployment';
-import { CommandError, explain, type Trouble } from './errors';
+import { CommandError, explain } from './errors';
 import { thenRecover } from './health';
 
 const SEE_STATUS = 'Run `enkryptify-rotator status` to see how it ends.';

@@ -1,7 +1,7 @@
 import { showToken } from '../lambda/enkryptify/tokens';
+import type { Trouble } from '../lambda/errors';
 import type { Health } from '../lambda/operations/health';
 import type { Resources } from './deployment';
-import type { Trouble } from './errors';
 import { type Line, shortTime } from './terminal';
 
 /** The state of one secret, as rows. */

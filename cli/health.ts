@@ -1,6 +1,6 @@
 import { showToken } from '../lambda/enkryptify/tokens';
+import type { Trouble } from '../lambda/errors';
 import type { Health } from '../lambda/operations/health';
-import type { Trouble } from './errors';
 
 const RECOVER_TOKEN = 'Run `enkryptify-rotator recover`, which looks for a live token and puts it back.';
 

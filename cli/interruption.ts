@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import type { Trouble } from './errors';
+import type { Trouble } from '../lambda/errors';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 

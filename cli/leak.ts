@@ -53,7 +53,7 @@ export async function stateOfLeak(run: Run, tokens: readonly string[]): Promise<
   for (const token of tokens) {
     if (answers.get(token) === 'live') {
       const { state, listed } = await examine(run, { token }, comparedWith);
-      if (state !== 'dead') working.push(listed ? withListing({ token }, listed) : { token });
+      if (state !== 'dead') working.push(withListing({ token }, listed));
     } else if (answers.get(token) !== 'dead' || !(await isRejected(run, token, comparedWith))) {
       untested.push({ token });
     }
@@ -79,7 +79,7 @@ export async function killAll(withManager: Run, tokens: readonly string[]): Prom
     const listedAsDead = listed && !list?.some((other) => hasPrefix(token, other) && isLive(other, now));
     const look = (): Promise<boolean> => isRejected(run, token, [bearer]);
     if (listedAsDead || (await look())) continue;
-    const known = listed ? withListing({ token }, listed) : { token };
+    const known = withListing({ token }, listed);
     const result = list ? await revoke(run, strayFromValue(known), [bearer]).catch(() => 'left') : 'left';
     if (result === 'left' && !(await lookUntil(run.clock, look, (dead) => (dead ? 0 : PATIENCE_MS)))) {
       survivors.push(known);

@@ -1,10 +1,11 @@
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
 import { type Clock, DAY, HOUR, MINUTE } from '../lambda/clock';
 import { regionOf, UUID } from '../lambda/config';
+import type { Trouble } from '../lambda/errors';
 import { version } from '../package.json';
 import type { AwsOptions, Context } from './aws';
 import type { ExecOptions } from './commands/exec';
-import { explain, type Trouble } from './errors';
+import { explain } from './errors';
 import { type Outputs, type Report, Terminal } from './terminal';
 
 /** A report to print, or only an exit code. */

@@ -1,6 +1,7 @@
 import { styleText } from 'node:util';
+import type { Trouble } from '../lambda/errors';
 import { Redactor } from '../lambda/redactor';
-import { inOneLine, type Trouble } from './errors';
+import { inOneLine } from './errors';
 import { besideLabel, WIDTH, wrap } from './layout';
 import { ownCommandsIn, splitNextStep, type Target } from './next-step';
 import { clearProgress, showProgress } from './progress-line';

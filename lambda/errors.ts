@@ -52,7 +52,7 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Rotatio
   return error instanceof RotationError && codes.includes(error.code);
 }
 
-/** A problem, and what to do about it. */
+/** A problem, and what to do about it. `nextStep` names commands in backticks. */
 export interface Trouble {
   readonly problem: string;
   readonly nextStep: string;

@@ -2,6 +2,7 @@ import type { Clock } from './clock';
 import type { Config } from './config';
 import type { Enkryptify } from './enkryptify/client';
 import type { Token } from './enkryptify/replies';
+import { prefixOf } from './enkryptify/tokens';
 import type { Workspace, WorkspaceReader } from './enkryptify/workspace';
 import type { Trouble } from './errors';
 import type { MetricName } from './metric-names';
@@ -23,7 +24,7 @@ export interface View {
   readonly config: Config;
   readonly clock: Clock;
   readonly secret: SecretReader;
-  readonly journal: Pick<Journal, 'state' | 'leasedForMs' | 'catchUp'>;
+  readonly journal: Pick<Journal, 'state' | 'isEmpty' | 'leasedForMs' | 'load' | 'catchUp' | 'proveWritable'>;
   readonly workspace: WorkspaceReader;
   readonly enkryptify: Pick<Enkryptify, 'ping' | 'exchange' | 'list'>;
   readonly memory: Readonly<Memory>;
@@ -42,4 +43,10 @@ export interface Run extends View {
   readonly enkryptify: Enkryptify;
   readonly memory: Memory;
   readonly metric: (name: MetricName, value: number) => void;
+}
+
+/** Names this token in the invocation's later log lines. */
+export function traceToken({ trace }: Pick<View, 'trace'>, token: Token): void {
+  trace.tokenId = token.id;
+  trace.prefix = prefixOf(token);
 }

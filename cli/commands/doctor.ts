@@ -1,11 +1,12 @@
 import { CloudTrailClient, DescribeTrailsCommand, GetTrailStatusCommand } from '@aws-sdk/client-cloudtrail';
 import { readConfig } from '../../lambda/config';
+import type { Trouble } from '../../lambda/errors';
 import type { Diagnosis } from '../../lambda/operations/doctor';
 import type { Health } from '../../lambda/operations/health';
 import type { Context } from '../aws';
 import { Deployment } from '../deployment';
 import { forDoctor } from '../doctor-advice';
-import { explain, isDenied, type Trouble } from '../errors';
+import { explain, isDenied } from '../errors';
 import { checkIfAble, type Finding } from '../finding';
 import { rotationTrouble, warningsOf } from '../health';
 import { conclusion, currentToken, resourceRows } from '../health-report';

@@ -1,9 +1,10 @@
 import { paginateListSecrets } from '@aws-sdk/client-secrets-manager';
+import type { Trouble } from '../../lambda/errors';
 import type { Health } from '../../lambda/operations/health';
 import type { Context } from '../aws';
 import { Deployment, type Resources } from '../deployment';
 import { scheduledForDeletion } from '../describe-secret';
-import { explain, inOneLine, type Trouble } from '../errors';
+import { explain, inOneLine } from '../errors';
 import { troublesOf } from '../health';
 import { conclusion, healthRows, problemRows, resourceRows } from '../health-report';
 import { type Line, type Report, shortTime, table } from '../terminal';

@@ -30,8 +30,11 @@ export function findLive(list: readonly ListedToken[], token: Token, now: number
   return idAgrees && isLive(listed, now) ? listed : undefined;
 }
 
-export function withListing({ token }: Token, { id, prefix, name, expiresAt }: ListedToken): Token {
-  return { token, id, prefix, name, expiresAt };
+/** A token with what the list says of it. One that the list does not show stays as it is. */
+export function withListing(token: Token, listed: ListedToken | undefined): Token {
+  if (!listed) return token;
+  const { id, prefix, name, expiresAt } = listed;
+  return { token: token.token, id, prefix, name, expiresAt };
 }
 
 export function attributesOf({ name, permission, scope }: Attributes): Attributes {

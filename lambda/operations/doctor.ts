@@ -6,10 +6,10 @@ import { respectBackOff } from '../rotation/back-off';
 import { mayNotManage } from '../rotation/call';
 import { requireToken } from '../rotation/history';
 import type { Plan } from '../rotation/plan';
+import { preflight } from '../rotation/preflight';
 import { type SafetyNet, safetyNetOf } from '../rotation/standby';
-import { preflight } from '../rotation/start';
 import { requireWorkspace } from '../rotation/survey';
-import type { Run } from '../run';
+import type { Run, View } from '../run';
 import type { Call } from '../store/journal-state';
 import { findLiveToken } from './find-live-token';
 import { type Assessment, assess, type Health } from './health';
@@ -27,11 +27,14 @@ export interface Diagnosis {
   readonly safetyNet?: SafetyNet['safetyNet'];
 }
 
+/** The rotate route is called for a token that does not exist, only to see how it is refused. */
+type Tester = View & Pick<Run, 'enkryptify' | 'workspace'>;
+
 /** A valid id that no token has. */
 const NO_SUCH_TOKEN = '00000000-0000-4000-8000-000000000000';
 
 /** A rotation's own checks, from where a rotation runs and with its permissions. It changes nothing. */
-export async function diagnose(run: Run): Promise<Diagnosis> {
+export async function diagnose(run: Tester): Promise<Diagnosis> {
   const blockers: Diagnosis['blockers'][number][] = [];
   const attempt = async <T>(action: () => Promise<T>): Promise<T | undefined> => {
     try {
@@ -81,16 +84,16 @@ export async function diagnose(run: Run): Promise<Diagnosis> {
 }
 
 /** Advises creating a token only when there is none to put back. */
-async function noLiveToken(run: Run, assessment: Assessment): Promise<RotationError> {
+async function noLiveToken(view: View, assessment: Assessment): Promise<RotationError> {
   const { snapshot, current } = assessment;
   const what = current
     ? `Enkryptify rejects the secret's token ${showValue(current)} as revoked or expired.`
     : (assessment.trouble?.problem ?? '');
   const recover = 'Run `enkryptify-rotator recover`.';
-  if (run.journal.state.rotation.phase !== 'idle')
+  if (view.journal.state.rotation.phase !== 'idle')
     return new RotationError('token-dead', `${what} A rotation was left open.`, recover);
   try {
-    const { token, place } = await findLiveToken(run, snapshot);
+    const { token, place } = await findLiveToken(view, snapshot);
     return new RotationError('token-dead', `${what} The live token ${showValue(token)} is in ${place}.`, recover);
   } catch (error) {
     if (!hasCode(error, 'token-dead')) throw error;
@@ -99,7 +102,7 @@ async function noLiveToken(run: Run, assessment: Assessment): Promise<RotationEr
 }
 
 /** Where no route verifies a token, the API URL may be wrong, or the API may offer the rotate route alone. */
-async function testRotateRoute({ enkryptify, config }: Run, token: Token): Promise<void> {
+async function testRotateRoute({ enkryptify, config }: Tester, token: Token): Promise<void> {
   const gets = async (status: number, call: Promise<unknown>): Promise<boolean> =>
     hasStatus(await call.catch((error: unknown) => error), status);
   // A route that exists answers 401 to a made-up credential.
@@ -117,13 +120,13 @@ async function testRotateRoute({ enkryptify, config }: Run, token: Token): Promi
 }
 
 /** The token whose rights the calls have: the manager's, or else the secret's own. */
-function callerOf({ workspace, clock }: Run, { survey: { listing } }: Plan): ListedToken | undefined {
+function callerOf({ workspace, clock }: View, { survey: { listing } }: Plan): ListedToken | undefined {
   const token = workspace.manager?.token;
   return token && listing ? findListed(listing.list, { token }, clock.now()) : listing?.listed;
 }
 
 /** A token with fewer than full rights may be unable to manage tokens. Rotating one that does not exist shows that. */
-async function testPermission(run: Run, planned: Plan): Promise<Trouble | undefined> {
+async function testPermission(run: Tester, planned: Plan): Promise<Trouble | undefined> {
   const caller = callerOf(run, planned);
   if (caller?.permission === 'read-write' && (caller.scope as { all?: boolean } | null)?.all) return undefined;
   const call = run.workspace.authorized([planned.rotation.oldToken.token], (bearer) =>
@@ -135,7 +138,7 @@ async function testPermission(run: Run, planned: Plan): Promise<Trouble | undefi
     : undefined;
 }
 
-function ownerWarning({ config }: Run, { survey }: Plan): string | undefined {
+function ownerWarning({ config }: View, { survey }: Plan): string | undefined {
   if (!config.managerArn || survey.listing?.listed.isOwner !== false) return undefined;
   return (
     'The token and its manager have different owners. A token that the manager creates, as a renewal or a twin, ' +
@@ -143,7 +146,7 @@ function ownerWarning({ config }: Run, { survey }: Plan): string | undefined {
   );
 }
 
-async function historyWarning({ secret }: Run): Promise<string | undefined> {
+async function historyWarning({ secret }: View): Promise<string | undefined> {
   if (await secret.versionIds().catch(() => [])) return undefined;
   return (
     "The function's role lacks secretsmanager:ListSecretVersionIds. Rotation works without it, but `recover` and the " +
@@ -151,7 +154,7 @@ async function historyWarning({ secret }: Run): Promise<string | undefined> {
   );
 }
 
-function notChecked({ journal }: Run, planned: Plan, safetyNet: Diagnosis['safetyNet']): string[] {
+function notChecked({ journal }: View, planned: Plan, safetyNet: Diagnosis['safetyNet']): string[] {
   const { route } = planned.rotation.call;
   const limit = 'The workspace may have a limit of tokens.';
   return [

@@ -36,7 +36,7 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
       ? listed.type !== 'cli' && (wasInUse || names.length === 0 || names.includes(listed.name))
       : list.length === 0;
     if (liveness === 'dead' || !fits || token.token === workspace.manager?.token) continue;
-    return { token: listed ? withListing(token, listed) : token, place };
+    return { token: withListing(token, listed), place };
   }
   const searched = (await view.secret.versionIds())
     ? 'any earlier version of the secret'

@@ -7,7 +7,7 @@ import { requireToken } from '../rotation/history';
 import { currentSurvivesCall } from '../rotation/rotation';
 import { findStrays, notAmong, withoutValue } from '../rotation/strays';
 import { withJournalDetails } from '../rotation/survey';
-import type { Run, View } from '../run';
+import { traceToken, type View } from '../run';
 import type { Stray } from '../store/journal-state';
 import { blockingVersion, type Snapshot } from '../store/secret';
 import { mustLastUntil, type RotationStatus, rotationStatus, tokenChangedAt } from './schedule';
@@ -51,11 +51,11 @@ export interface Assessment {
   readonly trouble?: Trouble;
 }
 
-export async function status(run: Run): Promise<Health> {
-  await run.journal.load();
+export async function status(view: View): Promise<Health> {
+  await view.journal.load();
   // A journal that was deleted reads like one that is empty. Only a write tells them apart.
-  const blocker = run.journal.isEmpty ? await run.journal.proveWritable().catch(troubleOf) : undefined;
-  const { health } = await assess(run);
+  const blocker = view.journal.isEmpty ? await view.journal.proveWritable().catch(troubleOf) : undefined;
+  const { health } = await assess(view);
   return blocker ? { ...health, blocker } : health;
 }
 
@@ -107,8 +107,8 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
     const version = await requireToken(view, snapshot);
     const stored = withJournalDetails(state, version.value);
     const { state: liveness, problem, list, listed } = await view.workspace.examine(stored, { tries: 3 });
-    const current = listed ? withListing(stored, listed) : stored;
-    Object.assign(view.trace, { tokenId: current.id, prefix: prefixOf(current) });
+    const current = withListing(stored, listed);
+    traceToken(view, current);
     const rotating =
       liveness === 'dead' &&
       rotation.phase !== 'idle' &&

@@ -87,7 +87,7 @@ async function clearBlockingPending(run: Run): Promise<string | undefined> {
       const problem = `AWSPENDING is kept, because its token ${showValue(pending)} may be the only live one.`;
       throw new TransientError('enkryptify', problem);
     }
-    const stray = strayFromValue(listed ? withListing(pending, listed) : pending);
+    const stray = strayFromValue(withListing(pending, listed));
     const { strays } = run.journal.state;
     if (!strays.some(({ token }) => token === pending.token) && state !== 'dead')
       await replaceStrays(run, [...strays, stray]);

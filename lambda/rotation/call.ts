@@ -1,9 +1,9 @@
 import { SECOND } from '../clock';
 import { ApiError, hasStatus } from '../enkryptify/client';
 import type { Token } from '../enkryptify/replies';
-import { prefixOf, showValue } from '../enkryptify/tokens';
+import { showValue } from '../enkryptify/tokens';
 import { messageOf, RESTORE_A_TOKEN, RotationError, RUN_RECOVER, TransientError, troubleOf } from '../errors';
-import type { Run, View } from '../run';
+import { type Run, traceToken, type View } from '../run';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
 import { failuresOf } from './back-off';
@@ -44,7 +44,7 @@ export async function callUntilIssued(
       if (mayHaveActed && !currentSurvivesCall(rotation)) run.observed.currentWorks = false;
       if (!(answer instanceof ApiError)) {
         run.memory.unsaved = { callDeadline: rotation.callDeadline, token: answer };
-        Object.assign(run.trace, { tokenId: answer.id, prefix: prefixOf(answer) });
+        traceToken(run, answer);
         return issuedBy(rotation, answer);
       }
       const callsInDoubt = rotation.callsInDoubt - Number(!mayHaveActed);

@@ -1,12 +1,10 @@
-import { isoTime } from '../clock';
-import type { Token } from '../enkryptify/replies';
-import { prefixOf } from '../enkryptify/tokens';
 import { messageOf } from '../errors';
 import type { Run } from '../run';
-import type { Rotation, Stray } from '../store/journal-state';
+import type { Rotation } from '../store/journal-state';
 import { isStoreError } from '../store/secret';
+import { logAuditRecord } from './audit-record';
 import { revokeOurs } from './revoke';
-import { credentialsOf, isOwnVersion, killedByCall } from './rotation';
+import { credentialsOf, isOwnVersion } from './rotation';
 import { mergeStrays, notAmong, STRAY_ADVICE, stillLive, withoutValue } from './strays';
 import { type Ending, endRotation, keptAfter, type Reviewed, replaceStrays, straysAfter } from './transitions';
 
@@ -44,46 +42,13 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
       );
     }
   }
-  logAudit(run, rotation, ending, inUse, strays);
+  if (strays.left.length > 0) run.log('warn', STRAY_ADVICE, { strays: strays.left.map(withoutValue) });
+  logAuditRecord(run.log, rotation, ending, inUse, strays);
 }
 
 /** AWSPENDING on a version that will never be current would block every later rotation, and deploys too. */
 export async function clearPending({ secret }: Pick<Run, 'secret'>, versionId: string): Promise<void> {
   await secret.move('AWSPENDING', versionId).catch((error: unknown) => {
     if (!isStoreError(error, 'conflict', 'not-found', 'refused')) throw error; // these mean that it is not there
-  });
-}
-
-function logAudit(
-  { log }: Pick<Run, 'log'>,
-  rotation: Rotation,
-  { outcome }: Ending,
-  inUse: Token,
-  { left, revoked }: Reviewed,
-): void {
-  const summary = (token: Token | Stray): object => ({
-    tokenId: token.id,
-    prefix: token.prefix ?? prefixOf(token as Token),
-    expiresAt: isoTime(token.expiresAt),
-  });
-  const strays = left.map(withoutValue);
-  if (strays.length > 0) log('warn', STRAY_ADVICE, { strays });
-  if (outcome === 'refused' || outcome === 'dropped') return; // nothing was changed, and the rotation may be tried again
-  const killed = killedByCall(rotation);
-  log('info', 'Rotation ended.', {
-    rotationId: rotation.id,
-    tokenId: inUse.id,
-    prefix: prefixOf(inUse),
-    audit: {
-      outcome,
-      route: rotation.call?.route,
-      old: summary(rotation.oldToken),
-      new: outcome === 'revoked' ? undefined : summary(inUse),
-      killed: killed && summary(killed),
-      standby: rotation.standby && summary(rotation.standby),
-      revoked: revoked.map(summary),
-      recovery: rotation.notes,
-      strays,
-    },
   });
 }

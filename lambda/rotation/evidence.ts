@@ -51,7 +51,7 @@ export function isSettled({ callDeadline }: CallRecord, now: number): boolean {
   return now > callDeadline + LATE_CALL_MS + LIST_LAG_MS;
 }
 
-/** The deployment may name the secret by a part of its ARN, so the one that Secrets Manager gives is preferred. */
+/** The deployment may give the secret's name or only part of its ARN, so the ARN that Secrets Manager gives is used. */
 export function standbyName({ secretArn }: Config, { arn = secretArn }: Description): string {
   return `enkryptify-rotator standby ${fingerprint(arn).slice(0, 16)}`;
 }

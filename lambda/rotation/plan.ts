@@ -1,13 +1,13 @@
 import { isoTime } from '../clock';
 import type { Config } from '../config';
 import type { ListedToken, Token } from '../enkryptify/replies';
-import { attributesOf, findListed, findLive, prefixOf, sameAttributes, withListing } from '../enkryptify/tokens';
+import { attributesOf, findListed, findLive, sameAttributes, withListing } from '../enkryptify/tokens';
 import { LIFETIME_MS, neededLifeMs, pickLifetime, renewBelowMs } from '../lifetime';
-import type { View } from '../run';
+import { traceToken, type View } from '../run';
 import type { Calling, State } from '../store/journal-state';
 import type { FilledVersion, Snapshot } from '../store/secret';
 import { tokensBeforeCall } from './evidence';
-import { baseOf } from './rotation';
+import { baseOf, inUseByJournal } from './rotation';
 import { isReusable } from './standby';
 import {
   findStrays,
@@ -20,6 +20,17 @@ import {
   strayFromValue,
 } from './strays';
 import { type Survey, survey, withJournalDetails } from './survey';
+
+/** `declareCall` fills in the times. */
+const NOT_CALLED_YET = {
+  phase: 'calling',
+  firstCalledAt: 0,
+  lastCalledAt: 0,
+  callDeadline: 0,
+  leaseUntil: 0,
+  callsInDoubt: 0,
+  recoveringLostToken: false,
+} as const;
 
 type Choice = Pick<Calling, 'call' | 'owner' | 'invalidatedByCall' | 'nextTwin' | 'revokeAfterPromotion'>;
 
@@ -40,14 +51,14 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
   const stored = withJournalDetails(state, current.value);
   const surveyed = await survey(view, stored);
   const { list, listed } = surveyed.listing ?? {};
-  const oldToken = listed ? withListing(stored, listed) : stored;
-  Object.assign(view.trace, { tokenId: oldToken.id, prefix: prefixOf(oldToken) });
+  const oldToken = withListing(stored, listed);
+  traceToken(view, oldToken);
   const now = clock.now();
 
   // The journal says which token is the twin. If an operator rolled AWSCURRENT back to it, the two swap roles.
   const twin = state.twin?.token === oldToken.token ? state.active : state.twin;
-  const isKnown = [state.active, state.twin].some((token) => token?.token === oldToken.token);
-  const lifetimeMs = (isKnown && state.lifetimeMs) || (listed && listed.expiresAt - listed.createdAt);
+  const knownLifetimeMs = inUseByJournal(state, oldToken.token) && state.lifetimeMs;
+  const lifetimeMs = knownLifetimeMs || (listed && listed.expiresAt - listed.createdAt);
   const { first, fallback, warnings } = surveyed.listing
     ? choose(config, surveyed.listing, oldToken, twin, lifetimeMs ?? 0, now)
     : chooseWithoutList(oldToken, twin);
@@ -64,20 +75,18 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
 
   const managerToken = workspace.manager?.token;
   const caller = managerToken && list ? findListed(list, { token: managerToken }, now) : listed;
-  const common = {
-    ...({ phase: 'calling', id, versionId: id, base: baseOf(current), oldToken, standby, jwt: surveyed.jwt } as const),
+  const common: Omit<Calling, keyof Choice> = {
+    ...NOT_CALLED_YET,
+    id,
+    versionId: id,
+    base: baseOf(current),
+    oldToken,
+    standby,
+    jwt: surveyed.jwt,
     attributes: listed && attributesOf(listed),
     caller: caller?.createdById,
     tokensBeforeCall: list && listed && tokensBeforeCall(list, listed, now),
     notes: state.rotation.phase === 'calling' ? ['an earlier attempt had no effect'] : [],
-    ...{
-      firstCalledAt: 0,
-      lastCalledAt: 0,
-      callDeadline: 0,
-      leaseUntil: 0,
-      callsInDoubt: 0,
-      recoveringLostToken: false,
-    },
   };
   const activeSavedByHand = state.active?.token !== oldToken.token || state.activeSavedByHand;
   const unansweredCalls = list ? stillUnsettled(state, now) : state.unansweredCalls;
@@ -110,7 +119,7 @@ function choose(
   const twinFits = listedTwin && listedTwin.id !== listed.id && sameAttributes(listedTwin, listed);
   const target: ListedToken | undefined = alternating ? (twinFits ? listedTwin : undefined) : listed;
   // A twin that this list does not show may be another owner's, and alive. It is revoked with its own value.
-  const twins = twin ? [listedTwin ? withListing(twin, listedTwin) : twin] : [];
+  const twins = twin ? [withListing(twin, listedTwin)] : [];
   const nextTwin = alternating ? oldToken : undefined;
 
   const neededMs = neededLifeMs(config);

@@ -97,7 +97,7 @@ export async function operatorsToken(
     const doubt = `Token ${showValue(stored)} was stored in the middle of the rotation, and cannot be tested. ${problem}`;
     throw new TransientError('enkryptify', doubt);
   }
-  return state === 'dead' ? undefined : listed ? withListing(stored, listed) : stored;
+  return state === 'dead' ? undefined : withListing(stored, listed);
 }
 
 /** A rotation that makes no call, and only brings a token that exists already into AWSCURRENT. */

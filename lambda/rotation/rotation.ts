@@ -3,8 +3,18 @@ import type { Token } from '../enkryptify/replies';
 import { fingerprint } from '../enkryptify/tokens';
 import type { Credentials } from '../enkryptify/workspace';
 import type { View } from '../run';
-import type { Calling, Rotation } from '../store/journal-state';
+import type { Calling, Rotation, State } from '../store/journal-state';
 import { isOlder, type Version } from '../store/secret';
+
+/** The journal's open rotation, if it is the one with this id. */
+export function openRotation({ rotation }: State, id: string): Rotation | undefined {
+  return rotation.phase !== 'idle' && rotation.id === id ? rotation : undefined;
+}
+
+/** What the journal has of this value, if it is the active token or its twin. */
+export function inUseByJournal({ active, twin }: State, value: string): Token | undefined {
+  return [active, twin].find((known) => known?.token === value);
+}
 
 /** Whether the token in AWSCURRENT outlives the call, so that a failure costs consumers nothing. */
 export function currentSurvivesCall({ invalidatedByCall, oldToken }: Rotation): boolean {

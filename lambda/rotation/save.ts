@@ -61,6 +61,5 @@ export async function withId({ workspace, clock }: View, token: Token): Promise<
     .hurried()
     .list([token.token])
     .catch(() => undefined);
-  const listed = list && findListed(list, token, clock.now());
-  return listed ? withListing(token, listed) : token;
+  return withListing(token, list && findListed(list, token, clock.now()));
 }

@@ -1,21 +1,18 @@
 import { RotationError } from '../errors';
-import type { Run } from '../run';
-import { invalid } from '../secret-value';
+import type { Run, View } from '../run';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued, State } from '../store/journal-state';
-import { type FilledVersion, isStoreError, type Snapshot } from '../store/secret';
+import type { FilledVersion, Snapshot } from '../store/secret';
 import { respectBackOff } from './back-off';
 import { callUntilIssued, requireTime } from './call';
 import { requireToken } from './history';
 import { describeRotation } from './labels';
-import { type Plan, plan } from './plan';
+import type { Plan } from './plan';
+import { preflight } from './preflight';
 import { revokeOurs } from './revoke';
 import { StandbyUnanswered, withStandby } from './standby';
 import { markedToRevoke, strayFromValue } from './strays';
 import { declareCall } from './transitions';
-
-/** A secret holds 65,536 bytes, and the next token and its id may be longer than these. */
-const MAX_VALUE_BYTES = 65_536 - 256;
 
 /** Checks all that can be checked, creates the standby token, journals the intent and makes the irreversible call. */
 export async function start(run: Run, id: string, snapshot: Snapshot, byOperator = false): Promise<Issued> {
@@ -38,28 +35,9 @@ export async function start(run: Run, id: string, snapshot: Snapshot, byOperator
   return callUntilIssued(run, await declare(run, first, updates), declareFallback);
 }
 
-/** All that can be found out before the irreversible call. It changes nothing. */
-export async function preflight(run: Run, id: string, snapshot: Snapshot, current: FilledVersion): Promise<Plan> {
-  if (Buffer.byteLength(current.text) > MAX_VALUE_BYTES) throw invalid('is too close to 64 KB to be sure of a rewrite');
-  const [planned, writable] = await Promise.allSettled([plan(run, id, snapshot, current), proveWritable(run, current)]);
-  if (writable.status === 'rejected') throw writable.reason;
-  if (planned.status === 'rejected') throw planned.reason;
-  return planned.value;
-}
-
-/** Repeats the current version's own Put. That changes nothing, but needs the permission and the key. */
-async function proveWritable({ secret }: Pick<Run, 'secret'>, current: FilledVersion): Promise<void> {
-  try {
-    await secret.put(current.id, current.text, 'AWSCURRENT', { tries: () => 1 });
-  } catch (error) {
-    if (!isStoreError(error, 'denied')) return;
-    throw new RotationError(error.code, `A new token could not be stored. ${error.problem}`, error.nextStep);
-  }
-}
-
-async function requireStillWanted(run: Run, id: string, current: FilledVersion): Promise<void> {
-  requireTime(run);
-  const labels = await describeRotation(run, id);
+async function requireStillWanted(view: View, id: string, current: FilledVersion): Promise<void> {
+  requireTime(view);
+  const labels = await describeRotation(view, id);
   if (labels.rotationEnabled !== false && labels.current === current.id) return;
   const problem = labels.rotationEnabled === false ? 'Rotation is switched off' : 'AWSCURRENT has just moved';
   const nextStep = 'To rotate, run `enkryptify-rotator recover` and then `enkryptify-rotator rotate`.';

@@ -7,6 +7,7 @@ import type { State, Stray } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
 import { candidates, findEffect, isSettled, standbyName } from './evidence';
 import { earlierVersions } from './history';
+import { inUseByJournal } from './rotation';
 
 export const STRAY_ADVICE = 'Stray live tokens were left alone. Revoke them in Enkryptify unless something uses them.';
 
@@ -60,7 +61,7 @@ export function stillUnsettled({ unansweredCalls }: State, now: number): State['
 export async function findStrays(view: View, snapshot: Snapshot, current: Token, list?: List): Promise<Stray[]> {
   const { state } = view.journal;
   const { active, twin, rotation } = state;
-  const known = [active, twin].some((token) => token?.token === current.token);
+  const known = inUseByJournal(state, current.token);
   const open =
     rotation.phase === 'idle' ? [] : [rotation.standby, rotation.phase === 'issued' ? rotation.newToken : undefined];
   const displaced =

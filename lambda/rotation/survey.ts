@@ -7,6 +7,7 @@ import { lookUntil } from '../retry';
 import type { View } from '../run';
 import type { StoredToken } from '../secret-value';
 import type { State } from '../store/journal-state';
+import { inUseByJournal } from './rotation';
 
 type List = readonly ListedToken[];
 
@@ -20,8 +21,8 @@ export interface Survey {
 }
 
 /** A stored token, with what the journal knows of it. */
-export function withJournalDetails({ active, twin }: State, stored: StoredToken): Token {
-  const known = [active, twin].find((token) => token?.token === stored.token);
+export function withJournalDetails(state: State, stored: StoredToken): Token {
+  const known = inUseByJournal(state, stored.token);
   return { ...known, token: stored.token, id: known?.id ?? stored.id };
 }
 

@@ -2,12 +2,12 @@ import { RotationError, RUN_RECOVER, TransientError } from '../errors';
 import { wasKilledLately } from '../rotation/killed-values';
 import { currentByLabels, describeRotation, readWithRetries } from '../rotation/labels';
 import { moveCurrent, promote, promotionOf } from '../rotation/promote';
+import { inUseByJournal, openRotation } from '../rotation/rotation';
 import { issuedBy } from '../rotation/transitions';
 import { withJournal } from '../rotation/with-journal';
-import type { Run } from '../run';
+import type { Run, View } from '../run';
 import { withToken } from '../secret-value';
 import { Overtaken } from '../store/journal';
-import type { Rotation } from '../store/journal-state';
 import { type FilledVersion, filled, isOlder } from '../store/secret';
 
 export async function finishSecret(run: Run, rotationId: string): Promise<void> {
@@ -17,14 +17,10 @@ export async function finishSecret(run: Run, rotationId: string): Promise<void> 
     await promoteOverDeadToken(run, rotationId);
     throw error;
   }
-  const own = (): Rotation | undefined => {
-    const { rotation } = run.journal.state;
-    return rotation.phase !== 'idle' && rotation.id === rotationId ? rotation : undefined;
-  };
-  if (!own()) await run.journal.catchUp();
+  if (!openRotation(run.journal.state, rotationId)) await run.journal.catchUp();
 
   await withJournal(run, async () => {
-    const rotation = own();
+    const rotation = openRotation(run.journal.state, rotationId);
     if (run.journal.state.finished.includes(rotationId)) return;
     if (!rotation) return finishUnjournalled(run, rotationId);
     // The journal may still be at the intent, if the pending version landed alone.
@@ -47,7 +43,7 @@ async function finishUnjournalled(run: Run, rotationId: string): Promise<void> {
 
   const { state } = run.journal;
   if (state.rotation.phase !== 'idle') throw new Overtaken(`The journal holds the open rotation ${state.rotation.id}.`);
-  if (state.active?.token === token || state.twin?.token === token || wasKilledLately(state, token)) {
+  if (inUseByJournal(state, token) || wasKilledLately(state, token)) {
     throw new RotationError('bad-event', 'The pending version holds a token of an earlier rotation.', RUN_RECOVER);
   }
   await promote(run, promotionOf(run, pending.value, current, rotationId));
@@ -63,8 +59,8 @@ async function promoteOverDeadToken(run: Run, rotationId: string): Promise<void>
   if (state === 'dead') await moveCurrent(run, current.id, rotationId);
 }
 
-async function readPending(run: Run, rotationId: string): Promise<FilledVersion> {
-  const pending = await readWithRetries(run, rotationId);
+async function readPending(view: View, rotationId: string): Promise<FilledVersion> {
+  const pending = await readWithRetries(view, rotationId);
   if (pending) return filled(pending);
   throw new TransientError('bad-event', 'The pending version has no value: createSecret has not stored one.');
 }

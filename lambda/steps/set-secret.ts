@@ -1,14 +1,14 @@
 import { hasCode } from '../errors';
 import { describeRotation } from '../rotation/labels';
-import type { Run } from '../run';
+import { openRotation } from '../rotation/rotation';
+import type { View } from '../run';
 
 /** Enkryptify set the token when it issued it, so this only turns away a rotation that nobody knows of. */
-export async function setSecret(run: Run, rotationId: string): Promise<void> {
-  await describeRotation(run, rotationId).catch(async (error: unknown) => {
+export async function setSecret(view: View, rotationId: string): Promise<void> {
+  await describeRotation(view, rotationId).catch(async (error: unknown) => {
     if (!hasCode(error, 'rotation-over')) return;
-    await run.journal.load();
-    const { rotation, finished } = run.journal.state;
-    const isOpen = rotation.phase !== 'idle' && rotation.id === rotationId;
-    if (!isOpen && !finished.includes(rotationId)) throw error;
+    await view.journal.load();
+    const { state } = view.journal;
+    if (!openRotation(state, rotationId) && !state.finished.includes(rotationId)) throw error;
   });
 }

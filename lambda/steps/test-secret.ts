@@ -1,41 +1,40 @@
-import { prefixOf } from '../enkryptify/tokens';
 import { hasCode } from '../errors';
 import { describeRotation, readWithRetries } from '../rotation/labels';
+import { openRotation } from '../rotation/rotation';
 import { issuedBy } from '../rotation/transitions';
 import { verifyLeniently, verifyNewToken, verifyStrictly } from '../rotation/verify';
-import type { Run } from '../run';
+import { type Run, traceToken, type View } from '../run';
 import { tokenIn } from '../secret-value';
 import { filled, type Version } from '../store/secret';
 
 /** Has no side effects. A deploy runs it alone, on an empty version or on a copy of the current value. */
-export async function testSecret(run: Run, rotationId: string): Promise<void> {
+export async function testSecret(view: View & Pick<Run, 'metric'>, rotationId: string): Promise<void> {
   // It shows the "check is silent" alarm a sign of life from the deploy on, before the first check has run.
-  run.metric('Heartbeat', 1);
+  view.metric('Heartbeat', 1);
   const [current] = await Promise.all([
-    run.secret.labelled('AWSCURRENT'),
+    view.secret.labelled('AWSCURRENT'),
     // The journal only sharpens the test, and must not hold back a token that consumers are waiting for.
-    run.journal
+    view.journal
       .load()
-      .catch((error: Error) => run.log('warn', 'Testing without the journal.', { cause: error.message })),
+      .catch((error: Error) => view.log('warn', 'Testing without the journal.', { cause: error.message })),
   ]);
-  const { rotation, finished } = run.journal.state;
-  if (finished.includes(rotationId)) return;
-  const own = rotation.phase !== 'idle' && rotation.id === rotationId ? rotation : undefined;
+  if (view.journal.state.finished.includes(rotationId)) return;
+  const own = openRotation(view.journal.state, rotationId);
   if (own?.phase === 'issued') {
-    Object.assign(run.trace, { tokenId: own.newToken.id, prefix: prefixOf(own.newToken) });
-    return verifyNewToken(run, own);
+    traceToken(view, own.newToken);
+    return verifyNewToken(view, own);
   }
 
-  if (isUnfilled(current)) return run.log('info', 'The secret awaits its first token, so there is nothing to test.');
-  await describeRotation(run, rotationId);
-  const pending = await readWithRetries(run, rotationId);
-  if (!pending) return run.log('info', 'The version has no value, so there is nothing to test.');
+  if (isUnfilled(current)) return view.log('info', 'The secret awaits its first token, so there is nothing to test.');
+  await describeRotation(view, rotationId);
+  const pending = await readWithRetries(view, rotationId);
+  if (!pending) return view.log('info', 'The version has no value, so there is nothing to test.');
   const { value } = filled(pending);
-  Object.assign(run.trace, { tokenId: value.id, prefix: prefixOf(value) });
-  if (own) return verifyNewToken(run, issuedBy(own, value));
+  traceToken(view, value);
+  if (own) return verifyNewToken(view, issuedBy(own, value));
   const old = tokenIn(current?.text);
-  const oldSurvives = run.config.strategy === 'alternating' && old && old.token !== value.token;
-  return oldSurvives ? verifyStrictly(run, value, old) : verifyLeniently(run, value);
+  const oldSurvives = view.config.strategy === 'alternating' && old && old.token !== value.token;
+  return oldSurvives ? verifyStrictly(view, value, old) : verifyLeniently(view, value);
 }
 
 function isUnfilled(current: Version | undefined): boolean {

@@ -182,6 +182,11 @@ export class Secret {
     await this.send('UpdateSecretVersionStage', input);
   }
 
+  /** Tests the permission to write and the key, by repeating the current version's own Put, which changes nothing. */
+  async testRewrite({ id, text }: FilledVersion): Promise<void> {
+    await this.put(id, text, 'AWSCURRENT', { tries: () => 1 });
+  }
+
   /** Tests the permission to write, and that the secret exists, with a Put that has no value and so cannot succeed. */
   async testPut(): Promise<void> {
     const input = { SecretId: this.id, ClientRequestToken: NO_SUCH_VERSION, VersionStages: ['AWSCURRENT'] };
@@ -221,7 +226,10 @@ export class Secret {
   }
 }
 
-export type SecretReader = Pick<Secret, 'id' | 'describe' | 'snapshot' | 'labelled' | 'version' | 'versionIds'>;
+export type SecretReader = Pick<
+  Secret,
+  'id' | 'describe' | 'snapshot' | 'labelled' | 'version' | 'versionIds' | 'testRewrite' | 'testMove'
+>;
 
 export interface FilledVersion extends Version {
   readonly text: string;

@@ -53,8 +53,8 @@ test.each([
   [
     "the operator's say",
     'lambda/rotation/promote.ts',
-    "state === 'dead' ? undefined : listed",
-    'true ? undefined : listed',
+    "state === 'dead' ? undefined : withListing",
+    'true ? undefined : withListing',
     /did not win/,
   ],
   [

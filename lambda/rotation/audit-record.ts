@@ -1,0 +1,40 @@
+import { isoTime } from '../clock';
+import type { Token } from '../enkryptify/replies';
+import { prefixOf } from '../enkryptify/tokens';
+import type { Log } from '../run';
+import type { Rotation, Stray } from '../store/journal-state';
+import { killedByCall } from './rotation';
+import { withoutValue } from './strays';
+import type { Ending, Reviewed } from './transitions';
+
+/** The log line that `docs/audit.md` describes. `inUse` is the token that the secret holds now. */
+export function logAuditRecord(
+  log: Log,
+  rotation: Rotation,
+  { outcome }: Ending,
+  inUse: Token,
+  strays: Reviewed,
+): void {
+  if (outcome === 'refused' || outcome === 'dropped') return; // nothing was changed, and the rotation may be tried again
+  const killed = killedByCall(rotation);
+  log('info', 'Rotation ended.', {
+    rotationId: rotation.id,
+    tokenId: inUse.id,
+    prefix: prefixOf(inUse),
+    audit: {
+      outcome,
+      route: rotation.call?.route,
+      old: summary(rotation.oldToken),
+      new: outcome === 'revoked' ? undefined : summary(inUse),
+      killed: killed && summary(killed),
+      standby: rotation.standby && summary(rotation.standby),
+      revoked: strays.revoked.map(summary),
+      recovery: rotation.notes,
+      strays: strays.left.map(withoutValue),
+    },
+  });
+}
+
+function summary(token: Token | Stray): object {
+  return { tokenId: token.id, prefix: token.prefix ?? prefixOf(token as Token), expiresAt: isoTime(token.expiresAt) };
+}

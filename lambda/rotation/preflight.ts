@@ -1,0 +1,29 @@
+import { RotationError } from '../errors';
+import type { View } from '../run';
+import { invalid } from '../secret-value';
+import { type FilledVersion, isStoreError, type Snapshot } from '../store/secret';
+import { type Plan, plan } from './plan';
+
+/** A secret holds 65,536 bytes, and the next token and its id may be longer than these. */
+const MAX_VALUE_BYTES = 65_536 - 256;
+
+/** All that can be found out before the irreversible call. It changes nothing. */
+export async function preflight(view: View, id: string, snapshot: Snapshot, current: FilledVersion): Promise<Plan> {
+  if (Buffer.byteLength(current.text) > MAX_VALUE_BYTES) throw invalid('is too close to 64 KB to be sure of a rewrite');
+  const [planned, writable] = await Promise.allSettled([
+    plan(view, id, snapshot, current),
+    proveWritable(view, current),
+  ]);
+  if (writable.status === 'rejected') throw writable.reason;
+  if (planned.status === 'rejected') throw planned.reason;
+  return planned.value;
+}
+
+async function proveWritable({ secret }: Pick<View, 'secret'>, current: FilledVersion): Promise<void> {
+  try {
+    await secret.testRewrite(current);
+  } catch (error) {
+    if (!isStoreError(error, 'denied')) return;
+    throw new RotationError(error.code, `A new token could not be stored. ${error.problem}`, error.nextStep);
+  }
+}
