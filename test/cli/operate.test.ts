@@ -255,7 +255,7 @@ describe('rotate', () => {
     inject(box, started, awsError('AccessDeniedException'), Infinity);
     // The next invocation reaches another instance of the function, which has no memory of the failure.
     const { invoke } = fn;
-    fn.invoke = (event) => invoke(event).then((outcome) => (outcome.error && fn.kill()) || outcome);
+    fn.invoke = (event) => invoke(event).then((outcome) => (outcome.error && fn.forget()) || outcome);
     expect(await cli('rotate ci')).toMatchObject(
       exits(1, /failed\. The journal cannot be used\..* The current token still works\.\nNext: Allow /),
     );

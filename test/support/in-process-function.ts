@@ -46,8 +46,12 @@ export function runInProcess(box, deployment) {
         (error) => finish({ error: error.message }),
       );
     });
-  deployment.fn.kill = () => {
+  /** Later invocations reach another instance of the function. Those that are running go on. */
+  deployment.fn.forget = () => {
     memory = {};
+  };
+  deployment.fn.kill = () => {
+    deployment.fn.forget();
     for (const finish of running) finish({ error: 'The process died.' });
   };
   return deployment;
