@@ -130,7 +130,7 @@ function program(
     .option('--timeout <seconds>', 'how long to follow a rotation', seconds, 300);
   onSecret(
     'recover',
-    'bring back a live token and clearBlockingPending a rotation, never discarding the only live token',
+    'bring back a live token and unblock a rotation, never discarding the only live token',
     async () => (await import('./commands/recover')).recover,
   );
   onSecret(

@@ -11,6 +11,10 @@ test('--help lists every command', async () => {
   );
 });
 
+test("--help is in plain words, with none of the source's names", async () => {
+  expect((await inProcess(['--help'])).stdout.match(/\b[a-z]+[A-Z]\w*/g)).toBeNull();
+});
+
 test.each(['import', 'status', 'doctor', 'rotate', 'recover', 'audit', 'exec', 'demo', 'sandbox'])(
   '%s --help has an example',
   async (name) => {
