@@ -1,4 +1,4 @@
-import { isId, type Member, membersOf, type StoredToken, tokenIn, withToken } from '../lambda/secret-value';
+import { isId, isObject, type Member, membersOf, type StoredToken, tokenIn, withToken } from '../lambda/secret-value';
 
 /**
  * The secret's value with an imported token in it. Consumers rely on the shape, so a bare value stays bare unless
@@ -7,9 +7,9 @@ import { isId, type Member, membersOf, type StoredToken, tokenIn, withToken } fr
 export function valueWith(old: string | undefined, next: StoredToken, needsId: boolean): string {
   const text = old?.trim() ?? '';
   const hasToken = tokenIn(text) !== undefined;
-  if (hasToken && !text.startsWith('{') && !needsId) return next.token;
+  if (hasToken && !isObject(text) && !needsId) return next.token;
 
-  let value = hasToken && text.startsWith('{') ? withToken(text, next) : withFirstToken(text, next.token);
+  let value = hasToken && isObject(text) ? withToken(text, next) : withFirstToken(text, next.token);
   // An id that is not known must not be left as the old token's: without the list, it would be followed.
   const idField = membersOf(value).find(isId);
   if (idField || next.id) value = setField(value, idField ?? 'tokenId', next.id ?? '');
@@ -19,7 +19,7 @@ export function valueWith(old: string | undefined, next: StoredToken, needsId: b
 function withFirstToken(text: string, token: string): string {
   let members: Member[];
   try {
-    members = membersOf(text.startsWith('{') ? text : '');
+    members = membersOf(isObject(text) ? text : '');
   } catch {
     return JSON.stringify({ token });
   }

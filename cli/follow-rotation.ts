@@ -6,6 +6,7 @@ import type { Trouble } from '../lambda/errors';
 import type { Diagnosis } from '../lambda/operations/doctor';
 import type { Health } from '../lambda/operations/health';
 import { blockingVersion, type Secret } from '../lambda/store/secret';
+import { askAgain } from './advice';
 import type { Context } from './aws';
 import type { Deployment } from './deployment';
 import { CommandError, explain } from './errors';
@@ -62,7 +63,7 @@ async function requireReady({ terminal }: Context, deployment: Deployment, secre
   if (reasons.length === 0) return;
   throw new CommandError(
     ['No rotation was started.', ...reasons.map(({ problem }) => problem)].join(' '),
-    [...new Set(reasons.map(({ nextStep }) => nextStep))].join(' '),
+    [...new Set(reasons.map(({ nextStep }) => askAgain(nextStep, 'rotate')))].join(' '),
   );
 }
 

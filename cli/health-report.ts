@@ -2,6 +2,7 @@ import { showToken } from '../lambda/enkryptify/tokens';
 import type { Trouble } from '../lambda/errors';
 import type { Health } from '../lambda/operations/health';
 import type { Resources } from './deployment';
+import { inOneLine } from './errors';
 import { type Line, shortTime } from './terminal';
 
 /** The state of one secret, as rows. */
@@ -38,7 +39,7 @@ export function resourceRows({ strategy, functionName, logGroup, journal }: Reso
 export function problemRows(troubles: readonly Trouble[], health?: Health): Line[] {
   const named = troubles.map(({ problem }) => problem);
   const details = [...new Set([health?.failure?.problem ?? '', ...(health?.problems ?? [])])].filter(
-    (text) => text !== '' && !named.some((problem) => problem.includes(text)),
+    (text) => text !== '' && !troubles.some((trouble) => inOneLine(trouble).includes(text)),
   );
   return [
     ...named.map((text) => ({ label: 'Problem', text, tone: 'bad' as const })),

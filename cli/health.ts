@@ -43,6 +43,13 @@ export function troublesOf(health: Health): Trouble[] {
   );
 }
 
+/** A token that is still expiring was not renewed, so another rotation is no way out. */
+export function troublesAfterRotation(health: Health): Trouble[] {
+  const nextStep =
+    'Renewal is off, or Enkryptify refused it. Store a token that lasts longer with `enkryptify-rotator import --yes`.';
+  return troublesOf(health).map((trouble) => (trouble === EXPIRING ? { ...trouble, nextStep } : trouble));
+}
+
 export function rotationTrouble({ rotation, failure }: Health): Trouble | undefined {
   if (!failure || rotation !== 'stuck') return ROTATION_TROUBLE[rotation];
   return {

@@ -46,6 +46,7 @@ export const IMPORT_A_TOKEN = 'Create a token in Enkryptify and store it with `e
 export const RESTORE_A_TOKEN =
   'Run `enkryptify-rotator recover`. It puts back a live token if the journal or an earlier version holds one.';
 export const WAIT_FOR_RETRY = 'Wait for the next attempt. If this lasts, run `enkryptify-rotator doctor`.';
+export const RUN_DOCTOR = 'Run `enkryptify-rotator doctor`.';
 export const RUN_RECOVER = 'Run `enkryptify-rotator recover`, then rotate again.';
 
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is RotationError {
@@ -61,7 +62,7 @@ export interface Trouble {
 export function troubleOf(error: unknown): Trouble {
   return error instanceof RotationError
     ? { problem: error.problem, nextStep: error.nextStep }
-    : { problem: `Unexpected failure: ${messageOf(error)}.`, nextStep: 'Run `enkryptify-rotator doctor`.' };
+    : { problem: `Unexpected failure: ${messageOf(error)}.`, nextStep: RUN_DOCTOR };
 }
 
 export function messageOf(error: unknown): string {

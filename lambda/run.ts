@@ -24,7 +24,10 @@ export interface View {
   readonly config: Config;
   readonly clock: Clock;
   readonly secret: SecretReader;
-  readonly journal: Pick<Journal, 'state' | 'isEmpty' | 'leasedForMs' | 'load' | 'catchUp' | 'proveWritable'>;
+  readonly journal: Pick<
+    Journal,
+    'state' | 'loaded' | 'isEmpty' | 'leasedForMs' | 'load' | 'catchUp' | 'proveWritable'
+  >;
   readonly workspace: WorkspaceReader;
   readonly enkryptify: Pick<Enkryptify, 'ping' | 'exchange' | 'list'>;
   readonly memory: Readonly<Memory>;

@@ -23,10 +23,15 @@ export function isToken(text: unknown): boolean {
   return typeof text === 'string' && TOKEN.test(text) && !PLACEHOLDER.test(text);
 }
 
+/** Whether a secret's value is meant as a JSON object, valid or not. */
+export function isObject(secretString: string | undefined): boolean {
+  return secretString?.trimStart().startsWith('{') ?? false;
+}
+
 /** Finds the token in a secret's value. No error quotes the value. */
 export function parseSecretValue(secretString: string): StoredToken {
   const text = secretString.trim(); // a byte-order mark counts as white space
-  if (text.startsWith('{')) return parseObject(text);
+  if (isObject(text)) return parseObject(text);
   const bare = text.replace(/^(["'])(.*)\1$/s, '$2').trim();
   if (isToken(bare)) return { token: bare };
   if (bare === '') throw unfilled('is empty');
@@ -55,7 +60,7 @@ export function tokenIn(secretString: string | undefined): StoredToken | undefin
 export function withToken(secretString: string, next: StoredToken): string {
   const old = parseSecretValue(secretString);
   let text = secretString.trim();
-  if (!text.startsWith('{')) return next.token;
+  if (!isObject(text)) return next.token;
   for (const member of membersOf(text).reverse()) {
     const value = isId(member) ? next.id : stringOf(member) === old.token ? next.token : undefined;
     if (value) text = text.slice(0, member.start) + JSON.stringify(value) + text.slice(member.end);

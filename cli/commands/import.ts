@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { isoTime } from '../../lambda/clock';
 import { prefixOf, showToken, showValue } from '../../lambda/enkryptify/tokens';
 import { mustLastUntil } from '../../lambda/operations/schedule';
+import { shapeFor } from '../../lambda/rotation/history';
 import type { Run } from '../../lambda/run';
-import { tokenIn } from '../../lambda/secret-value';
+import { isObject, tokenIn } from '../../lambda/secret-value';
 import { blockingVersion, isStoreError, type Version } from '../../lambda/store/secret';
 import type { Context } from '../aws';
 import { Deployment } from '../deployment';
@@ -51,7 +52,10 @@ export async function importToken(context: Context, secretId: string, options: I
   if (atRisk && !options.yes) await confirm(terminal.clean(`${name} holds ${atRisk}.`));
 
   // Where the list did not show the token and no manager can look it up, rotation needs the stored id.
-  const text = valueWith(current?.text, token, warning !== undefined && !run.workspace.manager);
+  const needsId = warning !== undefined && !run.workspace.manager;
+  // A JSON object keeps its fields even if it holds no token, since it may be a placeholder.
+  const shape = isObject(current?.text) ? current?.text : await shapeFor(run.secret, { labels, current }, token.token);
+  const text = valueWith(shape, token, needsId);
   if (text !== current?.text) await interruption.during(MAY_BE_STORED, () => store(run, text));
 
   return interruption.during(STORED, async () => {

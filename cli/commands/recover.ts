@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MINUTE, SECOND } from '../../lambda/clock';
 import type { Recovery } from '../../lambda/operations/recover';
+import { askAgain } from '../advice';
 import type { Context } from '../aws';
 import { Deployment } from '../deployment';
 import { troublesOf } from '../health';
@@ -33,7 +34,7 @@ export async function recover(context: Context, secretId: string): Promise<Repor
       ...actions.map((text) => ({ label: 'Done', text, tone: 'good' as const })),
       ...healthRows(name, recovery),
       ...problemRows(troubles, recovery),
-      ...conclusion(ok, actions.length > 0 ? afterActions : afterNone, nextStep),
+      ...conclusion(ok, actions.length > 0 ? afterActions : afterNone, nextStep && askAgain(nextStep, 'recover')),
     ],
   };
 }

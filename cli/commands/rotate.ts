@@ -6,7 +6,7 @@ import type { Context } from '../aws';
 import { Deployment } from '../deployment';
 import { CommandError, explain } from '../errors';
 import { rotateOnce } from '../follow-rotation';
-import { troublesOf } from '../health';
+import { troublesAfterRotation } from '../health';
 import { conclusion, healthRows, problemRows } from '../health-report';
 import { killAll, type Leak, stateOfLeak, storedTokens } from '../leak';
 import type { Report } from '../terminal';
@@ -27,13 +27,17 @@ const LEAK_MAY_BE_OPEN = {
   nextStep: 'Run `enkryptify-rotator rotate --leaked` again, or revoke the leaked token in Enkryptify.',
 };
 
+const AFTER_REVOKING =
+  'Once the leaked values are revoked, store a new token with `enkryptify-rotator import`, ' +
+  'and run `enkryptify-rotator rotate --leaked` again.';
+
 export async function rotate(context: Context, secretId: string, { leaked, timeout }: RotateOptions): Promise<Report> {
   if (leaked) return context.interruption.during(LEAK_MAY_BE_OPEN, () => rotateLeaked(context, secretId, timeout));
   const deployment = await Deployment.find(context, secretId);
   const { name, arn } = deployment;
   const { id, health } = await rotateOnce(context, deployment, timeout);
   const ok = holdsToken(health);
-  const troubles = troublesOf(health);
+  const troubles = troublesAfterRotation(health);
   return {
     ok,
     data: { name, arn, rotationIds: [id], ...health },
@@ -84,8 +88,7 @@ function withStateOfLeak(error: unknown, leak: Leak | undefined): CommandError {
     return new CommandError(
       `${problem} THE LEAK IS STILL OPEN: these values work: ${show(leak.working)}. Revoke them in Enkryptify now.` +
         `${untested} ${JWT_NOTICE}`,
-      'Once they are revoked, store a new token with `enkryptify-rotator import`, ' +
-        'and run `enkryptify-rotator rotate --leaked` again.',
+      `${nextStep} ${AFTER_REVOKING}`.trim(), // the cause must be mended too, or the next run would stop at it again
     );
   }
   if (leak && !untested) return new CommandError(`${problem} No earlier value works. ${JWT_NOTICE}`, nextStep);
@@ -97,7 +100,7 @@ function withStateOfLeak(error: unknown, leak: Leak | undefined): CommandError {
 
 function leakReport({ name, arn }: Deployment, rotationIds: string[], health: Health, survivors: Token[]): Report {
   const ok = holdsToken(health) && survivors.length === 0 && health.strays.length === 0;
-  const troubles = troublesOf(health);
+  const troubles = troublesAfterRotation(health);
   // A stray may be the leaked token, from a version that Secrets Manager has dropped, or a leftover standby token.
   const open =
     survivors.length > 0

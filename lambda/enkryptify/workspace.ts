@@ -1,5 +1,5 @@
 import type { Clock } from '../clock';
-import { messageOf } from '../errors';
+import { isTransient, messageOf, type Trouble, troubleOf } from '../errors';
 import { retry } from '../retry';
 import type { SecretReader } from '../store/secret';
 import { ApiError, type Enkryptify, hasStatus } from './client';
@@ -14,6 +14,8 @@ export interface Liveness {
   /** `unverified`: the API offers no route to ask with. `unreachable`: it did not answer, or rejects every token. */
   readonly state: 'live' | 'dead' | 'unverified' | 'unreachable';
   readonly problem?: string;
+  /** Why the list cannot be read, if that will not pass by itself, as with a manager that holds no live token. */
+  readonly blocker?: Trouble;
   readonly list?: readonly ListedToken[];
   readonly listed?: ListedToken;
 }
@@ -102,7 +104,7 @@ export class Workspace {
     try {
       list = await this.list([token.token]);
     } catch (error) {
-      return { ...probed, problem: messageOf(error) };
+      return { ...probed, problem: messageOf(error), blocker: isTransient(error) ? undefined : troubleOf(error) };
     }
     const listed = list && findListed(list, token, this.clock.now());
     if (!listed) return { ...probed, list };

@@ -15,7 +15,11 @@ export interface CheckResult extends Health {
 
 /** The scheduled check: it mends what it can, then reports. It fails only if Secrets Manager cannot be read. */
 export async function check(run: Run): Promise<CheckResult> {
-  await run.journal.load();
+  await run.journal.load().catch(async (error: unknown) => {
+    // Nothing can be mended safely, and the missing heartbeat pages someone. A dead token must still raise its own alarm.
+    if (hasCode(error, 'journal')) emitTokenDead(run, (await assess(run)).health);
+    throw error;
+  });
   const failures: string[] = [];
   const failed = (error: unknown): undefined => void (hasCode(error, 'busy') || failures.push(messageOf(error)));
   const snapshot = await run.secret.snapshot();
@@ -48,8 +52,12 @@ function emitMetrics({ metric, clock }: Pick<Run, 'metric' | 'clock'>, health: H
   metric('Heartbeat', 1);
   metric('RotationOverdue', Number(needsPerson));
   if (needsPerson && stuckSince) metric('RotationFailed', 1);
-  if (token !== 'unreachable' && token !== 'unverified')
-    metric('TokenDead', Number(token === 'dead' || token === 'invalid'));
+  emitTokenDead({ metric }, health);
   if (expiring !== undefined) metric('TokenExpiring', Number(expiring));
   if (hoursToExpiry !== undefined) metric('HoursToExpiry', hoursToExpiry);
+}
+
+function emitTokenDead({ metric }: Pick<Run, 'metric'>, { token }: Health): void {
+  if (token === 'unreachable' || token === 'unverified') return;
+  metric('TokenDead', Number(token === 'dead' || token === 'invalid'));
 }

@@ -1,7 +1,7 @@
 import { hasStatus } from '../enkryptify/client';
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findListed, showValue } from '../enkryptify/tokens';
-import { hasCode, IMPORT_A_TOKEN, RotationError, type Trouble, troubleOf } from '../errors';
+import { IMPORT_A_TOKEN, RotationError, type Trouble, troubleOf } from '../errors';
 import { respectBackOff } from '../rotation/back-off';
 import { mayNotManage } from '../rotation/call';
 import { requireToken } from '../rotation/history';
@@ -96,8 +96,8 @@ async function noLiveToken(view: View, assessment: Assessment): Promise<Rotation
     const { token, place } = await findLiveToken(view, snapshot);
     return new RotationError('token-dead', `${what} The live token ${showValue(token)} is in ${place}.`, recover);
   } catch (error) {
-    if (!hasCode(error, 'token-dead')) throw error;
-    return new RotationError('token-dead', `${what} ${error.problem}`, error.nextStep);
+    if (!(error instanceof RotationError)) throw error;
+    return new RotationError(error.code, `${what} ${error.problem}`, error.nextStep);
   }
 }
 

@@ -2,7 +2,7 @@ import { HOUR, isoTime } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { prefixOf, withListing } from '../enkryptify/tokens';
 import type { Liveness } from '../enkryptify/workspace';
-import { hasCode, type Trouble, troubleOf } from '../errors';
+import { hasCode, RUN_DOCTOR, type Trouble, troubleOf } from '../errors';
 import { requireToken } from '../rotation/history';
 import { currentSurvivesCall } from '../rotation/rotation';
 import { findStrays, notAmong, withoutValue } from '../rotation/strays';
@@ -36,7 +36,7 @@ export interface Health {
   readonly problems: readonly string[];
   /** The last failure of the rotation that is stuck. */
   readonly failure?: Trouble & { readonly rotationId: string };
-  /** Set by `status` when the journal is missing or cannot be written. */
+  /** What no rotation can get past. `status` and `recover` set it for the journal, and `status` also for the manager. */
   readonly blocker?: Trouble;
 }
 
@@ -49,14 +49,26 @@ export interface Assessment {
   readonly listWasRead?: boolean;
   /** Why the value holds no token, if it does not. */
   readonly trouble?: Trouble;
+  readonly blocker?: Trouble;
 }
 
 export async function status(view: View): Promise<Health> {
-  await view.journal.load();
-  // A journal that was deleted reads like one that is empty. Only a write tells them apart.
-  const blocker = view.journal.isEmpty ? await view.journal.proveWritable().catch(troubleOf) : undefined;
-  const { health } = await assess(view);
-  return blocker ? { ...health, blocker } : health;
+  const journalBlocker = await openJournal(view);
+  const { health, blocker } = await assess(view);
+  return { ...health, blocker: journalBlocker ?? blocker };
+}
+
+/** Loads the journal. If it cannot be used, this says why, since the token can be reported on without it. */
+export async function openJournal({ journal }: Pick<View, 'journal'>): Promise<Trouble | undefined> {
+  try {
+    await journal.load();
+    // A journal that was deleted reads like one that is empty. Only a write tells them apart.
+    if (journal.isEmpty) await journal.proveWritable();
+    return undefined;
+  } catch (error) {
+    if (!hasCode(error, 'journal')) throw error;
+    return troubleOf(error);
+  }
 }
 
 /** Reports on the token and its schedule. */
@@ -97,7 +109,7 @@ async function assessOnce(view: View, snapshot: Snapshot): Promise<Assessment> {
   return { health, snapshot, ...found };
 }
 
-type TokenFacts = Pick<Assessment, 'current' | 'strays' | 'listWasRead' | 'trouble'> &
+type TokenFacts = Pick<Assessment, 'current' | 'strays' | 'listWasRead' | 'trouble' | 'blocker'> &
   Pick<Health, 'token'> & { readonly problem?: string; readonly changedAt?: number };
 
 async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> {
@@ -106,7 +118,7 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
   try {
     const version = await requireToken(view, snapshot);
     const stored = withJournalDetails(state, version.value);
-    const { state: liveness, problem, list, listed } = await view.workspace.examine(stored, { tries: 3 });
+    const { state: liveness, problem, blocker, list, listed } = await view.workspace.examine(stored, { tries: 3 });
     const current = withListing(stored, listed);
     traceToken(view, current);
     const rotating =
@@ -114,13 +126,15 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
       rotation.phase !== 'idle' &&
       !currentSurvivesCall(rotation) &&
       view.journal.leasedForMs > 0;
+    // While the secret has no live token, another may be the one to put back. And only the journal knows the twin.
+    const canTellStrays = liveness === 'live' && view.journal.loaded;
     return {
       token: rotating ? 'rotating' : liveness,
       problem: rotating ? undefined : problem,
+      blocker,
       current,
       changedAt: await tokenChangedAt(view, snapshot, version),
-      // While the secret has no live token, another one is not stray: it may be the one to put back.
-      strays: liveness === 'live' ? await findStrays(view, snapshot, current, list) : notAmong(state.strays, current),
+      strays: canTellStrays ? await findStrays(view, snapshot, current, list) : notAmong(state.strays, current),
       listWasRead: liveness === 'live' && list !== undefined,
     };
   } catch (error) {
@@ -143,7 +157,7 @@ function lastFailure(
   const rotationId = rotation.phase === 'idle' ? blockingVersion(labels) : rotation.id;
   if (memory.failure && memory.failure.rotationId === rotationId) return memory.failure;
   if (!rotationId || !backOff || (rotation.phase === 'idle' && backOff.at < (labels.changedAt ?? 0))) return undefined;
-  return { rotationId, problem: backOff.why, nextStep: backOff.nextStep ?? 'Run `enkryptify-rotator doctor`.' };
+  return { rotationId, problem: backOff.why, nextStep: backOff.nextStep ?? RUN_DOCTOR };
 }
 
 function hours(ms: number): number {

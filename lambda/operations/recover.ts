@@ -1,6 +1,6 @@
 import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
-import { hasCode, isTransient, TransientError, type Trouble, troubleOf } from '../errors';
+import { hasCode, isTransient, RESTORE_A_TOKEN, TransientError, type Trouble, troubleOf } from '../errors';
 import { respectBackOff } from '../rotation/back-off';
 import { clearPending, end } from '../rotation/end';
 import { readWithRetries } from '../rotation/labels';
@@ -14,7 +14,7 @@ import { tokenIn } from '../secret-value';
 import { blockingVersion } from '../store/secret';
 import { findLiveToken } from './find-live-token';
 import { heal } from './heal';
-import { type Assessment, assess, type Health } from './health';
+import { type Assessment, assess, type Health, openJournal } from './health';
 import { tidy } from './tidy';
 
 export interface Recovery extends Health {
@@ -28,7 +28,7 @@ export interface Recovery extends Health {
  * wherever one is, and it clears an AWSPENDING that blocks rotation.
  */
 export async function recover(run: Run): Promise<Recovery> {
-  await run.journal.load();
+  const blocker = await openJournal(run);
   await run.journal.catchUp();
   const actions: string[] = [];
   const troubles: Trouble[] = [];
@@ -43,7 +43,9 @@ export async function recover(run: Run): Promise<Recovery> {
     }
   };
 
-  if (run.journal.leasedForMs === 0 && (await attempt(heal(run, undefined, true)))) {
+  if (!run.journal.loaded) {
+    await attempt(restore(run, await assess(run))); // all else depends on what the journal holds
+  } else if (run.journal.leasedForMs === 0 && (await attempt(heal(run, undefined, true)))) {
     await attempt(restore(run, await assess(run)));
     if (run.journal.state.rotation.phase === 'idle') await attempt(clearBlockingPending(run));
   }
@@ -51,8 +53,15 @@ export async function recover(run: Run): Promise<Recovery> {
   const tidied = await tidy(run, assessment).catch(() => ({ health: assessment.health, actions: [] }));
   const { health } = tidied;
   const unmended = health.token === 'live' && health.rotation !== 'stuck' && actions.length > 0 ? [] : troubles;
-  const problems = [...new Set([...unmended.map(({ problem }) => problem), ...health.problems])];
-  return { ...health, actions: [...actions, ...tidied.actions], problems, nextStep: unmended.at(-1)?.nextStep };
+  const reported = health.problems.map((text) => text.replace(` ${RESTORE_A_TOKEN}`, '')); // that has just been tried
+  const problems = [...new Set([...unmended.map(({ problem }) => problem), ...reported])];
+  return {
+    ...health,
+    blocker,
+    actions: [...actions, ...tidied.actions],
+    problems,
+    nextStep: unmended.at(-1)?.nextStep,
+  };
 }
 
 async function restore(run: Run, { health, snapshot, current }: Assessment): Promise<string | undefined> {
@@ -69,8 +78,14 @@ async function restore(run: Run, { health, snapshot, current }: Assessment): Pro
   if (open.phase === 'issued') await end(run, open, { outcome: 'superseded', by: token });
   const problem = `The secret held ${current ? `the dead token ${showValue(current)}` : 'no token'}.`;
   const rotation = withNote(run, promotionOf(run, token, snapshot.current), `a live token was put back from ${place}`);
-  await beginRestore(run, rotation, attempt, { problem, nextStep: 'Run `enkryptify-rotator recover`.' });
-  await promote(run, rotation, true);
+  // Consumers are failing, and no token is at risk, so this does not wait for a journal that needs mending.
+  const unlessJournal = (error: unknown): void => {
+    if (!hasCode(error, 'journal')) throw error;
+  };
+  await beginRestore(run, rotation, attempt, { problem, nextStep: 'Run `enkryptify-rotator recover`.' }).catch(
+    unlessJournal,
+  );
+  await promote(run, rotation, true).catch(unlessJournal);
   return `${problem} Put the live token ${showValue(token)} back, from ${place}. The value that it replaced is now AWSPREVIOUS.`;
 }
 

@@ -13,7 +13,8 @@ import type { Assessment, Health } from './health';
 export async function tidy(run: Run, assessment: Assessment): Promise<{ health: Health; actions: string[] }> {
   const { health, current, strays, listWasRead } = assessment;
   const { state } = run.journal;
-  if (state.rotation.phase !== 'idle' || health.token === 'unreachable') return { health, actions: [] };
+  const isIdle = run.journal.loaded && state.rotation.phase === 'idle';
+  if (!isIdle || health.token === 'unreachable') return { health, actions: [] };
 
   const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
   const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;

@@ -167,10 +167,14 @@ function explain({ config }: View, rotation: Calling, error: ApiError): Rotation
   if (rotation.callsInDoubt === 0 && error.status === 401) return tokenDead(rotation.oldToken, error.problem);
   const lostForGood = rotation.callsInDoubt > 0 && !config.managerArn && !currentSurvivesCall(rotation);
   if (lostForGood && error.failure === 'refused') return noCredentialLeft(rotation);
-  if (error.status !== 403) return error;
-  const action =
-    rotation.call.route === 'create' ? 'create tokens' : rotation.nextTwin ? 'rotate its twin' : 'rotate itself';
-  return mayNotManage(config.managerArn !== undefined, action, error.problem);
+  if (error.failure !== 'refused') return error;
+  const creating = rotation.call.route === 'create';
+  const action = creating ? 'create tokens' : rotation.nextTwin ? 'rotate its twin' : 'rotate itself';
+  const refusal = error.status === 403 ? mayNotManage(config.managerArn !== undefined, action, error.problem) : error;
+  if (!creating) return refusal;
+  // It is not known whether a workspace has a limit of tokens, or with which status it would say so.
+  const limit = 'If the workspace has reached a limit of tokens, revoke some that nothing uses.';
+  return new RotationError('enkryptify', refusal.problem, `${limit} If not: ${refusal.nextStep}`);
 }
 
 export function mayNotManage(hasManager: boolean, action: string, evidence: string): RotationError {

@@ -1,6 +1,6 @@
 import { hasCode, RESTORE_A_TOKEN, RotationError } from '../errors';
 import type { View } from '../run';
-import { tokenIn } from '../secret-value';
+import { isObject, tokenIn } from '../secret-value';
 import { type FilledVersion, filled, isOlder, type SecretReader, type Snapshot } from '../store/secret';
 
 /**
@@ -15,8 +15,19 @@ export async function* earlierVersions(secret: SecretReader, { labels }: Snapsho
   }
 }
 
-export async function lastWithToken(secret: SecretReader, snapshot: Snapshot): Promise<FilledVersion | undefined> {
-  return (await earlierVersions(secret, snapshot).next()).value;
+/**
+ * The text whose shape and other fields a version with `token` is to take. That is the current value, unless it was saved
+ * over one that had more: it holds no token, or it is a bare token and the one that it replaced is being put back.
+ */
+export async function shapeFor(secret: SecretReader, snapshot: Snapshot, token: string): Promise<string | undefined> {
+  const text = snapshot.current?.text;
+  const held = tokenIn(text)?.token;
+  if (held && (held === token || isObject(text))) return text;
+  for await (const earlier of earlierVersions(secret, snapshot)) {
+    if (!held || earlier.value.token === token) return earlier.text;
+    if (earlier.value.token !== held) break;
+  }
+  return held && text;
 }
 
 /** When the current token came into the secret. A later save that changes only other fields does not count. */
@@ -44,7 +55,7 @@ export async function requireToken(
   } catch (error) {
     if (!hasCode(error, 'unfilled', 'bad-value')) throw error;
     const { active, rotation } = journal.state;
-    if (!active && rotation.phase === 'idle' && !(await lastWithToken(secret, snapshot))) throw error;
+    if (!active && rotation.phase === 'idle' && (await earlierVersions(secret, snapshot).next()).done) throw error;
     throw new RotationError('bad-value', `${error.problem} It held a token before.`, RESTORE_A_TOKEN);
   }
 }

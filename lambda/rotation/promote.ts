@@ -9,7 +9,7 @@ import { Overtaken } from '../store/journal';
 import type { Issued, Rotation } from '../store/journal-state';
 import { isStoreError, type Version } from '../store/secret';
 import { end } from './end';
-import { lastWithToken, requireToken } from './history';
+import { requireToken, shapeFor } from './history';
 import { wasKilledLately } from './killed-values';
 import { baseOf, credentialsOf, ownVersionId, savedSince, withNote } from './rotation';
 import { withId } from './save';
@@ -35,7 +35,7 @@ export async function promote(run: Run, issued: Issued, byOperator = false): Pro
   const moved = await retry(run.clock, { tries: lostRace }, async (attempt) => {
     const read = await run.secret.labelled('AWSCURRENT');
     if (await endIfOver(run, rotation, read)) return false;
-    const shape = await shapeOf(run, read, rotation.newToken, byOperator);
+    const shape = await shapeOf(run, read, rotation, byOperator);
     const current = read ?? rotation.base;
     if (savedSince(current, rotation) || (current.id !== rotation.base.id && attempt > STALE_READS)) {
       await useNewVersion(current, 'the secret was saved midway, and its other fields are kept');
@@ -123,13 +123,14 @@ async function endPromoted(run: Run, rotation: Issued): Promise<void> {
 async function shapeOf(
   view: View,
   current: Version | undefined,
-  newToken: Token,
+  rotation: Issued,
   byOperator: boolean,
 ): Promise<string> {
-  if (current?.text && tokenIn(current.text)) return current.text;
+  if (rotation.call && current?.text && tokenIn(current.text)) return current.text;
   const snapshot = { labels: await view.secret.describe(), current };
-  if (!byOperator) return (await requireToken(view, snapshot)).text;
-  return (await lastWithToken(view.secret, snapshot))?.text ?? newToken.token;
+  if (!byOperator) await requireToken(view, snapshot);
+  const { token } = rotation.newToken;
+  return (await shapeFor(view.secret, snapshot, token)) ?? token;
 }
 
 /** Makes sure that the rotation's version holds the new token. False if it cannot, since versions are immutable. */

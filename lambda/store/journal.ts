@@ -1,5 +1,5 @@
 import { type Clock, DAY, MINUTE } from '../clock';
-import { RotationError, TransientError } from '../errors';
+import { RotationError, RUN_DOCTOR, TransientError } from '../errors';
 import type { RetryPolicy } from '../retry';
 import { decode, type Entry, encode, JOURNAL_FORMAT } from './journal-format';
 import type { State } from './journal-state';
@@ -56,12 +56,15 @@ export class Journal {
 
   /** Reads any entries after the newest one seen, and says whether there were some. */
   async catchUp(): Promise<boolean> {
+    if (!this.loaded) return false;
     const before = this.head;
     while (this.advance(await this.secret.version(versionId(this.next))));
     return this.head !== before;
   }
 
   async append(type: Entry['type'], changes: Partial<State>, policy?: RetryPolicy): Promise<void> {
+    // An entry that follows from nothing would hide all that the journal holds.
+    if (!this.loaded) throw new RotationError('journal', 'The journal could not be read.', RUN_DOCTOR);
     const at = new Date(this.clock.now()).toISOString();
     const recentEntries = [...entriesOfLastDay(this.state, this.clock.now()), Math.ceil(this.clock.now() / MINUTE)];
     const state = encode({ ...this.state, ...changes, recentEntries });

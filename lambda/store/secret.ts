@@ -1,6 +1,6 @@
 import type * as sdk from '@aws-sdk/client-secrets-manager';
 import { type Clock, SECOND, timeoutMs } from '../clock';
-import { messageOf, RotationError, WAIT_FOR_RETRY } from '../errors';
+import { messageOf, RotationError, RUN_DOCTOR, WAIT_FOR_RETRY } from '../errors';
 import { type RetryPolicy, retry } from '../retry';
 import { invalid, parseSecretValue, type StoredToken, unfilled } from '../secret-value';
 
@@ -91,7 +91,7 @@ function cureFor(kind: StoreErrorKind, reason: string, operation: string, secret
   if (/(marked|scheduled) for deletion/i.test(reason)) {
     return `Restore it with \`aws secretsmanager restore-secret --secret-id ${secretId}\`.`;
   }
-  return kind === 'not-found' ? 'Check that the secret exists.' : 'Run `enkryptify-rotator doctor`.';
+  return kind === 'not-found' ? 'Check that the secret exists.' : RUN_DOCTOR;
 }
 
 export function isStoreError(error: unknown, ...kinds: StoreErrorKind[]): error is StoreError {

@@ -78,7 +78,10 @@ describe('status', () => {
     const { box, cli, journal } = await setUpCommand();
     box.secrets.call('DeleteSecret', { SecretId: journal.arn });
     expect([await cli('status ci'), await cli('doctor ci --region us-east-1')]).toMatchObject([
-      { ...exits(1, /Problem +.*marked for deletion/s), commands: ['enkryptify-rotator doctor ci'] },
+      {
+        ...exits(1, /Problem +.*marked for deletion/s),
+        commands: [`aws secretsmanager restore-secret --secret-id ${journal.arn}`],
+      },
       { code: 1, commands: [`aws secretsmanager restore-secret --secret-id ${journal.arn} --region us-east-1`] },
     ]);
   });

@@ -127,3 +127,17 @@ test('with Secrets Manager unreadable it fails, and sends no heartbeat', async (
   await expect(scene.check()).rejects.toThrow(/AccessDenied/);
   expect(scene.world.metrics).toEqual([]);
 });
+
+test('with a journal that cannot be read it reports a dead token, gives no heartbeat and changes nothing', async () => {
+  const scene = setUp();
+  await scene.rotate();
+  scene.tokens.revoke(scene.ours()[0]);
+  scene.world.secrets.call('DeleteSecret', { SecretId: scene.journal.arn });
+  const [heartbeats, writes] = [scene.metric('Heartbeat').length, scene.count(isWrite)];
+  await expect(scene.check()).rejects.toThrow(/journal cannot be used/);
+  expect([scene.metric('TokenDead'), scene.metric('Heartbeat').length, scene.count(isWrite)]).toEqual([
+    [1],
+    heartbeats,
+    writes,
+  ]);
+});

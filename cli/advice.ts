@@ -1,5 +1,5 @@
-import type { Trouble } from '../lambda/errors';
-import { WAIT_FOR_RETRY } from '../lambda/errors';
+/** The function words its advice for a line in its log. Here it is made fit for someone who has just run a command. */
+import { type Trouble, WAIT_FOR_RETRY } from '../lambda/errors';
 
 /** The troubles whose cure may take more than a sentence, and the heading that the runbook gives it under. */
 const SECTIONS: readonly (readonly [RegExp, string])[] = [
@@ -11,10 +11,7 @@ const WAIT =
   'If Enkryptify or AWS is down, wait until it is back. If both are up, see that the function can reach them, and ' +
   'that no firewall blocks it.';
 
-/**
- * The function words its advice for a line in its log, where it may say to run `doctor`. This makes it fit for someone
- * who has just done so, and adds where the runbook has more.
- */
+/** For `doctor`, whose advice must not be to run `doctor`. It adds where the runbook has more. */
 export function forDoctor({ problem, nextStep }: Trouble, readLog: string): Trouble {
   const advice = nextStep
     .replace(WAIT_FOR_RETRY, WAIT)
@@ -22,4 +19,9 @@ export function forDoctor({ problem, nextStep }: Trouble, readLog: string): Trou
     .replace('Run `enkryptify-rotator doctor`.', () => readLog);
   const heading = SECTIONS.find(([pattern]) => pattern.test(`${problem} ${nextStep}`))?.[1];
   return { problem, nextStep: heading ? `${advice} If it is gone, see "${heading}" in the runbook.` : advice };
+}
+
+/** Nothing retries what a person asked for, so there is no next attempt to wait for. */
+export function askAgain(nextStep: string, command: 'recover' | 'rotate'): string {
+  return nextStep.replace(WAIT_FOR_RETRY, `${WAIT} Then run \`enkryptify-rotator ${command}\` again.`);
 }
