@@ -7,14 +7,16 @@ import { badProp, isKnown, warn } from './bad-prop';
 import { isSameEnvironment, requireSame } from './environment';
 import type { AlarmTopicProps } from './props';
 
-/** Topics that already allow CloudWatch to publish, and keys that already allow it to encrypt. */
-const prepared = new WeakSet<ITopic | IKey>();
+/** For each topic and key, the accounts whose alarms it already lets in. */
+const allowedAccounts = new WeakMap<ITopic | IKey, string[]>();
 
 /** The given topic or a new one, with the permissions that alarms need to reach it. */
 export function alarmTopicOf(scope: Construct, { alarmTopic, alarmEmail, alarmTopicKey }: AlarmTopicProps): ITopic {
   requireSame('region', scope, 'alarmTopic', alarmTopic, 'an alarm can notify only a topic in its own region');
   requireSame('region', scope, 'alarmTopicKey', alarmTopicKey, 'a topic can use only a key in its own region');
   const topic = alarmTopic ?? newTopic(scope, alarmTopicKey);
+  if (topic.fifo)
+    throw badProp(scope, 'alarmTopic', topic, 'must be a standard topic, as alarms cannot use a FIFO one');
   if (alarmEmail !== undefined) {
     if (isKnown(alarmEmail) && !/^[^\s@,;<>]+@[^\s@,;<>]+\.[^\s@,;<>]+$/.test(alarmEmail)) {
       throw badProp(scope, 'alarmEmail', alarmEmail, 'must be one e-mail address');
@@ -22,18 +24,24 @@ export function alarmTopicOf(scope: Construct, { alarmTopic, alarmEmail, alarmTo
     new Subscription(scope, 'AlarmEmail', { topic, protocol: SubscriptionProtocol.EMAIL, endpoint: alarmEmail });
   }
 
+  const { account } = Stack.of(scope);
   const cloudWatch = new ServicePrincipal('cloudwatch.amazonaws.com', {
-    conditions: { StringEquals: { 'aws:SourceAccount': Stack.of(scope).account } },
+    conditions: { StringEquals: { 'aws:SourceAccount': account } },
   });
   const key = alarmTopicKey ?? keyOf(topic);
-  if (key && !prepared.has(key)) allowServicesOnKey(scope, key, cloudWatch);
-  if (prepared.has(topic)) return topic;
+  if (key && isFirstUse(key, account)) allowServicesOnKey(scope, key, cloudWatch);
+  if (!isFirstUse(topic, account)) return topic;
 
   // A topic with any policy of its own has lost the default one, which is what lets alarms publish.
   const resources = [topic.topicArn];
   topic.addToResourcePolicy(new PolicyStatement({ principals: [cloudWatch], actions: ['sns:Publish'], resources }));
-  prepared.add(topic);
   return topic;
+}
+
+function isFirstUse(resource: ITopic | IKey, account: string): boolean {
+  const accounts = allowedAccounts.get(resource) ?? [];
+  allowedAccounts.set(resource, [...accounts, account]);
+  return !accounts.includes(account);
 }
 
 function keyOf(topic: ITopic): IKey | undefined {
@@ -48,7 +56,6 @@ function allowServicesOnKey(scope: Construct, key: IKey, cloudWatch: ServicePrin
     const problem = 'must be a customer key, because alarms cannot use an AWS managed one';
     throw badProp(scope, 'alarmTopicKey', key.aliasName, problem);
   }
-  prepared.add(key);
   // EventBridge's requests to KMS carry no source account, so a condition would drop its messages.
   const added = [cloudWatch, new ServicePrincipal('events.amazonaws.com')].map((principal) => {
     const actions = ['kms:Decrypt', 'kms:GenerateDataKey*'];

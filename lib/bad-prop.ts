@@ -32,5 +32,5 @@ export function isKnown(value: unknown): boolean {
 function describe(value: unknown): string {
   if (Construct.isConstruct(value)) return value.node.path;
   if (isDeployTimeValue(value)) return 'a value that is not known until deployment';
-  return value instanceof Duration ? value.toHumanString() : quoteSetting(value);
+  return value instanceof Duration ? value.toHumanString() || String(value) : quoteSetting(value);
 }

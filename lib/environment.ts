@@ -17,6 +17,11 @@ export function differ(a: string, b: string): boolean {
   return !Token.isUnresolved(a) && !Token.isUnresolved(b) && a !== b;
 }
 
+/** Whether two places are known to be in different accounts or regions. */
+export function isElsewhere(a: Environment, b: Environment): boolean {
+  return differ(a.account, b.account) || differ(a.region, b.region);
+}
+
 /** Refuses a resource that is known to be outside the stack's region or account. */
 export function requireSame(
   part: keyof Environment,
@@ -28,14 +33,19 @@ export function requireSame(
   const stack = Stack.of(scope);
   const [ours, theirs] = [stack[part], resource?.env[part]];
   if (theirs === undefined || Token.isUnresolved(theirs)) return;
-  if (differ(ours, theirs))
+  if (differ(ours, theirs)) {
     throw badProp(scope, prop, theirs, `must be in the stack's ${part}, ${ours}, because ${why}`);
+  }
 
-  // A stack with no `env` learns its region at deployment. A rule stops that deployment before it changes anything.
-  const id = `enkryptify-rotator-region-${theirs}`;
-  if (part !== 'region' || !Token.isUnresolved(ours) || stack.node.tryFindChild(id)) return;
-  new CfnRule(stack, id).addAssertion(
-    Fn.conditionEquals(Aws.REGION, theirs),
+  // A stack with no `env` learns it at deployment. A rule stops a wrong deployment before it changes anything.
+  const prefix = `enkryptify-rotator-${part}-`;
+  const required = stack.node.children.find(({ node }) => node.id.startsWith(prefix))?.node.id.slice(prefix.length);
+  if (!Token.isUnresolved(ours) || required === theirs) return;
+  if (required) {
+    throw badProp(scope, prop, theirs, `must be in ${required}, like the stack's other resources, because ${why}`);
+  }
+  new CfnRule(stack, prefix + theirs).addAssertion(
+    Fn.conditionEquals(part === 'region' ? Aws.REGION : Aws.ACCOUNT_ID, theirs),
     `${prop} of ${scope.node.path} is in ${theirs}. The stack must be deployed there, because ${why}.`,
   );
 }

@@ -1,7 +1,7 @@
-import { type IResolveContext, Lazy, Token } from 'aws-cdk-lib';
+import { Lazy, Token } from 'aws-cdk-lib';
 import type { EventPattern } from 'aws-cdk-lib/aws-events';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { ANY_SUFFIX, arnPattern, nameOf } from './secret-identity';
+import { hasCompleteArn, nameOf } from './secret-identity';
 
 /** AWSCURRENT has moved. Secrets Manager sends this event itself, so it needs no CloudTrail trail. */
 export function rotatedPattern(secret: ISecret): EventPattern {
@@ -31,9 +31,4 @@ function arnMatch(secret: ISecret): string[] {
     produce: (context) => (hasCompleteArn(secret, context) ? secret.secretFullArn : { prefix: `${secret.secretArn}-` }),
   });
   return [Token.asString(match)];
-}
-
-/** This depends on the stack: for a target in another account or region, CDK copies the rule into that stack. */
-function hasCompleteArn(secret: ISecret, context: IResolveContext): boolean {
-  return !JSON.stringify(context.resolve(arnPattern(secret))).includes(ANY_SUFFIX);
 }

@@ -1,5 +1,6 @@
+import { Aws } from 'aws-cdk-lib';
 import * as v from 'valibot';
-import { badProp, isDeployTimeValue } from './bad-prop';
+import { badProp, isDeployTimeValue, isLookupPlaceholder } from './bad-prop';
 import { RotationStrategy } from './props';
 import type { StackSettings } from './settings';
 
@@ -25,27 +26,37 @@ const fromJson = (value: unknown): unknown => {
 const parsed = <T extends v.GenericSchema>(schema: T) => v.pipe(v.unknown(), v.transform(fromJson), schema);
 const matching = (pattern: RegExp, expected: string) =>
   v.pipe(v.string(`must be ${expected}`), v.trim(), v.regex(pattern, `must be ${expected}`));
+/** A lookup's placeholder gives way to `standIn`. CDK then runs the app again, and the real value is checked. */
+const orLookup = <T>(schema: v.GenericSchema<unknown, T>, standIn: (placeholder: string) => T) =>
+  v.lazy((value) => (isLookupPlaceholder(value) ? v.pipe(v.string(), v.transform(standIn)) : schema));
 const text = v.pipe(
   v.string('must be text'),
   v.nonEmpty('must not be empty'),
   v.excludes('ek_live_', 'must not hold a token; store that with `enkryptify-rotator import`'),
 );
 const flag = parsed(v.boolean('must be true or false'));
-const hours = matching(/^\d+ ?(h|hours?|d|days?)$/i, 'hours or days, such as "12h" or "7d"');
+const hours = orLookup(matching(/^\d+ ?(h|hours?|d|days?)$/i, 'hours or days, such as "12h" or "7d"'), () => '');
 // In an app of your own, an ARN may refer to another construct, and is then not known until deployment.
 const arn = (pattern: RegExp, expected: string) =>
-  v.lazy((value) => (isDeployTimeValue(value) ? v.string() : matching(pattern, expected)));
+  v.lazy((value) =>
+    isDeployTimeValue(value) ? v.string() : orLookup(matching(pattern, expected), () => Aws.NO_VALUE),
+  );
 const keyArn = arn(/^arn:[\w-]+:kms:[\w-]+:\d{12}:key\/[\w-]+$/, "a KMS key's ARN");
 const secretId = v.pipe(
   text,
   matching(/^(arn:[\w-]+:secretsmanager:[\w-]+:\d{12}:secret:)?[\w/+=.@-]+$/, "a secret's name or ARN"),
 );
+const id = (prefix: string) =>
+  orLookup(
+    matching(new RegExp(`^${prefix}-[0-9a-f]+$`), `an id such as ${prefix}-0a1b2c3d`),
+    (placeholder) => placeholder,
+  );
 const ids = (prefix: string) =>
   v.pipe(
     v.unknown(),
     v.transform((value) => (typeof fromJson(value) === 'string' ? String(value).split(',') : fromJson(value))),
-    v.array(matching(new RegExp(`^${prefix}-[0-9a-f]+$`), `an id such as ${prefix}-0a1b2c3d`), 'must be a list'),
-    v.checkItems((id, index, all) => all.indexOf(id) === index, 'is listed twice'),
+    v.array(id(prefix), 'must be a list'),
+    v.checkItems((item, index, all) => all.indexOf(item) === index, 'is listed twice'),
     v.nonEmpty('must not be empty'),
   );
 
@@ -57,14 +68,17 @@ const TOKEN = {
   interval: hours,
   cron: text,
   window: hours,
-  strategy: v.picklist(Object.values(RotationStrategy), 'must be single or alternating'),
+  strategy: orLookup(
+    v.picklist(Object.values(RotationStrategy), 'must be single or alternating'),
+    () => RotationStrategy.SINGLE,
+  ),
   managerSecret: secretId,
   managerKmsKeyArn: keyArn,
   tokenName: text,
   renewal: flag,
   standbyToken: flag,
   apiUrl: text,
-  vpcId: matching(/^vpc-[0-9a-f]+$/, 'an id such as vpc-0a1b2c3d'),
+  vpcId: id('vpc'),
   subnetIds: ids('subnet'),
   securityGroupIds: ids('sg'),
   logRetentionDays: parsed(v.number('must be a number of days')),

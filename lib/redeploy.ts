@@ -1,15 +1,23 @@
 import { Duration, Names, Stack } from 'aws-cdk-lib';
-import type { IBaseService } from 'aws-cdk-lib/aws-ecs';
-import { type EventPattern, Rule } from 'aws-cdk-lib/aws-events';
+import type { CfnService, IBaseService } from 'aws-cdk-lib/aws-ecs';
+import type { EventPattern, Rule } from 'aws-cdk-lib/aws-events';
 import { SfnStateMachine } from 'aws-cdk-lib/aws-events-targets';
 import { DefinitionBody, StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { CallAwsService } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import { Construct } from 'constructs';
 import { acknowledge } from './acknowledge';
-import { isSameEnvironment, requireSame } from './environment';
+import { warn } from './bad-prop';
+import { isElsewhere, requireSame } from './environment';
+import { eventRule } from './event-rule';
 
 /** Forces a new deployment of an ECS service on each matching event. A one-step state machine makes the call. */
 export function redeployOn(source: Construct, eventPattern: EventPattern, service: IBaseService): Rule {
+  const controller = (service.node.defaultChild as CfnService | undefined)?.deploymentController;
+  const type = controller && 'type' in controller ? controller.type : undefined;
+  if (type === 'CODE_DEPLOY' || type === 'EXTERNAL') {
+    const risk = `ECS may refuse to force a deployment of a service whose controller is ${type}.`;
+    warn(service, 'deploymentController', `${risk} Start a deployment of your own from onRotated instead.`);
+  }
   // In the service's stack, which already depends on the secret's. The other way round would be a cycle.
   const scope = new Construct(service, `RedeployOn${Names.uniqueId(source)}`);
   for (const part of ['region', 'account'] as const) {
@@ -29,8 +37,7 @@ export function redeployOn(source: Construct, eventPattern: EventPattern, servic
     'The machine makes one API call, which its execution history and CloudTrail both record.',
   );
 
-  const props = { eventPattern, targets: [new SfnStateMachine(machine)] };
-  if (isSameEnvironment(Stack.of(source), Stack.of(service))) return new Rule(scope, 'Rule', props);
-  // Events occur only in the secret's account and region. From a rule there, CDK forwards them to the target's.
-  return new Rule(source, `Redeploy${Names.uniqueId(service)}`, props);
+  const target = new SfnStateMachine(machine);
+  if (!isElsewhere(Stack.of(source), Stack.of(service))) return eventRule(scope, 'Rule', eventPattern, { target });
+  return eventRule(source, `Redeploy${Names.uniqueId(service)}`, eventPattern, { target, crossStackScope: service });
 }

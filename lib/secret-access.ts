@@ -8,9 +8,10 @@ import {
 } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
+import { Construct } from 'constructs';
 import { badProp, warn } from './bad-prop';
 import { differ, isSameEnvironment } from './environment';
-import { arnPattern } from './secret-identity';
+import { arnPattern, isMisreadFrom } from './secret-identity';
 
 /**
  * Grants actions on one secret, and the use of its key for that secret only.
@@ -23,10 +24,19 @@ export function grantOnSecret(grantee: IGrantable, secret: ISecret, actions: str
   const onlyStages = stages && { 'ForAnyValue:StringEquals': { 'secretsmanager:VersionStage': stages } };
   const qualified = actions.map((action) => `secretsmanager:${action}`);
   const grant = grantOn(secret, grantee, { actions: qualified, arn: pattern, conditions: onlyStages });
+  const { grantPrincipal } = grantee;
+  if (Construct.isConstruct(grantPrincipal) && isMisreadFrom(Stack.of(grantPrincipal), secret)) {
+    warn(
+      grantPrincipal,
+      'partialArn',
+      `This stack knows ${secret.node.path} by a partial ARN, which Secrets Manager misreads because the name ends in a ` +
+        'hyphen and six characters. Give the consumer the complete ARN, or choose another name.',
+    );
+  }
 
   const key = secret.encryptionKey;
   if (!key) {
-    if (grant.resourceStatement) reportMissingKey(secret, grantee.grantPrincipal);
+    if (grant.resourceStatement) reportMissingKey(secret, grantPrincipal);
     return grant;
   }
   if ('aliasName' in key || key.keyArn.includes(':alias/')) {
@@ -102,7 +112,7 @@ function reportMissingKey(secret: ISecret, principal: IPrincipal): void {
   const foreign = isForeign(principal, secret);
   // An imported secret may have a customer key that this app was not told about.
   if (foreign && Resource.isOwnedResource(secret)) {
-    const problem = `is required to grant access to the account ${principal.principalAccount}, which cannot use the AWS managed key`;
+    const problem = `is required to grant access to the account ${principal.principalAccount}, which cannot use the AWS managed key. If you create the secret yourself, set it there`;
     throw badProp(secret, 'encryptionKey', undefined, problem);
   }
   const hasOwnPolicy = 'attachInlinePolicy' in principal;

@@ -1,9 +1,9 @@
 import { Stack, Token } from 'aws-cdk-lib';
 import { CfnSecret, type ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { differ } from './environment';
+import { differ, isElsewhere } from './environment';
 
 // A secret's complete ARN ends in a hyphen and six random characters. A partial ARN lacks them.
-export const ANY_SUFFIX = '-??????';
+const ANY_SUFFIX = '-??????';
 
 /** What matches the secret's complete ARN, and no other secret's, in a policy. */
 export function arnPattern(secret: ISecret): string {
@@ -11,6 +11,16 @@ export function arnPattern(secret: ISecret): string {
   // In a stack of another account or region, CDK turns even `secretFullArn` into a partial ARN. This protected
   // member of CDK's own secrets allows for that.
   return (secret as { arnForPolicies?: string }).arnForPolicies ?? secret.secretFullArn;
+}
+
+/** Whether a stack gets the secret's complete ARN. One in another account or region may get only a partial one. */
+export function hasCompleteArn(secret: ISecret, stack: Pick<Stack, 'resolve'>): boolean {
+  return !JSON.stringify(stack.resolve(arnPattern(secret))).includes(ANY_SUFFIX);
+}
+
+/** Whether a stack knows the secret only by a partial ARN that Secrets Manager would take for a complete one. */
+export function isMisreadFrom(stack: Stack, secret: ISecret): boolean {
+  return isElsewhere(secret.env, stack) && endsLikeSuffix(nameOf(secret)) && !hasCompleteArn(secret, stack);
 }
 
 /** The secret's name. For a partial ARN, CDK's `secretName` would cut off an ending such as `-tokens`. */
@@ -26,7 +36,7 @@ export function secretIdOf(secret: ISecret): string {
   return endsLikeSuffix(name) || Token.isUnresolved(name) ? name : secret.secretArn;
 }
 
-export function endsLikeSuffix(name: string): boolean {
+function endsLikeSuffix(name: string): boolean {
   return /-[^-]{6}$/.test(name);
 }
 
@@ -34,6 +44,12 @@ export function endsLikeSuffix(name: string): boolean {
 export function cfnSecretOf(secret: ISecret): CfnSecret | undefined {
   const resource = secret.node.defaultChild;
   return resource instanceof CfnSecret ? resource : undefined;
+}
+
+/** Whether this app creates the secret, and gives it no customer key. */
+export function usesManagedKey(secret: ISecret): boolean {
+  const resource = cfnSecretOf(secret);
+  return resource !== undefined && resource.kmsKeyId === undefined;
 }
 
 /** Whether two constructs stand for the same secret, as far as can be told at synthesis. */

@@ -1,7 +1,7 @@
 import { CfnDeletionPolicy, PhysicalName, Stack } from 'aws-cdk-lib';
 import type { Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IBaseService } from 'aws-cdk-lib/aws-ecs';
-import { type EventPattern, type OnEventOptions, Rule, RuleTargetInput, Schedule } from 'aws-cdk-lib/aws-events';
+import { type OnEventOptions, Rule, RuleTargetInput, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction as FunctionTarget } from 'aws-cdk-lib/aws-events-targets';
 import { type Grant, type IGrantable, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { CfnPermission, type Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
@@ -13,6 +13,7 @@ import { alarmTopicOf } from './alarm-topic';
 import { type RotationAlarms, rotationAlarms } from './alarms';
 import { emptySecret, journalSecret } from './empty-secret';
 import { cloudTrailPattern, rotatedPattern } from './event-patterns';
+import { eventRule } from './event-rule';
 import { CHECK_EVERY, type MetricSource, metricsOf } from './metrics';
 import { requireOneSchedule } from './one-schedule';
 import type { EnkryptifyTokenRotationProps } from './props';
@@ -20,7 +21,7 @@ import { redeployOn } from './redeploy';
 import { rotationFunction } from './rotation-function';
 import { scheduleOf } from './schedule';
 import { grantOnSecret } from './secret-access';
-import { arnPattern, cfnSecretOf, secretIdOf } from './secret-identity';
+import { arnPattern, cfnSecretOf, secretIdOf, usesManagedKey } from './secret-identity';
 import { secretWithKey } from './secret-with-key';
 import type { EnkryptifySharedAlarms } from './shared-alarms';
 import { validateManager, validateProps } from './validate';
@@ -47,7 +48,7 @@ export class EnkryptifyTokenRotation extends Construct {
     const { managerSecret, sharedAlarms, encryptionKey: key } = props;
     const description = 'Enkryptify API token. Store the first one with `enkryptify-rotator import`.';
     this.secret = props.secret
-      ? secretWithKey(props.secret, key)
+      ? secretWithKey(props.secret, usesManagedKey(props.secret) ? undefined : key)
       : emptySecret(this, 'Secret', { description, name: props.secretName, key });
     requireOneSchedule(this, this.secret);
     if (managerSecret) validateManager(this, managerSecret, this.secret);
@@ -59,7 +60,7 @@ export class EnkryptifyTokenRotation extends Construct {
       // Named only if the policy of a manager secret in another account's stack has to refer to it.
       roleName: PhysicalName.GENERATE_IF_NEEDED,
     });
-    const journal = journalSecret(this, 'Journal', this.secret.encryptionKey, role);
+    const journal = journalSecret(this, 'Journal', key ?? this.secret.encryptionKey, role);
     grantOnSecret(role, this.secret, [
       'DescribeSecret',
       'GetSecretValue',
@@ -129,10 +130,10 @@ export class EnkryptifyTokenRotation extends Construct {
 
   /**
    * A rule that fires whenever the secret gets a new current value: by rotation, by recovery or by hand. It needs no
-   * CloudTrail trail. For a target in a stack that uses the secret, set `crossStackScope` to avoid a dependency cycle.
+   * CloudTrail trail. For a target in another stack, account or region, set `crossStackScope` to the target's stack.
    */
   onRotated(id: string, options?: OnEventOptions): Rule {
-    return this.onEvent(id, rotatedPattern(this.secret), options);
+    return eventRule(this, id, rotatedPattern(this.secret), options);
   }
 
   /**
@@ -141,7 +142,7 @@ export class EnkryptifyTokenRotation extends Construct {
    */
   onRotationFailed(id: string, options?: OnEventOptions): Rule {
     const events = ['RotationFailed', 'RotationAbandoned', 'TestRotationFailed'];
-    return this.onEvent(id, cloudTrailPattern(this.secret, events), options);
+    return eventRule(this, id, cloudTrailPattern(this.secret, events), options);
   }
 
   /** Redeploys an ECS service after each rotation, since its tasks read secrets only when they start. */
@@ -177,12 +178,5 @@ export class EnkryptifyTokenRotation extends Construct {
   /** Counts the five-minute checks that ran to their end, and the testSecret steps. */
   metricHeartbeat(options?: MetricOptions): Metric {
     return this.metric('Heartbeat', options);
-  }
-
-  private onEvent(id: string, pattern: EventPattern, { target, ...options }: OnEventOptions = {}): Rule {
-    const rule = new Rule(this, id, options);
-    rule.addEventPattern(pattern);
-    rule.addTarget(target);
-    return rule;
   }
 }

@@ -6,7 +6,7 @@ import { RULES } from '../lambda/config';
 import { badProp, isKnown, warn } from './bad-prop';
 import { differ, requireSame } from './environment';
 import type { EnkryptifyTokenRotationProps } from './props';
-import { cfnSecretOf, endsLikeSuffix, isOneSecret, nameOf } from './secret-identity';
+import { isMisreadFrom, isOneSecret, usesManagedKey } from './secret-identity';
 
 type Prop = keyof EnkryptifyTokenRotationProps;
 
@@ -51,6 +51,10 @@ export function validateProps(scope: Construct, props: EnkryptifyTokenRotationPr
   if (secret?.encryptionKey && encryptionKey && secret.encryptionKey.keyArn !== encryptionKey.keyArn) {
     refuse('encryptionKey', "must be the secret's own key");
   }
+  if (secret && encryptionKey && usesManagedKey(secret)) {
+    const cure = `To use it for the secret too, give it to ${secret.node.path} as its encryptionKey.`;
+    warn(scope, 'keyForJournalOnly', `encryptionKey encrypts only the journal, since the secret has no key. ${cure}`);
+  }
   if (props.managerSecret && !props.tokenName) refuse('tokenName', 'is required with managerSecret');
   for (const prop of ['vpcSubnets', 'securityGroups'] as const) {
     if (props[prop] && !props.vpc) refuse(prop, 'needs vpc');
@@ -72,11 +76,7 @@ export function validateProps(scope: Construct, props: EnkryptifyTokenRotationPr
 export function validateManager(scope: Construct, manager: ISecret, secret: ISecret): void {
   const refuse = (problem: string): Error => badProp(scope, 'managerSecret', manager, problem);
   if (isOneSecret(manager, secret)) throw refuse('is the secret itself, and a secret cannot be its own manager');
-  const { account, region } = Stack.of(scope);
-  const isElsewhere = differ(manager.env.account, account) || differ(manager.env.region, region);
-  // From another account or region, even a secret that this app creates is known by a partial ARN only.
-  const isPartial = !manager.secretFullArn || cfnSecretOf(manager);
-  if (isElsewhere && isPartial && endsLikeSuffix(nameOf(manager))) {
+  if (isMisreadFrom(Stack.of(scope), manager)) {
     throw refuse(
       'is in another account or region, and its name ends in a hyphen and six characters, ' +
         'so Secrets Manager would misread its partial ARN. Import it by its complete ARN',

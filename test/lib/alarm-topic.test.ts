@@ -5,7 +5,8 @@ import { Topic } from 'aws-cdk-lib/aws-sns';
 import { EmailSubscription, SqsSubscription } from 'aws-cdk-lib/aws-sns-subscriptions';
 import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { expect, test } from 'vitest';
-import { constructWith, resourcesOf, stackWith, warningsOf } from '../support/template';
+import { EnkryptifyTokenRotation } from '../../lib';
+import { constructWith, ENV, newApp, resourcesOf, stackWith, warningsOf } from '../support/template';
 
 test.each([
   ['a new topic', (scope) => ({ alarmTopicKey: new Key(scope, 'Key') })],
@@ -59,4 +60,24 @@ test('the stack warns once for all its tokens, and not with an address or a give
   expect(count(stackWith({ workspace: 'acme', tokens: [{ id: 'A' }, { id: 'B' }] }))).toBe(1);
   expect(count(stackWith({ workspace: 'acme', alarmEmail: 'on-call@example.com' }))).toBe(0);
   expect(count(constructWith((scope) => ({ alarmTopic: new Topic(scope, 'Mine') })).stack)).toBe(0);
+});
+
+test('a topic and its key that two accounts share let the alarms of both in, once each', () => {
+  const app = newApp();
+  const ops = new Stack(app, 'Ops', { env: ENV });
+  const alarmTopic = new Topic(ops, 'Topic', { topicName: 'alarms', masterKey: new Key(ops, 'Key') });
+  const accounts = [ENV.account, '210987654321'];
+  for (const account of accounts) {
+    const stack = new Stack(app, `In${account}`, { env: { ...ENV, account } });
+    for (const id of ['A', 'B']) new EnkryptifyTokenRotation(stack, id, { workspace: 'acme', alarmTopic });
+  }
+  const allowed = ({ Statement }) => Statement.flatMap((it) => it.Condition?.StringEquals['aws:SourceAccount'] ?? []);
+  expect(allowed(resourcesOf(ops, 'AWS::SNS::TopicPolicy')[0].PolicyDocument)).toEqual(accounts);
+  expect(allowed(resourcesOf(ops, 'AWS::KMS::Key')[0].KeyPolicy)).toEqual(accounts);
+});
+
+test('a FIFO topic is refused', () => {
+  expect(() => constructWith((scope) => ({ alarmTopic: new Topic(scope, 'Topic', { fifo: true }) }))).toThrow(
+    /alarmTopic must be a standard topic/,
+  );
 });

@@ -1,4 +1,5 @@
 import { Stack } from 'aws-cdk-lib';
+import { User } from 'aws-cdk-lib/aws-iam';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Topic } from 'aws-cdk-lib/aws-sns';
@@ -130,4 +131,41 @@ test.each([
   expect(() => constructWith((scope) => ({ managerSecret: manager(scope), tokenName: 'ci' }), { env: ENV })).toThrow(
     message,
   );
+});
+
+test("a stack with no account can be deployed only to its secret's", () => {
+  const { Rules } = templateOf(stackWith({ workspace: 'acme', secret: SECRET }));
+  const rule = Object.entries(Rules).find(([id]) => id.includes('account'))[1];
+  const passesIn = (account) =>
+    evaluate({ Rules: { rule } }, { 'AWS::AccountId': account }).Rules.rule.Assertions[0].Assert;
+  expect([ENV.account, '210987654321'].map(passesIn)).toEqual([true, false]);
+});
+
+test('a stack with no region is refused if it would have to be in two', () => {
+  expect(() =>
+    stackWith({ workspace: 'acme', secret: SECRET, kmsKeyArn: KEY.replace('eu-west-1', 'us-east-2') }),
+  ).toThrow(/encryptionKey must be in eu-west-1, like the stack's other resources.*"us-east-2"/);
+});
+
+test('with crossRegionReferences a manager has its complete ARN, so any name will do', () => {
+  const manager = (scope) =>
+    new Secret(new Stack(scope.node.root, 'Eu', { env: EU, crossRegionReferences: true }), 'M', {
+      secretName: 'ci-tokens',
+    });
+  const { stack } = constructWith((scope) => ({ managerSecret: manager(scope), tokenName: 'ci' }), {
+    env: ENV,
+    crossRegionReferences: true,
+  });
+  expect(JSON.stringify(resourcesOf(stack, 'AWS::Lambda::Function'))).not.toContain(':secret:ci-tokens');
+  expect(warningsOf(stack, 'partialArn')).toEqual([]);
+});
+
+test.each([
+  ['ci-tokens', EU, 1],
+  ['ci-tokens', ENV, 0],
+  ['ci', EU, 0],
+])('a consumer of %s in %j gets %i warnings of a partial ARN that would be misread', (secretName, env, count) => {
+  const { stack, rotation } = constructWith({ secretName }, { env: ENV });
+  rotation.grantRead(new User(stackIn(stack, env), 'Consumer'));
+  expect(warningsOf(stack, 'partialArn')).toHaveLength(count);
 });

@@ -185,3 +185,14 @@ describe('one secret has one schedule', () => {
     expect(() => templateOf(stack)).toThrow(/already rotated by Stack\/Ci\/Secret\/Again/);
   });
 });
+
+test("a key that the app's own secret does not use encrypts the journal only, and lets no other account in", () => {
+  const { stack, rotation } = constructWith(
+    (scope) => ({ secret: new Secret(scope, 'Own'), encryptionKey: new Key(scope, 'Key') }),
+    { env: ENV },
+  );
+  expect(() => rotation.grantRead(new AccountPrincipal(OTHER_ACCOUNT))).toThrow(/is required .* set it there/);
+  const keys = resourcesOf(stack, 'AWS::SecretsManager::Secret').map(({ KmsKeyId }) => KmsKeyId);
+  expect(keys).toEqual([undefined, expect.stringMatching(/^Key/)]);
+  expect(warningsOf(stack, 'keyForJournalOnly')).toHaveLength(1);
+});

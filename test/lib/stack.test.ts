@@ -3,11 +3,12 @@ import { Annotations, Match, Template } from 'aws-cdk-lib/assertions';
 import { Cluster, FargateService } from 'aws-cdk-lib/aws-ecs';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { Topic } from 'aws-cdk-lib/aws-sns';
+import { StringParameter } from 'aws-cdk-lib/aws-ssm';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { expect, test } from 'vitest';
 import { EnkryptifyRotatorStack } from '../../lib';
 import { maxTokens, readSettings } from '../../lib/read-settings';
-import { arnOf, constructWith, EVERY_OPTION, newApp, resourcesOf, stackWith } from '../support/template';
+import { arnOf, constructWith, ENV, EVERY_OPTION, newApp, resourcesOf, stackWith } from '../support/template';
 
 test('the logical ids and outputs never change', () => {
   const { Resources, Outputs } = Template.fromStack(stackWith({ workspace: 'acme', trail: true })).toJSON();
@@ -177,4 +178,27 @@ test('cdk-nag does find a fault', () => {
   const { stack, rotation } = constructWith();
   rotation.function.role.grant(rotation.function.role, 'iam:*');
   expect(violations(stack).join()).toContain('IAM5');
+});
+
+test("a lookup's placeholder goes through as any setting that is text", () => {
+  const app = newApp();
+  const lookups = new Stack(app, 'Lookups', { env: ENV });
+  const names = [
+    ...['workspace', 'secret', 'kmsKeyArn', 'interval', 'window', 'strategy', 'managerSecret', 'managerKmsKeyArn'],
+    ...[
+      'tokenName',
+      'apiUrl',
+      'vpcId',
+      'subnetIds',
+      'securityGroupIds',
+      'alarmEmail',
+      'alarmTopicArn',
+      'alarmTopicKeyArn',
+    ],
+  ];
+  const settings = Object.fromEntries(
+    names.map((name) => [name, StringParameter.valueFromLookup(lookups, `/${name}`)]),
+  );
+  new EnkryptifyRotatorStack(app, 'Rotator', { env: ENV, settings });
+  expect(app.synth().manifest.missing).toHaveLength(names.length);
 });

@@ -177,13 +177,15 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
         ['mjs', 'esm', ['@aws-sdk/*']],
         ['mjs', 'cjs', ['@aws-sdk/*']],
         ['cjs', 'cjs', []],
-      ].map(([from, format, external]) => {
-        const outfile = `bundles/${name}-${from}.${format === 'esm' ? 'mjs' : 'cjs'}`;
+        ['mjs', 'esm', [], ['module', 'main']],
+      ].map(([from, format, external, mainFields], index) => {
+        const outfile = `bundles/${name}-${index}.${format === 'esm' ? 'mjs' : 'cjs'}`;
         const options = {
           absWorkingDir: project,
           entryPoints: [`${name}.${from}`],
           outfile,
           format,
+          mainFields,
           logLevel: 'error',
         };
         buildSync({ ...options, bundle: true, platform: 'node', external: [...external, 'aws-cdk-lib', 'constructs'] });
