@@ -54,7 +54,9 @@ export async function importToken(context: Context, secretId: string, options: I
   // Where the list did not show the token and no manager can look it up, rotation needs the stored id.
   const needsId = warning !== undefined && !run.workspace.manager;
   // A JSON object keeps its fields even if it holds no token, since it may be a placeholder.
-  const shape = isObject(current?.text) ? current?.text : await shapeFor(run.secret, { labels, current }, token.token);
+  const shape = isObject(current?.text)
+    ? current?.text
+    : await shapeFor(run.secret, { labels, current }, [token.token]);
   const text = valueWith(shape, token, needsId);
   if (text !== current?.text) await interruption.during(MAY_BE_STORED, () => store(run, text));
 

@@ -1,5 +1,6 @@
 import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
+import type { Liveness } from '../enkryptify/workspace';
 import { respectBackOff } from '../rotation/back-off';
 import { clearPending } from '../rotation/end';
 import { earlierVersions } from '../rotation/history';
@@ -17,6 +18,7 @@ import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import type { Issued } from '../store/journal-state';
 import { blockingVersion, type FilledVersion, filled, isOlder, type Snapshot } from '../store/secret';
+import { isOwnToken } from './find-live-token';
 import { mustLastUntil, START_GRACE_MS } from './schedule';
 
 /** Mends what can be mended with no person's decision, and says what it did. A healthy secret gets no write. */
@@ -62,8 +64,7 @@ async function undoStaleSave(
   // A token that someone else revoked is not among the killed, and nothing takes its place unasked.
   if (!certain && (state.active?.token === token || !mayHaveBeenKilled(state, token))) return undefined;
   const before = await tokenBefore(run, snapshot, token);
-  if (!before || ['dead', 'unreachable'].includes((await run.workspace.examine(before, { tries: 3 })).state))
-    return undefined;
+  if (!before) return undefined;
   if (!certain && (await run.workspace.probe(token, { comparedWith: [before.token] })).state !== 'dead')
     return undefined;
 
@@ -76,17 +77,25 @@ async function undoStaleSave(
   return `${problem} Put the live token ${showValue(before)} back.`;
 }
 
-/** What the secret held before the stale save. That may be a token that was imported since the last rotation. */
-async function tokenBefore(
-  { journal: { state }, secret }: View,
-  snapshot: Snapshot,
-  stale: string,
-): Promise<Token | undefined> {
-  for await (const { value } of earlierVersions(secret, snapshot)) {
-    if (value.token === state.active?.token) break;
-    if (value.token !== stale && !mayHaveBeenKilled(state, value.token)) return withJournalDetails(state, value);
+/**
+ * The secret's own token from before the stale save, which may have been imported since the last rotation. If that one is
+ * dead, someone revoked it, and no older one takes its place unasked.
+ */
+async function tokenBefore(view: View, snapshot: Snapshot, stale: string): Promise<Token | undefined> {
+  const { state } = view.journal;
+  const { active } = state;
+  const isLive = (seen: Liveness): boolean => seen.state !== 'dead' && seen.state !== 'unreachable';
+  // An active token that our own call killed has given way to an operator's, whose name may differ.
+  const lastKnown = active && !wasKilledLately(state, active.token) ? [active] : [];
+  for await (const { value } of earlierVersions(view.secret, snapshot)) {
+    if (value.token === active?.token) break;
+    if (value.token === stale || mayHaveBeenKilled(state, value.token)) continue;
+    const token = withJournalDetails(state, value);
+    const seen = await view.workspace.examine(token, { tries: 3 });
+    if (!isLive(seen)) return undefined;
+    if (isOwnToken(view, token, seen, lastKnown) !== false) return token;
   }
-  return state.active;
+  return active && isLive(await view.workspace.examine(active, { tries: 3 })) ? active : undefined;
 }
 
 /** Deals with an AWSPENDING that blocks rotation, while the journal has no rotation open. */

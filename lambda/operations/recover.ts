@@ -1,6 +1,6 @@
 import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
-import { hasCode, isTransient, RESTORE_A_TOKEN, TransientError, type Trouble, troubleOf } from '../errors';
+import { hasCode, isTransient, RESTORE_A_TOKEN, RUN_RECOVER, TransientError, type Trouble, troubleOf } from '../errors';
 import { respectBackOff } from '../rotation/back-off';
 import { clearPending, end } from '../rotation/end';
 import { readWithRetries } from '../rotation/labels';
@@ -43,25 +43,30 @@ export async function recover(run: Run): Promise<Recovery> {
     }
   };
 
-  if (!run.journal.loaded) {
-    await attempt(restore(run, await assess(run))); // all else depends on what the journal holds
-  } else if (run.journal.leasedForMs === 0 && (await attempt(heal(run, undefined, true)))) {
+  // Without knowing what the journal holds, the only safe thing is to put a live token back.
+  const { loaded } = run.journal;
+  if (!loaded || (run.journal.leasedForMs === 0 && (await attempt(heal(run, undefined, true))))) {
+    const before = actions.length;
     await attempt(restore(run, await assess(run)));
-    if (run.journal.state.rotation.phase === 'idle') await attempt(clearBlockingPending(run));
+    if (actions.length > before) troubles.length = 0; // what failed for want of a live token is mended
+    if (loaded && run.journal.state.rotation.phase === 'idle') await attempt(clearBlockingPending(run));
   }
   const assessment = await assess(run);
   const tidied = await tidy(run, assessment).catch(() => ({ health: assessment.health, actions: [] }));
   const { health } = tidied;
-  const unmended = health.token === 'live' && health.rotation !== 'stuck' && actions.length > 0 ? [] : troubles;
   const reported = health.problems.map((text) => text.replace(` ${RESTORE_A_TOKEN}`, '')); // that has just been tried
-  const problems = [...new Set([...unmended.map(({ problem }) => problem), ...reported])];
-  return {
-    ...health,
-    blocker,
-    actions: [...actions, ...tidied.actions],
-    problems,
-    nextStep: unmended.at(-1)?.nextStep,
-  };
+  const problems = [...new Set([...troubles.map(({ problem }) => problem), ...reported])];
+  const last = troubles.at(-1);
+  const nextStep = last && nextStepAfter(last, health, loaded ? undefined : blocker);
+  return { ...health, blocker, actions: [...actions, ...tidied.actions], problems, nextStep };
+}
+
+function nextStepAfter({ nextStep }: Trouble, health: Health, unreadJournal: Trouble | undefined): string {
+  // The journal may hold the live token, so none is to be created before it has been read.
+  if (unreadJournal) return `${unreadJournal.nextStep} Then run \`enkryptify-rotator recover\` again.`;
+  if (health.token !== 'live' || health.rotation === 'stuck') return nextStep;
+  // The rotation that failed has been cleared away, so nothing will retry it.
+  return `${nextStep.replace(RUN_RECOVER, '')} Once the cause is gone, run \`enkryptify-rotator rotate\`.`.trim();
 }
 
 async function restore(run: Run, { health, snapshot, current }: Assessment): Promise<string | undefined> {

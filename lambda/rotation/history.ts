@@ -3,6 +3,9 @@ import type { View } from '../run';
 import { isObject, tokenIn } from '../secret-value';
 import { type FilledVersion, filled, isOlder, type SecretReader, type Snapshot } from '../store/secret';
 
+/** A bare value has usually always been bare, and the search would then read every version. */
+const MOST_LOOKS_FOR_SHAPE = 10;
+
 /**
  * The versions other than the current one that hold a token: AWSPREVIOUS, and then the rest from the newest. A role
  * that may not list versions gets AWSPREVIOUS alone.
@@ -16,16 +19,21 @@ export async function* earlierVersions(secret: SecretReader, { labels }: Snapsho
 }
 
 /**
- * The text whose shape and other fields a version with `token` is to take. That is the current value, unless it was saved
- * over one that had more: it holds no token, or it is a bare token and the one that it replaced is being put back.
+ * The text whose shape and other fields the next version is to take. That is the current value, unless it was saved over
+ * one that had more: it holds no token, or it is a bare token that displaced one of the `rightful` ones.
  */
-export async function shapeFor(secret: SecretReader, snapshot: Snapshot, token: string): Promise<string | undefined> {
+export async function shapeFor(
+  secret: SecretReader,
+  snapshot: Snapshot,
+  rightful: readonly string[],
+): Promise<string | undefined> {
   const text = snapshot.current?.text;
   const held = tokenIn(text)?.token;
-  if (held && (held === token || isObject(text))) return text;
+  if (held && (rightful.includes(held) || isObject(text))) return text;
+  let looks = 0;
   for await (const earlier of earlierVersions(secret, snapshot)) {
-    if (!held || earlier.value.token === token) return earlier.text;
-    if (earlier.value.token !== held) break;
+    if (!held || rightful.includes(earlier.value.token)) return earlier.text;
+    if (++looks === MOST_LOOKS_FOR_SHAPE) break;
   }
   return held && text;
 }

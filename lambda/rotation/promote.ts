@@ -126,11 +126,12 @@ async function shapeOf(
   rotation: Issued,
   byOperator: boolean,
 ): Promise<string> {
-  if (rotation.call && current?.text && tokenIn(current.text)) return current.text;
+  const { call, newToken, oldToken } = rotation;
+  if (call && current?.text && tokenIn(current.text)?.token === oldToken.token) return current.text;
   const snapshot = { labels: await view.secret.describe(), current };
   if (!byOperator) await requireToken(view, snapshot);
-  const { token } = rotation.newToken;
-  return (await shapeFor(view.secret, snapshot, token)) ?? token;
+  const rightful = call ? [newToken.token, oldToken.token] : [newToken.token];
+  return (await shapeFor(view.secret, snapshot, rightful)) ?? newToken.token;
 }
 
 /** Makes sure that the rotation's version holds the new token. False if it cannot, since versions are immutable. */

@@ -7,7 +7,8 @@ import type { State, Stray } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
 import { candidates, findEffect, isSettled, standbyName } from './evidence';
 import { earlierVersions } from './history';
-import { inUseByJournal } from './rotation';
+import { wasKilledLately } from './killed-values';
+import { inUseByJournal, isOwnVersion } from './rotation';
 
 export const STRAY_ADVICE = 'Stray live tokens were left alone. Revoke them in Enkryptify unless something uses them.';
 
@@ -142,11 +143,13 @@ export function standbysIn({ config, clock }: View, { labels }: Snapshot, list: 
 
 /** The other tokens that the secret has held since the last rotation. With a new journal, that includes any twin. */
 async function savedByHand({ secret, workspace, journal }: View, snapshot: Snapshot, current: Token): Promise<Token[]> {
-  const { finished } = journal.state;
+  // A rotation journals what it finds before it starts. A version of the rotator's own may cover saves that none has seen.
+  const isRotation = (id = ''): boolean => journal.state.finished.includes(id) && !isOwnVersion(id);
   const tokens = new Set<string>();
-  if (finished.includes(snapshot.current?.id ?? '')) return [];
+  if (isRotation(snapshot.current?.id)) return [];
   for await (const { id, value } of earlierVersions(secret, snapshot)) {
-    if (finished.includes(id) || tokens.size === MAX_EARLIER_TOKENS) break;
+    if (isRotation(id) || tokens.size === MAX_EARLIER_TOKENS) break;
+    if (wasKilledLately(journal.state, value.token)) continue;
     if (value.token !== current.token && value.token !== workspace.manager?.token) tokens.add(value.token);
   }
   return [...tokens].map((token) => ({ token }));
