@@ -92,7 +92,8 @@ async function tokenBefore(view: View, snapshot: Snapshot, stale: string): Promi
     if (value.token === stale || mayHaveBeenKilled(state, value.token)) continue;
     const token = withJournalDetails(state, value);
     const seen = await view.workspace.examine(token, { tries: 3 });
-    if (!isLive(seen)) return undefined;
+    const listFailed = seen.state === 'live' && seen.problem !== undefined; // so whose token it is cannot be told yet
+    if (!isLive(seen) || listFailed) return undefined;
     if (isOwnToken(view, token, seen, lastKnown) !== false) return token;
   }
   return active && isLive(await view.workspace.examine(active, { tries: 3 })) ? active : undefined;

@@ -32,6 +32,19 @@ describe("someone else's token that was once saved is never put back", () => {
     expect([await scene.rotate(), scene.touched()]).toEqual([{}, []]);
   });
 
+  test('by the check, while the list that would name it is down', async () => {
+    const scene = await rotated();
+    const own = scene.current();
+    scene.save(named(scene, 'other'));
+    scene.save(valueFor(scene.first));
+    const outage = inject(scene.world, 'list', status(503), Infinity);
+    await scene.checkLater();
+    expect(scene.current()).toBe(scene.first.value);
+    outage.lift();
+    await scene.checkLater();
+    expect(scene.current()).toBe(own);
+  });
+
   test.each([
     ['is new', useNewJournal],
     ['cannot be read', denyJournal],

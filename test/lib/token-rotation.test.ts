@@ -1,4 +1,4 @@
-import { CfnParameter, Stack } from 'aws-cdk-lib';
+import { CfnParameter, Duration, Stack } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
 import { Vpc } from 'aws-cdk-lib/aws-ec2';
 import { AccountRootPrincipal, Role } from 'aws-cdk-lib/aws-iam';
@@ -210,6 +210,7 @@ test.each([
   [{ apiUrl: 'https://example.com/v1' }, /apiUrl must be the API's root/],
   [{ strategy: 'both' }, /strategy must be single or alternating; got "both"/],
   [{ tokenName: 'ek_live_PastedInTheWrongPlace123' }, /tokenName must not hold a token.*got "ek_live_Past…"/],
+  [{ interval: Duration.days(Number.NaN) }, /interval must be a Duration of whole hours; got .*NaN/],
   [{ secretName: 'a b' }, /secretName must be letters/],
   [{ secret: 'my-secret' }, /secret must be a construct.*"my-secret"/],
   [{ logRetention: 11 }, /logRetention must be one of RetentionDays; got 11/],
