@@ -1,5 +1,5 @@
 /** The function words its advice for a line in its log. Here it is made fit for someone who has just run a command. */
-import { type Trouble, WAIT_FOR_RETRY } from '../lambda/errors';
+import { RUN_DOCTOR, type Trouble, WAIT_FOR_RETRY } from '../lambda/errors';
 
 /** The troubles whose cure may take more than a sentence, and the heading that the runbook gives it under. */
 const SECTIONS: readonly (readonly [RegExp, string])[] = [
@@ -16,7 +16,7 @@ export function forDoctor({ problem, nextStep }: Trouble, readLog: string): Trou
   const advice = nextStep
     .replace(WAIT_FOR_RETRY, WAIT)
     .replace(' with `enkryptify-rotator doctor`', '')
-    .replace('Run `enkryptify-rotator doctor`.', () => readLog);
+    .replace(RUN_DOCTOR, () => readLog);
   const heading = SECTIONS.find(([pattern]) => pattern.test(`${problem} ${nextStep}`))?.[1];
   return { problem, nextStep: heading ? `${advice} If it is gone, see "${heading}" in the runbook.` : advice };
 }

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { isoTime } from '../../lambda/clock';
 import { prefixOf, showToken, showValue } from '../../lambda/enkryptify/tokens';
+import { RUN_DOCTOR } from '../../lambda/errors';
 import { mustLastUntil } from '../../lambda/operations/schedule';
 import { shapeFor } from '../../lambda/rotation/history';
 import type { Run } from '../../lambda/run';
@@ -96,7 +97,7 @@ function nextStep({ config }: Run, hasDisplaced: boolean, expiring: boolean): st
   const renew = config.renew
     ? 'Run `enkryptify-rotator rotate` now, which renews the token.'
     : 'Renewal is off, so store a token that lasts longer with `enkryptify-rotator import --yes`.';
-  return (hasDisplaced ? revoke : '') + (expiring ? renew : 'Run `enkryptify-rotator doctor`.');
+  return (hasDisplaced ? revoke : '') + (expiring ? renew : RUN_DOCTOR);
 }
 
 /** Describes a value that holds no readable token and yet may be the only copy of one. */

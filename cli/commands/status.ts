@@ -1,5 +1,5 @@
 import { paginateListSecrets } from '@aws-sdk/client-secrets-manager';
-import type { Trouble } from '../../lambda/errors';
+import { RUN_DOCTOR, type Trouble } from '../../lambda/errors';
 import type { Health } from '../../lambda/operations/health';
 import type { Context } from '../aws';
 import { Deployment, type Resources } from '../deployment';
@@ -92,7 +92,7 @@ async function askAbout(deployment: Deployment): Promise<Answer> {
     return { name, status: { name, arn, ...resources, ...(await deployment.ask('status')) } };
   } catch (error) {
     const { problem, nextStep } = explain(error);
-    return { name, error: { problem, nextStep: nextStep || 'Run `enkryptify-rotator doctor`.' } };
+    return { name, error: { problem, nextStep: nextStep || RUN_DOCTOR } };
   }
 }
 

@@ -1,6 +1,7 @@
 /**
- * The standby token: a second token that outlives the rotate call, and so can recover a lost reply however long an
- * outage lasts. It is made here, journalled with the intent, and revoked with the strays when the rotation ends.
+ * The standby token: a second token that outlives the rotate call, and so can recover a lost reply after an
+ * outage of days. Only a token that rotates itself needs one, since a manager or a twin outlives the call anyway.
+ * It is made here, journalled with the intent, and revoked with the strays when the rotation ends.
  */
 import { DAY, HOUR } from '../clock';
 import type { Config } from '../config';

@@ -7,7 +7,6 @@ import { DAY } from '../support/virtual-time';
 
 /** The advice of each command leads out, also when two things are wrong at once. */
 
-const saveIn = ({ box }, { arn }, SecretString) => box.secrets.call('PutSecretValue', { SecretId: arn, SecretString });
 const inOneLine = ({ all }) => all.replace(/\s+/g, ' ');
 
 describe.each([
@@ -16,7 +15,7 @@ describe.each([
 ])('when the manager %s', (_name, value) => {
   test('status is not healthy, and says how to mend the manager', async () => {
     const scene = await setUpCommand({ manager: true });
-    saveIn(scene, scene.manager, value);
+    scene.saveIn(scene.manager, value);
     const result = await scene.cli('status ci');
     expect(result).toMatchObject(
       exits(1, /Problem +The manager secret.*NOT healthy\.\nNext: Store a live read-write/s),
@@ -26,7 +25,7 @@ describe.each([
 
   test('rotate --leaked says to mend the manager before it is run again', async () => {
     const scene = await setUpCommand({ manager: true });
-    saveIn(scene, scene.manager, value);
+    scene.saveIn(scene.manager, value);
     expect(inOneLine(await scene.cli('rotate ci --leaked'))).toMatch(
       /STILL OPEN.* Next: Store a live read-write token in the manager secret.* `rotate --leaked` again/,
     );

@@ -89,7 +89,7 @@ test('recover says to mend the cause and rotate when it clears a rotation that t
   const outage = inject(scene.world, anyEnkryptify, status(503), Infinity);
   await scene.rotate();
   outage.lift();
-  scene.world.secrets.call('PutSecretValue', { SecretId: scene.manager.arn, SecretString: 'oops' });
+  scene.saveIn(scene.manager, 'oops');
   await scene.world.pass(HOUR);
   expect(await scene.act('recover')).toMatchObject({
     actions: [expect.stringMatching(/^Cleared/)],

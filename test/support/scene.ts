@@ -20,6 +20,7 @@ export function arrange(place, { strategy, manager, standby, token: spec, value 
   const deployment = place.deploy('ci', value(first), { ...variables, ...env });
   const { secret, journal } = deployment;
   const othersValues = others.map((token) => token.value);
+  const saveIn = ({ arn }, SecretString) => place.secrets.call('PutSecretValue', { SecretId: arn, SecretString });
   return Object.assign(scene, {
     deployment,
     secret,
@@ -32,7 +33,8 @@ export function arrange(place, { strategy, manager, standby, token: spec, value 
     standbys: () => tokens.live().filter(({ name }) => name.includes('standby')),
     touched: () => othersValues.filter((value) => tokens.values.get(value).diedAt !== undefined),
     state: () => JSON.parse(journal.text() ?? '{}').state,
-    save: (SecretString) => place.secrets.call('PutSecretValue', { SecretId: secret.arn, SecretString }),
+    saveIn,
+    save: (text) => saveIn(secret, text),
     clearPending: () => secret.move('AWSPENDING', secret.labels.AWSPENDING, undefined),
     isStuck: () => ![undefined, secret.labels.AWSCURRENT].includes(secret.labels.AWSPENDING),
     /** The credentials that appear in `output`. */

@@ -16,7 +16,6 @@ const NARROW = { scope: { all: false, teams: [], projects: ['web'], environments
 
 const pass = ({ box }, ms) => Object.assign(box.clock, { offsetMs: box.clock.offsetMs + ms });
 const scheduleDeletion = ({ box }, { arn }) => box.secrets.call('DeleteSecret', { SecretId: arn });
-const saveIn = ({ box }, { arn }, SecretString) => box.secrets.call('PutSecretValue', { SecretId: arn, SecretString });
 const revokeAll = ({ tokens, ours }) => ours().map((token) => tokens.revoke(token));
 
 const ACTIONS = {
@@ -85,23 +84,23 @@ const BREAKS = [
     spoil: (scene) => scene.ours().map((token) => Object.assign(token, { expiresAt: 1 })),
   },
   { name: "the token is a person's login", spoil: ({ save, tokens }) => save(tokens.create({ type: 'cli' }).value) },
-  { name: 'the manager holds junk', needs: 'manager', spoil: (scene) => saveIn(scene, scene.manager, 'hunter2') },
+  { name: 'the manager holds junk', needs: 'manager', spoil: (scene) => scene.saveIn(scene.manager, 'hunter2') },
   {
     name: "the manager's token is revoked",
     needs: 'manager',
-    spoil: (scene) => saveIn(scene, scene.manager, 'ek_live_NeverIssuedNeverIssued'),
+    spoil: (scene) => scene.saveIn(scene.manager, 'ek_live_NeverIssuedNeverIssued'),
   },
   ...Object.entries({ 'read-only': READ_ONLY, "another member's": { owner: 'member' } }).map(([kind, spec]) => ({
     name: `the manager's token is ${kind}`,
     needs: 'manager',
-    spoil: (scene) => saveIn(scene, scene.manager, scene.tokens.create({ name: 'manager', ...spec }).value),
+    spoil: (scene) => scene.saveIn(scene.manager, scene.tokens.create({ name: 'manager', ...spec }).value),
   })),
   {
     name: 'the manager holds the token itself',
     needs: 'manager',
-    spoil: (scene) => saveIn(scene, scene.manager, scene.current()),
+    spoil: (scene) => scene.saveIn(scene.manager, scene.current()),
   },
-  { name: 'the journal was saved by hand', needs: 'entries', spoil: (scene) => saveIn(scene, scene.journal, 'junk') },
+  { name: 'the journal was saved by hand', needs: 'entries', spoil: (scene) => scene.saveIn(scene.journal, 'junk') },
   { name: 'the workspace is wrong', spoil: (scene) => deployWith(scene, { ENKRYPTIFY_WORKSPACE: 'other' }) },
   { name: 'tokenName is wrong', spoil: (scene) => deployWith(scene, { ENKRYPTIFY_TOKEN_NAME: 'web' }) },
   {
