@@ -1,4 +1,4 @@
-import { RotationError, type Trouble } from '../lambda/errors';
+import { RotationError, type Trouble } from '../lambda/for-command';
 
 /** A failure with a known cause. Its next step is printed apart, with commands that can be pasted. */
 export class CommandError extends Error implements Trouble {

@@ -1,12 +1,10 @@
 import { Command, CommanderError, InvalidArgumentError, Option } from 'commander';
-import { type Clock, DAY, HOUR, MINUTE } from '../lambda/clock';
-import { regionOf, UUID } from '../lambda/config';
-import type { Trouble } from '../lambda/errors';
+import { type Clock, DAY, HOUR, MINUTE, regionOf, type Trouble, UUID } from '../lambda/for-command';
 import { version } from '../package.json';
-import type { AwsOptions, Context } from './aws';
+import type { AwsOptions, Context } from './aws/context';
 import type { ExecOptions } from './commands/exec';
 import { explain } from './errors';
-import { type Outputs, type Report, Terminal } from './terminal';
+import { type Outputs, type Report, Terminal } from './terminal/terminal';
 
 /** A report to print, or only an exit code. */
 type Result = Report | number;
@@ -97,7 +95,7 @@ function program(
         const secret = secretId?.trim();
         const aws = root.opts<AwsOptions>();
         terminal.target = { ...aws, secret, region: regionOf(secret ?? '') ?? aws.region };
-        const context = new (await import('./aws')).Context(terminal, aws, secret, clock);
+        const context = new (await import('./aws/context')).Context(terminal, aws, secret, clock);
         const run = async (): Promise<Result> => (await load())(context, secret, options);
         // `exec` passes signals on to its command, and prints nothing of its own.
         show(await (name === 'exec' ? run() : context.interruption.watch(run, (state) => terminal.error(state))));

@@ -2,17 +2,17 @@ import { readConfig } from './config';
 import { connect, type Outside } from './connect';
 import { type ErrorCode, hasCode, isTransient, RotationError, troubleOf } from './errors';
 import { type Request, readEvent } from './event';
-import { check } from './operations/check';
-import { diagnose } from './operations/doctor';
-import { status } from './operations/health';
-import { recover } from './operations/recover';
+import { check } from './handlers/check';
+import { createSecret } from './handlers/create-secret';
+import { diagnose } from './handlers/doctor';
+import { finishSecret } from './handlers/finish-secret';
+import { status } from './handlers/health';
+import { recover } from './handlers/recover';
+import { setSecret } from './handlers/set-secret';
+import { testSecret } from './handlers/test-secret';
 import { Redactor } from './redactor';
-import { currentSurvivesCall, recoveryCredential } from './rotation/rotation';
 import type { Log, Run } from './run';
-import { createSecret } from './steps/create-secret';
-import { finishSecret } from './steps/finish-secret';
-import { setSecret } from './steps/set-secret';
-import { testSecret } from './steps/test-secret';
+import { currentSurvivesCall, recoveryCredential } from './state/rotation';
 
 /** One invocation. All that leaves it, in logs, results and errors, goes through the redactor here. */
 export async function invoke(payload: unknown, outside: Outside): Promise<object | undefined> {

@@ -29,7 +29,8 @@ export function isObject(secretString: string | undefined): boolean {
 }
 
 /** Finds the token in a secret's value. No error quotes the value. */
-export function parseSecretValue(secretString: string): StoredToken {
+export function parseSecretValue(secretString: string | undefined): StoredToken {
+  if (secretString === undefined) throw invalid('holds a binary value, not text');
   const text = secretString.trim(); // a byte-order mark counts as white space
   if (isObject(text)) return parseObject(text);
   const bare = text.replace(/^(["'])(.*)\1$/s, '$2').trim();
@@ -47,7 +48,7 @@ export function parseSecretValue(secretString: string): StoredToken {
 /** The token in a secret's value, or undefined when it has none that can be read. */
 export function tokenIn(secretString: string | undefined): StoredToken | undefined {
   try {
-    return parseSecretValue(secretString ?? '');
+    return parseSecretValue(secretString);
   } catch {
     return undefined;
   }

@@ -5,7 +5,26 @@ import { CfnSubscription, CfnTopic, type ITopic, Subscription, SubscriptionProto
 import type { Construct, IConstruct } from 'constructs';
 import { badProp, isKnown, warn } from './bad-prop';
 import { isSameEnvironment, requireSame } from './environment';
-import type { AlarmTopicProps } from './props';
+
+export interface AlarmTopicProps {
+  /**
+   * The topic that the alarms notify.
+   * @default - a new topic
+   */
+  readonly alarmTopic?: ITopic;
+
+  /**
+   * An address to subscribe to the topic.
+   * @default - none
+   */
+  readonly alarmEmail?: string;
+
+  /**
+   * The customer KMS key that encrypts the topic. CloudWatch and EventBridge are allowed to use it.
+   * @default - the key of `alarmTopic`; a new topic is not encrypted, as no alarm holds a credential
+   */
+  readonly alarmTopicKey?: IKey;
+}
 
 /** For each topic and key, the accounts whose alarms it already lets in. */
 const allowedAccounts = new WeakMap<ITopic | IKey, string[]>();

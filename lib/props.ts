@@ -3,7 +3,7 @@ import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2'
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import type { ITopic } from 'aws-cdk-lib/aws-sns';
+import type { AlarmTopicProps } from './alarm-topic';
 import type { EnkryptifySharedAlarms } from './shared-alarms';
 
 export const RotationStrategy = {
@@ -16,26 +16,6 @@ export const RotationStrategy = {
   ALTERNATING: 'alternating',
 } as const;
 export type RotationStrategy = (typeof RotationStrategy)[keyof typeof RotationStrategy];
-
-export interface AlarmTopicProps {
-  /**
-   * The topic that the alarms notify.
-   * @default - a new topic
-   */
-  readonly alarmTopic?: ITopic;
-
-  /**
-   * An address to subscribe to the topic.
-   * @default - none
-   */
-  readonly alarmEmail?: string;
-
-  /**
-   * The customer KMS key that encrypts the topic. CloudWatch and EventBridge are allowed to use it.
-   * @default - the key of `alarmTopic`; a new topic is not encrypted, as no alarm holds a credential
-   */
-  readonly alarmTopicKey?: IKey;
-}
 
 export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
   /** The slug or UUID of the Enkryptify workspace. */

@@ -2,10 +2,9 @@ import { Lazy, Stack } from 'aws-cdk-lib';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
 import type { MetricName } from '../lambda/metric-names';
-import { alarmTopicOf } from './alarm-topic';
+import { type AlarmTopicProps, alarmTopicOf } from './alarm-topic';
 import { type RotationAlarms, rotationAlarms } from './alarms';
 import { metricsOf } from './metrics';
-import type { AlarmTopicProps } from './props';
 
 /** One set of metrics and alarms for several tokens. Pass it to each of them as `sharedAlarms`. */
 export class EnkryptifySharedAlarms extends Construct {

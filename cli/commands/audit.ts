@@ -1,12 +1,12 @@
-import type { Context } from '../aws';
-import { Deployment } from '../deployment';
-import { describeIfExists, noSuchSecret, scheduledForDeletion } from '../describe-secret';
+import type { Context } from '../aws/context';
+import { Deployment } from '../aws/deployment';
+import { describeIfExists, noSuchSecret, scheduledForDeletion } from '../aws/describe-secret';
+import { type Entry, THE_FUNCTION, type Timeline, timelineOf } from '../aws/timeline';
+import { secretHistory } from '../aws/trail-events';
 import { CommandError } from '../errors';
-import { conclusion } from '../health-report';
-import { table, WIDTH, wrap } from '../layout';
-import { type Line, type Report, shortTime } from '../terminal';
-import { type Entry, THE_FUNCTION, type Timeline, timelineOf } from '../timeline';
-import { secretHistory } from '../trail-events';
+import { conclusion } from '../health/report';
+import { table, WIDTH, wrap } from '../terminal/layout';
+import { type Line, type Report, shortTime } from '../terminal/terminal';
 
 export async function audit(context: Context, secretId: string, { since }: { since: Date }): Promise<Report> {
   // The history is worth having even when the secret or its function is gone.

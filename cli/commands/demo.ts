@@ -1,11 +1,9 @@
-import { DAY } from '../../lambda/clock';
-import { shortPrefix } from '../../lambda/redactor';
-import { tokenIn } from '../../lambda/secret-value';
+import { DAY, shortPrefix, tokenIn } from '../../lambda/for-command';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import type { Outcome } from '../../sandbox/rotation-service';
 import { type LocalDeployment, Sandbox, type SandboxOptions } from '../../sandbox/sandbox';
 import { passThrough } from '../../sandbox/wire';
-import type { Report, Terminal } from '../terminal';
+import type { Report, Terminal } from '../terminal/terminal';
 
 interface Stage {
   readonly box: Sandbox;

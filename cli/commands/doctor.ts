@@ -1,19 +1,16 @@
 import { CloudTrailClient, DescribeTrailsCommand, GetTrailStatusCommand } from '@aws-sdk/client-cloudtrail';
-import { readConfig } from '../../lambda/config';
-import type { Trouble } from '../../lambda/errors';
-import type { Diagnosis } from '../../lambda/operations/doctor';
-import type { Health } from '../../lambda/operations/health';
-import { forDoctor } from '../advice';
-import type { Context } from '../aws';
-import { Deployment } from '../deployment';
+import { type Diagnosis, type Health, readConfig, type Trouble } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import { Deployment } from '../aws/deployment';
+import { alarmingFindings } from '../doctor/alarms';
+import { checkIfAble, type Finding } from '../doctor/finding';
+import { invokePermissionFindings } from '../doctor/invoke-permission';
 import { explain, isDenied } from '../errors';
-import { checkIfAble, type Finding } from '../finding';
-import { rotationTrouble, warningsOf } from '../health';
-import { conclusion, currentToken, resourceRows } from '../health-report';
-import { invokePermissionFindings } from '../invoke-permission';
-import { shellWord } from '../next-step';
-import { pagingFindings } from '../paging';
-import { type Line, type Report, shortTime } from '../terminal';
+import { forDoctor } from '../health/advice';
+import { conclusion, currentToken, resourceRows } from '../health/report';
+import { rotationTrouble, warningsOf } from '../health/troubles';
+import { shellWord } from '../terminal/next-step';
+import { type Line, type Report, shortTime } from '../terminal/terminal';
 
 const SAFETY_NET = {
   manager: 'The safety net is the manager, which can recover a lost reply at any time.',
@@ -33,7 +30,7 @@ export async function doctor(context: Context, secretId: string): Promise<Report
   const [{ diagnosis, own }, permission, paging, trail] = await Promise.all([
     askFunction(deployment),
     invokePermissionFindings(context, deployment),
-    pagingFindings(context, deployment),
+    alarmingFindings(context, deployment),
     checkIfAble('Whether a trail is logging', 'cloudtrail:DescribeTrails and GetTrailStatus', () =>
       trailFindings(context),
     ),

@@ -2,13 +2,20 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
-import { SECOND, systemClock } from '../../lambda/clock';
-import { DEFAULT_API_URL, type Environment, quoteSetting, RULES } from '../../lambda/config';
-import { undiciHttp } from '../../lambda/enkryptify/undici';
-import { messageOf, quote } from '../../lambda/errors';
-import type { Context } from '../aws';
-import { liveToken } from '../live-token';
-import type { Terminal } from '../terminal';
+import {
+  DEFAULT_API_URL,
+  type Environment,
+  httpOnDemand,
+  messageOf,
+  quote,
+  quoteSetting,
+  RULES,
+  SECOND,
+  systemClock,
+} from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import type { Terminal } from '../terminal/terminal';
+import { liveToken } from '../tokens/live-token';
 
 const SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2'];
 
@@ -31,7 +38,7 @@ export async function exec(
   const expected = RULES.apiUrl(apiUrl);
   if (expected) throw new Error(`ENKRYPTIFY_API_URL must be ${expected}, not ${quoteSetting(apiUrl)}.`);
   const clock = systemClock(() => Number.POSITIVE_INFINITY);
-  const token = await liveToken(context, { secretId, apiUrl, timeoutMs: timeout * SECOND, clock, http: undiciHttp });
+  const token = await liveToken(context, { secretId, apiUrl, timeoutMs: timeout * SECOND, clock, http: httpOnDemand });
   return run(context.terminal, command, { ...env, ENKRYPTIFY_TOKEN: token });
 }
 

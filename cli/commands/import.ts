@@ -1,22 +1,29 @@
 import { randomUUID } from 'node:crypto';
-import { isoTime } from '../../lambda/clock';
-import { prefixOf, showToken, showValue } from '../../lambda/enkryptify/tokens';
-import { RUN_DOCTOR } from '../../lambda/errors';
-import { mustLastUntil } from '../../lambda/operations/schedule';
-import { shapeFor } from '../../lambda/rotation/history';
-import type { Run } from '../../lambda/run';
-import { isObject, tokenIn } from '../../lambda/secret-value';
-import { blockingVersion, isStoreError, type Version } from '../../lambda/store/secret';
-import type { Context } from '../aws';
-import { Deployment } from '../deployment';
-import { displacedBy, liveTokensIn } from '../displaced';
+import {
+  blockingVersion,
+  isObject,
+  isoTime,
+  isStoreError,
+  mustLastUntil,
+  prefixOf,
+  RUN_DOCTOR,
+  type Run,
+  shapeFor,
+  showToken,
+  showValue,
+  tokenIn,
+  type Version,
+  valueWith,
+} from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import { Deployment } from '../aws/deployment';
 import { CommandError, explain } from '../errors';
-import { valueWith } from '../first-value';
-import { conclusion } from '../health-report';
-import { ask } from '../prompt';
-import { type Report, shortTime } from '../terminal';
-import { readToken } from '../token-input';
-import { verifyToken } from '../verify-token';
+import { conclusion } from '../health/report';
+import { ask } from '../terminal/prompt';
+import { type Report, shortTime } from '../terminal/terminal';
+import { readToken } from '../terminal/token-input';
+import { displacedBy, liveTokensIn } from '../tokens/displaced';
+import { verifyToken } from '../tokens/verify-token';
 import { recoverWhenFree } from './recover';
 
 export interface ImportOptions {

@@ -1,12 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MINUTE, SECOND } from '../../lambda/clock';
-import type { Recovery } from '../../lambda/operations/recover';
-import { askAgain } from '../advice';
-import type { Context } from '../aws';
-import { Deployment } from '../deployment';
-import { troublesOf } from '../health';
-import { conclusion, healthRows, problemRows } from '../health-report';
-import type { Report } from '../terminal';
+import { MINUTE, type Recovery, SECOND } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import { Deployment } from '../aws/deployment';
+import { askAgain } from '../health/advice';
+import { conclusion, healthRows, problemRows } from '../health/report';
+import { troublesOf } from '../health/troubles';
+import type { Report } from '../terminal/terminal';
 
 const INTERRUPTED = {
   problem: 'The function was asked to recover, and finishes what it has begun. The outcome is not known.',

@@ -1,15 +1,12 @@
-import type { Token } from '../../lambda/enkryptify/replies';
-import { prefixOf, showValue } from '../../lambda/enkryptify/tokens';
-import type { Health } from '../../lambda/operations/health';
-import type { Run } from '../../lambda/run';
-import type { Context } from '../aws';
-import { Deployment } from '../deployment';
+import { type Health, prefixOf, type Run, showValue, type Token } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import { Deployment } from '../aws/deployment';
+import { rotateOnce } from '../aws/follow-rotation';
 import { CommandError, explain } from '../errors';
-import { rotateOnce } from '../follow-rotation';
-import { troublesAfterRotation } from '../health';
-import { conclusion, healthRows, problemRows } from '../health-report';
-import { killAll, type Leak, stateOfLeak, storedTokens } from '../leak';
-import type { Report } from '../terminal';
+import { conclusion, healthRows, problemRows } from '../health/report';
+import { troublesAfterRotation } from '../health/troubles';
+import type { Report } from '../terminal/terminal';
+import { killAll, type Leak, stateOfLeak, storedTokens } from '../tokens/leak';
 import { recoverWhenFree } from './recover';
 
 export interface RotateOptions {

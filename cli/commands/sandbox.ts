@@ -1,7 +1,7 @@
-import { MINUTE } from '../../lambda/clock';
+import { MINUTE } from '../../lambda/for-command';
 import { Sandbox } from '../../sandbox/sandbox';
 import { SAMPLE_SECRETS } from '../../sandbox/secret-routes';
-import type { Terminal } from '../terminal';
+import type { Terminal } from '../terminal/terminal';
 
 /** Runs until it is interrupted. */
 export async function sandbox(terminal: Terminal): Promise<void> {

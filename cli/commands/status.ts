@@ -1,13 +1,12 @@
 import { paginateListSecrets } from '@aws-sdk/client-secrets-manager';
-import { RUN_DOCTOR, type Trouble } from '../../lambda/errors';
-import type { Health } from '../../lambda/operations/health';
-import type { Context } from '../aws';
-import { Deployment, type Resources } from '../deployment';
-import { scheduledForDeletion } from '../describe-secret';
+import { type Health, RUN_DOCTOR, type Trouble } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import { Deployment, type Resources } from '../aws/deployment';
+import { scheduledForDeletion } from '../aws/describe-secret';
 import { explain, inOneLine } from '../errors';
-import { troublesOf } from '../health';
-import { conclusion, healthRows, problemRows, resourceRows } from '../health-report';
-import { type Line, type Report, shortTime, table } from '../terminal';
+import { conclusion, healthRows, problemRows, resourceRows } from '../health/report';
+import { troublesOf } from '../health/troubles';
+import { type Line, type Report, shortTime, table } from '../terminal/terminal';
 
 type Status = Health & Resources & { readonly name: string; readonly arn: string };
 

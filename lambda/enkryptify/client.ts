@@ -3,8 +3,18 @@ import { messageOf, quote, RotationError, WAIT_FOR_RETRY } from '../errors';
 import type { Redactor } from '../redactor';
 import { retry } from '../retry';
 import { type Http, type HttpReply, type HttpRequest, NoReply } from './http';
-import type { Attributes, Lifetime, ListedToken, Token } from './replies';
-import { readAnyJson, readFailure, readIssued, readJwt, readTokenList, readWorkspaces } from './replies';
+import {
+  type Attributes,
+  type Lifetime,
+  type ListedToken,
+  readAnyJson,
+  readFailure,
+  readIssued,
+  readJwt,
+  readTokenList,
+  readWorkspaces,
+  type Token,
+} from './replies';
 
 const MAX_REPLY_BYTES = 1 << 20;
 const MAX_LIST_BYTES = 64 << 20;

@@ -1,9 +1,14 @@
 import type { Clock } from '../clock';
 import { hasCode, RotationError } from '../errors';
 import { retry } from '../retry';
-import { tokenIn } from '../secret-value';
-import { filled, type SecretReader } from '../store/secret';
+import { parseSecretValue, tokenIn } from '../secret-value';
 import { hasStatus } from './client';
+
+/** The secret that holds the manager's token. */
+export interface ManagerSecret {
+  readonly id: string;
+  labelled(label: 'AWSCURRENT' | 'AWSPENDING'): Promise<{ readonly text?: string } | undefined>;
+}
 
 /** The token, kept in a secret of its own, that authorizes the calls in place of the token being rotated. */
 export class Manager {
@@ -11,7 +16,7 @@ export class Manager {
   token?: string;
 
   constructor(
-    private readonly secret: SecretReader,
+    private readonly secret: ManagerSecret,
     private readonly clock: Clock,
   ) {}
 
@@ -38,7 +43,7 @@ export class Manager {
     const version = await this.secret.labelled('AWSCURRENT');
     if (!version) throw this.unusable('It does not exist, or has no value.');
     try {
-      return filled(version).value.token;
+      return parseSecretValue(version.text).token;
     } catch (error) {
       throw hasCode(error, 'unfilled', 'bad-value') ? this.unusable(error.problem) : error;
     }

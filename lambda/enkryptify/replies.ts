@@ -70,7 +70,7 @@ const WORKSPACES = v.array(v.object({ id: textOrNone, slug: textOrNone }));
 const FAILURE = v.object({ message: v.string() });
 
 /** A reader returns undefined for a reply that it cannot use. It never throws, since a parser's errors quote input. */
-export type Reader<T> = (text: string) => T | undefined;
+type Reader<T> = (text: string) => T | undefined;
 
 function read<T extends v.GenericSchema>(schema: T, text: string): v.InferOutput<T> | undefined {
   try {

@@ -1,9 +1,8 @@
 import type { Clock } from '../clock';
 import { isTransient, messageOf, type Trouble, troubleOf } from '../errors';
 import { retry } from '../retry';
-import type { SecretReader } from '../store/secret';
 import { ApiError, type Enkryptify, hasStatus } from './client';
-import { Manager } from './manager';
+import { Manager, type ManagerSecret } from './manager';
 import type { ListedToken, Token } from './replies';
 import { findListed, isLive } from './tokens';
 
@@ -34,7 +33,7 @@ interface Asking {
 export const TRIES_FOR_NEW_TOKEN = 9;
 
 /** The questions that change nothing. */
-export type WorkspaceReader = Pick<Workspace, 'manager' | 'list' | 'probe' | 'examine' | 'hurried'>;
+export type WorkspaceReader = Pick<Workspace, 'manager' | 'list' | 'tryToken' | 'tryAndList' | 'hurried'>;
 
 /** Chooses the credential for a call to Enkryptify, and turns replies into what they prove about a token. */
 export class Workspace {
@@ -43,7 +42,7 @@ export class Workspace {
   constructor(
     private readonly api: Enkryptify,
     private readonly clock: Clock,
-    private readonly managerSecret?: SecretReader,
+    private readonly managerSecret?: ManagerSecret,
   ) {
     this.manager = managerSecret && new Manager(managerSecret, clock);
   }
@@ -82,7 +81,7 @@ export class Workspace {
   }
 
   /** Whether Enkryptify accepts a token. Validation is cached there, so a token just revoked may still pass. */
-  async probe(token: string, { tries = 1, comparedWith }: Asking = {}): Promise<Liveness> {
+  async tryToken(token: string, { tries = 1, comparedWith }: Asking = {}): Promise<Liveness> {
     try {
       await retry(this.clock, { tries: (error) => (hasStatus(error, 401) ? tries : 1) }, () => this.use(token));
       return { state: 'live' };
@@ -91,23 +90,23 @@ export class Workspace {
       const { status, failure, problem } = error;
       if (status !== 401) return { state: failure === 'refused' ? 'unverified' : 'unreachable', problem };
       if (!comparedWith) return { state: 'dead', problem };
-      if (await this.acceptsAny(comparedWith.filter((other) => other !== token))) return this.probe(token);
+      if (await this.acceptsAny(comparedWith.filter((other) => other !== token))) return this.tryToken(token);
       return { state: 'unreachable', problem: `${problem} No other token is accepted either, so it may be an outage.` };
     }
   }
 
-  /** A probe, and then what the list says of the token, wherever the list can be read. */
-  async examine(token: Token, asking?: Asking): Promise<Liveness> {
-    const probed = await this.probe(token.token, asking);
-    if (probed.state === 'dead' || probed.state === 'unreachable') return probed;
+  /** `tryToken`, and then what the list says of the token, wherever the list can be read. */
+  async tryAndList(token: Token, asking?: Asking): Promise<Liveness> {
+    const tried = await this.tryToken(token.token, asking);
+    if (tried.state === 'dead' || tried.state === 'unreachable') return tried;
     let list: ListedToken[] | undefined;
     try {
       list = await this.list([token.token]);
     } catch (error) {
-      return { ...probed, problem: messageOf(error), blocker: isTransient(error) ? undefined : troubleOf(error) };
+      return { ...tried, problem: messageOf(error), blocker: isTransient(error) ? undefined : troubleOf(error) };
     }
     const listed = list && findListed(list, token, this.clock.now());
-    if (!listed) return { ...probed, list };
+    if (!listed) return { ...tried, list };
     if (isLive(listed, this.clock.now())) return { state: 'live', list, listed };
     const problem = `The token list shows it as ${listed.revokedAt ? 'revoked' : 'expired'}.`;
     return { state: 'dead', problem, list, listed };
@@ -122,7 +121,7 @@ export class Workspace {
   }
 
   private async acceptsAny(own: Credentials): Promise<boolean> {
-    for (const token of new Set(own)) if (token && (await this.probe(token)).state === 'live') return true;
+    for (const token of new Set(own)) if (token && (await this.tryToken(token)).state === 'live') return true;
     const byManager = this.manager?.authorize((bearer) => this.use(bearer));
     return (await byManager?.catch(() => undefined)) !== undefined;
   }

@@ -2,10 +2,10 @@ import { isoTime } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { prefixOf } from '../enkryptify/tokens';
 import type { Log } from '../run';
+import { killedByCall } from '../state/rotation';
+import { withoutValue } from '../state/strays';
+import type { Ending, Reviewed } from '../state/transitions';
 import type { Rotation, Stray } from '../store/journal-state';
-import { killedByCall } from './rotation';
-import { withoutValue } from './strays';
-import type { Ending, Reviewed } from './transitions';
 
 /** The log line that `docs/audit.md` describes. `inUse` is the token that the secret holds now. */
 export function logAuditRecord(

@@ -3,16 +3,16 @@ import { ApiError, hasStatus } from '../enkryptify/client';
 import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
 import { messageOf, RESTORE_A_TOKEN, RotationError, RUN_RECOVER, TransientError, troubleOf } from '../errors';
+import { tokenDead } from '../evidence/before-call';
+import { type Decision, decideAfterCall, noCredentialLeft } from '../evidence/lost-reply';
 import { type Run, traceToken, type View } from '../run';
+import { failuresOf } from '../state/back-off';
+import { currentSurvivesCall, recoveryCredential, withNote } from '../state/rotation';
+import { mergeStrays } from '../state/strays';
+import { declareCall, issuedBy, recordFailure } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
-import { failuresOf } from './back-off';
 import { end } from './end';
-import { type Decision, decideAfterCall, noCredentialLeft } from './lost-reply';
-import { currentSurvivesCall, recoveryCredential, withNote } from './rotation';
-import { mergeStrays } from './strays';
-import { tokenDead } from './survey';
-import { declareCall, issuedBy, recordFailure } from './transitions';
 
 /** No irreversible call starts with less time than this left to store its result. */
 const LEAST_TIME_MS = 10 * SECOND;

@@ -1,12 +1,13 @@
 import { messageOf } from '../errors';
+import { stillLive } from '../evidence/find-strays';
 import type { Run } from '../run';
+import { credentialsOf, isOwnVersion } from '../state/rotation';
+import { mergeStrays, notAmong, STRAY_ADVICE, withoutValue } from '../state/strays';
+import { type Ending, endRotation, keptAfter, type Reviewed, replaceStrays, straysAfter } from '../state/transitions';
 import type { Rotation } from '../store/journal-state';
 import { isStoreError } from '../store/secret';
 import { logAuditRecord } from './audit-record';
 import { revokeOurs } from './revoke';
-import { credentialsOf, isOwnVersion } from './rotation';
-import { mergeStrays, notAmong, STRAY_ADVICE, stillLive, withoutValue } from './strays';
-import { type Ending, endRotation, keptAfter, type Reviewed, replaceStrays, straysAfter } from './transitions';
 
 /** Ends a rotation, however it went: revokes what it leaves behind, journals the end, and logs the audit record. */
 export async function end(run: Run, rotation: Rotation, ending: Ending): Promise<void> {

@@ -2,24 +2,17 @@ import { isoTime } from '../clock';
 import type { Config } from '../config';
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { attributesOf, findListed, findLive, sameAttributes, withListing } from '../enkryptify/tokens';
+import { type BeforeCall, readBeforeCall } from '../evidence/before-call';
+import { withJournalDetails } from '../evidence/current-token';
+import { findStrays, standbysIn, stillUnsettled } from '../evidence/find-strays';
+import { tokensBeforeCall } from '../evidence/lost-token';
 import { LIFETIME_MS, neededLifeMs, pickLifetime, renewBelowMs } from '../lifetime';
 import { traceToken, type View } from '../run';
+import { baseOf, inUseByJournal } from '../state/rotation';
+import { markedToRevoke, mergeStrays, notAmong, strayFromList, strayFromValue } from '../state/strays';
 import type { Calling, State } from '../store/journal-state';
 import type { FilledVersion, Snapshot } from '../store/secret';
-import { tokensBeforeCall } from './evidence';
-import { baseOf, inUseByJournal } from './rotation';
 import { isReusable } from './standby';
-import {
-  findStrays,
-  markedToRevoke,
-  mergeStrays,
-  notAmong,
-  standbysIn,
-  stillUnsettled,
-  strayFromList,
-  strayFromValue,
-} from './strays';
-import { type Survey, survey, withJournalDetails } from './survey';
 
 /** `declareCall` fills in the times. */
 const NOT_CALLED_YET = {
@@ -40,7 +33,7 @@ export interface Plan {
   readonly fallback?: Calling;
   /** What the list taught, to be journalled with the intent. */
   readonly updates: Partial<State>;
-  readonly survey: Survey;
+  readonly before: BeforeCall;
   readonly warnings: readonly string[];
 }
 
@@ -49,8 +42,8 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
   const { config, journal, clock, workspace } = view;
   const { state } = journal;
   const stored = withJournalDetails(state, current.value);
-  const surveyed = await survey(view, stored);
-  const { list, listed } = surveyed.listing ?? {};
+  const before = await readBeforeCall(view, stored);
+  const { list, listed } = before.listing ?? {};
   const oldToken = withListing(stored, listed);
   traceToken(view, oldToken);
   const now = clock.now();
@@ -59,12 +52,12 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
   const twin = state.twin?.token === oldToken.token ? state.active : state.twin;
   const knownLifetimeMs = inUseByJournal(state, oldToken.token) && state.lifetimeMs;
   const lifetimeMs = knownLifetimeMs || (listed && listed.expiresAt - listed.createdAt);
-  const { first, fallback, warnings } = surveyed.listing
-    ? choose(config, surveyed.listing, oldToken, twin, lifetimeMs ?? 0, now)
+  const { first, fallback, warnings } = before.listing
+    ? choose(config, before.listing, oldToken, twin, lifetimeMs ?? 0, now)
     : chooseWithoutList(oldToken, twin);
 
   const earlier = state.rotation.phase === 'calling' ? state.rotation.standby : undefined;
-  const standby = earlier && isReusable(earlier, surveyed, now) ? earlier : undefined;
+  const standby = earlier && isReusable(earlier, before, now) ? earlier : undefined;
   // Once our intent is in the journal, the invocation that made any other standby token can no longer use it.
   const standbys = [
     ...(earlier ? [strayFromValue(earlier)] : []),
@@ -82,7 +75,7 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
     base: baseOf(current),
     oldToken,
     standby,
-    jwt: surveyed.jwt,
+    jwt: before.jwt,
     attributes: listed && attributesOf(listed),
     caller: caller?.createdById,
     tokensBeforeCall: list && listed && tokensBeforeCall(list, listed, now),
@@ -94,7 +87,7 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
     rotation: { ...common, ...first },
     fallback: fallback && { ...common, ...fallback },
     updates: { active: oldToken, twin, activeSavedByHand, lifetimeMs, strays, unansweredCalls },
-    survey: surveyed,
+    before: before,
     warnings,
   };
 }
@@ -108,7 +101,7 @@ function chooseWithoutList(oldToken: Token, twin: Token | undefined): Choices {
 
 function choose(
   config: Config,
-  { list, listed }: NonNullable<Survey['listing']>,
+  { list, listed }: NonNullable<BeforeCall['listing']>,
   oldToken: Token,
   twin: Token | undefined,
   lifetimeMs: number,

@@ -2,18 +2,19 @@ import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { TransientError } from '../errors';
+import { requireToken } from '../evidence/current-token';
 import { retry } from '../retry';
 import type { Run, View } from '../run';
 import { tokenIn, withToken } from '../secret-value';
+import { wasKilledLately } from '../state/killed-values';
+import { baseOf, credentialsOf, ownVersionId, savedSince, withNote } from '../state/rotation';
+import { recordIssuedIfPossible } from '../state/transitions';
+import { shapeFor } from '../store/history';
 import { Overtaken } from '../store/journal';
 import type { Issued, Rotation } from '../store/journal-state';
 import { isStoreError, type Version } from '../store/secret';
 import { end } from './end';
-import { requireToken, shapeFor } from './history';
-import { wasKilledLately } from './killed-values';
-import { baseOf, credentialsOf, ownVersionId, savedSince, withNote } from './rotation';
 import { withId } from './save';
-import { recordIssuedIfPossible } from './transitions';
 
 /** An older AWSCURRENT that is still there after this many reads is a rollback, not a stale read. */
 const STALE_READS = 4;
@@ -92,7 +93,10 @@ export async function operatorsToken(
   const comparedWith = credentialsOf(rotation);
   if (!stored || comparedWith.includes(stored.token) || wasKilledLately(view.journal.state, stored.token))
     return undefined;
-  const { state, problem, listed } = await view.workspace.examine(stored, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
+  const { state, problem, listed } = await view.workspace.tryAndList(stored, {
+    tries: TRIES_FOR_NEW_TOKEN,
+    comparedWith,
+  });
   if (state === 'unreachable') {
     const doubt = `Token ${showValue(stored)} was stored in the middle of the rotation, and cannot be tested. ${problem}`;
     throw new TransientError('enkryptify', doubt);

@@ -1,21 +1,21 @@
 import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
 import { hasCode, RotationError } from '../errors';
+import { decideAfterCall } from '../evidence/lost-reply';
+import { verifyNewToken } from '../evidence/new-token';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
+import { respectBackOff } from '../state/back-off';
+import { credentialsOf, withNote } from '../state/rotation';
+import { issuedBy, recordIssued } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
-import { respectBackOff } from './back-off';
 import { callUntilIssued, declareNext, stopOrWait } from './call';
 import { end } from './end';
-import { decideAfterCall } from './lost-reply';
 import { endIfOver, operatorsToken } from './promote';
-import { credentialsOf, withNote } from './rotation';
 import { saveAnywhere } from './save';
 import { start } from './start';
-import { issuedBy, recordIssued } from './transitions';
-import { verifyNewToken } from './verify';
 
 export interface Resuming {
   /** The id of the rotation that Secrets Manager is waiting on, if there is one. Only for that is a call repeated. */
@@ -124,7 +124,7 @@ async function resumeIssued(run: Run, rotation: Issued, { current }: Snapshot): 
     const isGone = async (): Promise<boolean> =>
       rotation.leaseUntil > 0 &&
       rotation.leaseUntil < run.clock.now() &&
-      (await run.workspace.probe(rotation.newToken.token, { comparedWith })).state === 'dead';
+      (await run.workspace.tryToken(rotation.newToken.token, { comparedWith })).state === 'dead';
     if (error.code === 'token-lost' && !(await isGone())) throw error;
     await end(run, withNote(run, rotation, error.problem), { outcome: 'rejected' });
     return IDLE;

@@ -4,9 +4,9 @@ import { findListed, isLive } from '../enkryptify/tokens';
 import type { Credentials } from '../enkryptify/workspace';
 import { messageOf } from '../errors';
 import type { Run } from '../run';
+import { withoutValue } from '../state/strays';
+import type { Reviewed } from '../state/transitions';
 import type { Stray } from '../store/journal-state';
-import { withoutValue } from './strays';
-import type { Reviewed } from './transitions';
 
 type Revoker = Pick<Run, 'workspace' | 'enkryptify' | 'clock' | 'log'>;
 
@@ -43,7 +43,7 @@ export async function revoke(run: Revoker, stray: Stray, own: Credentials): Prom
     );
   // A token that revokes itself proves that the id is still its own, and needs nobody else to be able to see it.
   if (token && id && (await accepted(enkryptify.revoke(token, id)))) return 'revoked';
-  if (token && (await workspace.probe(token, { comparedWith: own })).state === 'dead') return 'dead';
+  if (token && (await workspace.tryToken(token, { comparedWith: own })).state === 'dead') return 'dead';
 
   const credentials = [...own, token];
   const list = (await workspace.list(credentials)) ?? [];

@@ -5,9 +5,9 @@ import { messageOf } from '../errors';
 import type { RetryPolicy } from '../retry';
 import type { Run, View } from '../run';
 import { withToken } from '../secret-value';
+import { recordIssued } from '../state/transitions';
 import type { Issued } from '../store/journal-state';
 import { filled, isStoreError, type Version } from '../store/secret';
-import { recordIssued } from './transitions';
 
 /** Enough to outlast any invocation. */
 const UNTIL_TIME_RUNS_OUT = 100;

@@ -9,12 +9,12 @@ import { ApiError } from '../enkryptify/client';
 import type { Token } from '../enkryptify/replies';
 import { findLive, sameAttributes } from '../enkryptify/tokens';
 import { TransientError } from '../errors';
+import type { BeforeCall } from '../evidence/before-call';
+import { standbyName } from '../evidence/lost-token';
 import type { Run } from '../run';
+import { currentSurvivesCall } from '../state/rotation';
 import type { Calling } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
-import { standbyName } from './evidence';
-import { currentSurvivesCall } from './rotation';
-import type { Survey } from './survey';
 
 /** A standby token is used again only if it would still outlast an outage of three days. */
 const MUST_LAST_MS = 3.5 * DAY;
@@ -28,7 +28,12 @@ export interface SafetyNet {
 export class StandbyUnanswered extends TransientError {}
 
 /** `refusal` says why Enkryptify will not create a standby token, if that is known. */
-export function safetyNetOf(config: Config, rotation: Calling, { jwtProblem }: Survey, refusal?: string): SafetyNet {
+export function safetyNetOf(
+  config: Config,
+  rotation: Calling,
+  { jwtProblem }: BeforeCall,
+  refusal?: string,
+): SafetyNet {
   if (config.managerArn) return { safetyNet: 'manager' };
   if (currentSurvivesCall(rotation)) return { safetyNet: 'twin' };
   const cannot = rotation.attributes ? refusal : 'a standby token cannot be made without the token list';
@@ -43,7 +48,7 @@ export function safetyNetOf(config: Config, rotation: Calling, { jwtProblem }: S
 }
 
 /** Whether an earlier attempt's standby token is live, has the current token's rights, and has enough time left. */
-export function isReusable(standby: Token, { listing }: Survey, now: number): boolean {
+export function isReusable(standby: Token, { listing }: BeforeCall, now: number): boolean {
   const listed = listing && findLive(listing.list, standby, now);
   if (!listed || listed.expiresAt - now <= MUST_LAST_MS) return false;
   return sameAttributes({ ...listed, name: listing.listed.name }, listing.listed);
@@ -53,13 +58,13 @@ export function isReusable(standby: Token, { listing }: Survey, now: number): bo
 export async function withStandby(
   { config, clock, enkryptify, log }: Pick<Run, 'config' | 'clock' | 'enkryptify' | 'log'>,
   rotation: Calling,
-  survey: Survey,
+  before: BeforeCall,
   { labels }: Snapshot,
 ): Promise<Calling> {
   const { attributes, oldToken, standby } = rotation;
   if (standby) return rotation;
   let refusal: string | undefined;
-  if (attributes && safetyNetOf(config, rotation, survey).safetyNet === 'standby') {
+  if (attributes && safetyNetOf(config, rotation, before).safetyNet === 'standby') {
     try {
       const name = standbyName(config, labels);
       return { ...rotation, standby: await enkryptify.create(oldToken.token, { ...attributes, name }, '5d') };
@@ -67,7 +72,7 @@ export async function withStandby(
       if (!(error instanceof ApiError) || error.status === 401) throw error;
       // A create route that stays broken must not stop rotation for good, so after an hour that counts as a refusal.
       const waitedMs = clock.now() - (labels.changedAt ?? 0);
-      const routeIsBroken = waitedMs > HOUR && error.failure === 'unknown' && !survey.jwtProblem;
+      const routeIsBroken = waitedMs > HOUR && error.failure === 'unknown' && !before.jwtProblem;
       if (error.failure !== 'refused' && !routeIsBroken) {
         const problem = `The standby token could not be created, and standbyToken is on. ${error.problem}`;
         throw new StandbyUnanswered('enkryptify', problem);
@@ -75,7 +80,7 @@ export async function withStandby(
       refusal = `no standby token could be created (${error.problem.replace(/\.$/, '')})`;
     }
   }
-  const { warning } = safetyNetOf(config, rotation, survey, refusal);
+  const { warning } = safetyNetOf(config, rotation, before, refusal);
   if (warning) log('warn', warning);
   return rotation;
 }

@@ -1,18 +1,18 @@
 import { RotationError } from '../errors';
+import { requireToken } from '../evidence/current-token';
 import type { Run, View } from '../run';
+import { respectBackOff } from '../state/back-off';
+import { markedToRevoke, strayFromValue } from '../state/strays';
+import { declareCall } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued, State } from '../store/journal-state';
+import { describeRotation } from '../store/labels';
 import type { FilledVersion, Snapshot } from '../store/secret';
-import { respectBackOff } from './back-off';
 import { callUntilIssued, requireTime } from './call';
-import { requireToken } from './history';
-import { describeRotation } from './labels';
 import type { Plan } from './plan';
 import { preflight } from './preflight';
 import { revokeOurs } from './revoke';
 import { StandbyUnanswered, withStandby } from './standby';
-import { markedToRevoke, strayFromValue } from './strays';
-import { declareCall } from './transitions';
 
 /** Checks all that can be checked, creates the standby token, journals the intent and makes the irreversible call. */
 export async function start(run: Run, id: string, snapshot: Snapshot, byOperator = false): Promise<Issued> {
@@ -21,7 +21,7 @@ export async function start(run: Run, id: string, snapshot: Snapshot, byOperator
   const prepare = async (): Promise<{ planned: Plan; first: Calling }> => {
     const planned = await preflight(run, id, snapshot, current);
     await requireStillWanted(run, id, current);
-    return { planned, first: await withStandby(run, planned.rotation, planned.survey, snapshot) };
+    return { planned, first: await withStandby(run, planned.rotation, planned.before, snapshot) };
   };
   // If the standby token's own reply is lost, the second plan finds that token in the list, to be revoked.
   const { planned, first } = await prepare().catch((error: unknown) => {
@@ -30,8 +30,8 @@ export async function start(run: Run, id: string, snapshot: Snapshot, byOperator
   });
   for (const warning of planned.warnings) run.log('warn', warning);
 
-  const { fallback, survey, updates } = planned;
-  const declareFallback = fallback && (async () => declare(run, await withStandby(run, fallback, survey, snapshot)));
+  const { fallback, before, updates } = planned;
+  const declareFallback = fallback && (async () => declare(run, await withStandby(run, fallback, before, snapshot)));
   return callUntilIssued(run, await declare(run, first, updates), declareFallback);
 }
 
@@ -49,12 +49,12 @@ async function requireStillWanted(view: View, id: string, current: FilledVersion
  * may have landed on an earlier try, so the token stays, and the check revokes it if no rotation claims it.
  */
 async function declare(run: Run, rotation: Calling, updates?: Partial<State>): Promise<Calling> {
-  const before = run.journal.state.rotation;
+  const earlier = run.journal.state.rotation;
   try {
     return await declareCall(run, rotation, updates);
   } catch (error) {
     const { standby, oldToken } = rotation;
-    const isNew = standby && (before.phase === 'idle' || before.standby?.token !== standby.token);
+    const isNew = standby && (earlier.phase === 'idle' || earlier.standby?.token !== standby.token);
     if (isNew && error instanceof Overtaken) {
       await revokeOurs(run, [markedToRevoke(strayFromValue(standby))], [oldToken.token]);
     }

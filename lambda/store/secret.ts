@@ -2,7 +2,7 @@ import type * as sdk from '@aws-sdk/client-secrets-manager';
 import { type Clock, SECOND, timeoutMs } from '../clock';
 import { messageOf, RotationError, RUN_DOCTOR, WAIT_FOR_RETRY } from '../errors';
 import { type RetryPolicy, retry } from '../retry';
-import { invalid, parseSecretValue, type StoredToken, unfilled } from '../secret-value';
+import { parseSecretValue, type StoredToken, unfilled } from '../secret-value';
 
 export interface Operations {
   DescribeSecret: [sdk.DescribeSecretRequest, sdk.DescribeSecretResponse];
@@ -239,6 +239,5 @@ export interface FilledVersion extends Version {
 /** The version with its token, or the reason why it has none. */
 export function filled(version: Version | undefined): FilledVersion {
   if (!version) throw unfilled('is empty: it has no value yet');
-  if (version.text === undefined) throw invalid('holds a binary value, not text');
-  return { ...version, text: version.text, value: parseSecretValue(version.text) };
+  return { ...version, text: version.text ?? '', value: parseSecretValue(version.text) };
 }

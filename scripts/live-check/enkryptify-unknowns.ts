@@ -55,7 +55,7 @@ export async function observeEnkryptify(run: Run, parent: string, name: string):
   const standby = await api.create(old.token, throwaway(name), '5d').catch(() => undefined);
   await sleep(2 * SECOND); // long enough to tell a kept date from a kept duration
   const next = await api.rotate(parent, String(old.id));
-  const acceptedFor = await timeUntil(async () => (await run.workspace.probe(old.token)).state === 'dead');
+  const acceptedFor = await timeUntil(async () => (await run.workspace.tryToken(old.token)).state === 'dead');
 
   const spare = await create().catch(() => undefined);
   const child = spare && (await api.create(spare.token, throwaway(name), '24h').catch(() => undefined));

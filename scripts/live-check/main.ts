@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { DeleteSecretCommand } from '@aws-sdk/client-secrets-manager';
-import { Context } from '../../cli/aws';
+import { Context } from '../../cli/aws/context';
+import { Deployment } from '../../cli/aws/deployment';
 import { rotate } from '../../cli/commands/rotate';
-import { Deployment } from '../../cli/deployment';
-import { Terminal, table } from '../../cli/terminal';
-import { readToken } from '../../cli/token-input';
+import { Terminal, table } from '../../cli/terminal/terminal';
+import { readToken } from '../../cli/terminal/token-input';
 import { SECOND } from '../../lambda/clock';
 import { isLive } from '../../lambda/enkryptify/tokens';
 import { messageOf } from '../../lambda/errors';

@@ -8,7 +8,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { proxyFor } from '../../cli/network';
+import { proxyFor } from '../../cli/aws/network';
 import { command, exits, hasScript, inProcess, inTerminal, setUpCommand } from '../support/command';
 import { scratch } from '../support/template';
 

@@ -1,8 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
-import { besideLabel, table } from '../../cli/layout';
-import { ownCommandsIn, shellWord, splitNextStep } from '../../cli/next-step';
+import { besideLabel, table } from '../../cli/terminal/layout';
+import { ownCommandsIn, shellWord, splitNextStep } from '../../cli/terminal/next-step';
 import { hasScript, inTerminal, setUpCommand } from '../support/command';
 
 describe('commands to paste', () => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { valueWith } from '../../cli/first-value';
-import { decode, findToken } from '../../cli/token-input';
+import { decode, findToken } from '../../cli/terminal/token-input';
+import { valueWith } from '../../lambda/first-value';
 
 const TOKEN = 'ek_live_Abc123+/_-Def456Ghi789Jkl=';
 const OTHER = 'ek_live_Zyx987Wvu654Tsr321';

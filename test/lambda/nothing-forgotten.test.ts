@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { mayHaveBeenKilled, withKilled } from '../../lambda/rotation/killed-values';
+import { mayHaveBeenKilled, withKilled } from '../../lambda/state/killed-values';
 import { diesAfter, inject } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
 import { DAY } from '../support/virtual-time';

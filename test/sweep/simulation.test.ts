@@ -31,14 +31,14 @@ test.each([
   ],
   [
     '"cannot tell"',
-    'lambda/rotation/lost-reply.ts',
+    'lambda/evidence/lost-reply.ts',
     "isTransient(error)) return { to: 'cannot-tell', why: error.problem }",
     "isTransient(error)) return { to: 'start-over' }",
     /lost|unreported/,
   ],
   [
     'waiting for the list to settle',
-    'lambda/rotation/evidence.ts',
+    'lambda/evidence/lost-token.ts',
     'now > callDeadline + LATE_CALL_MS + LIST_LAG_MS',
     'true',
     /lost|unreported/,
@@ -59,7 +59,7 @@ test.each([
   ],
   [
     'the match of a lost token',
-    'lambda/rotation/evidence.ts',
+    'lambda/evidence/lost-token.ts',
     'onlyOne(possible) ??',
     'onlyOne(lookalikes.slice(0, 1)) ??',
     /someone else's token/,

@@ -1,0 +1,137 @@
+import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import type { DescribeSecretResponse } from '@aws-sdk/client-secrets-manager';
+import {
+  connect,
+  type Diagnosis,
+  type Environment,
+  type Health,
+  httpOnDemand,
+  isSameSecret,
+  type Recovery,
+  type Run,
+  readConfig,
+  SECOND,
+  secretsOnDemand,
+} from '../../lambda/for-command';
+import { CommandError } from '../errors';
+import type { Context } from './context';
+import { describeSecret } from './describe-secret';
+import { AwsHttpHandler } from './network';
+
+interface Answers {
+  status: Health;
+  doctor: Diagnosis;
+  recover: Recovery;
+}
+
+type SecretSummary = Pick<DescribeSecretResponse, 'ARN' | 'Name' | 'RotationLambdaARN'>;
+
+interface RotationFunction {
+  readonly arn: string;
+  readonly name: string;
+  readonly logGroup: string;
+  readonly env: Environment;
+  readonly roleArn?: string;
+  readonly timeoutSeconds?: number;
+}
+
+/** Where to look in the AWS console. */
+export interface Resources {
+  readonly strategy: string;
+  readonly functionName: string;
+  readonly logGroup: string;
+  readonly journal: string;
+}
+
+const lambdaClients = new WeakMap<Context, LambdaClient>();
+
+/** A secret and the function that rotates it. The function's environment tells the rest. */
+export class Deployment {
+  private constructor(
+    private readonly context: Context,
+    readonly arn: string,
+    readonly name: string,
+    readonly fn: RotationFunction,
+  ) {}
+
+  static async find(context: Context, secretId: string): Promise<Deployment> {
+    const secret = await describeSecret(context, secretId);
+    const deployment = await Deployment.of(context, secret).catch((error: Error) => {
+      if (error.name !== 'ResourceNotFoundException') throw error;
+      throw new CommandError(
+        `The rotation function ${secret.RotationLambdaARN} no longer exists.`,
+        'A deploy does not notice that. See "The function was deleted" in the runbook.',
+      );
+    });
+    if (deployment) return deployment;
+    throw new CommandError(
+      secret.RotationLambdaARN
+        ? `${secret.Name} is rotated by ${secret.RotationLambdaARN}, which is not its enkryptify-rotator function.`
+        : `${secret.Name} has no rotation function.`,
+      'Check the name. If it is right, deploy EnkryptifyTokenRotation for this secret.',
+    );
+  }
+
+  /** Undefined for a secret that something else rotates, or nothing. */
+  static async of(context: Context, secret: SecretSummary): Promise<Deployment | undefined> {
+    const { ARN = '', Name = '', RotationLambdaARN: arn } = secret;
+    if (!arn) return undefined;
+    const fn = await lambdaOf(context).send(new GetFunctionConfigurationCommand({ FunctionName: arn }));
+    if (fn.Environment?.Error)
+      throw new Error(`The environment of ${arn} is unreadable: ${fn.Environment.Error.Message}`);
+    const env = fn.Environment?.Variables ?? {};
+    if (!env.JOURNAL_SECRET_ARN || !isSameSecret(env.SECRET_ARN ?? '', ARN)) return undefined;
+    const name = fn.FunctionName ?? arn;
+    const logGroup = fn.LoggingConfig?.LogGroup ?? `/aws/lambda/${name}`;
+    return new Deployment(context, ARN, Name, {
+      arn,
+      name,
+      logGroup,
+      env,
+      roleArn: fn.Role,
+      timeoutSeconds: fn.Timeout,
+    });
+  }
+
+  get resources(): Resources {
+    const { name, logGroup, env } = this.fn;
+    const journal = env.JOURNAL_SECRET_ARN ?? '';
+    return { strategy: env.ROTATION_STRATEGY || 'single', functionName: name, logGroup, journal };
+  }
+
+  /** Asks the function, which has the journal, the manager and the network that a rotation would have. */
+  async ask<K extends keyof Answers>(action: K): Promise<Answers[K]> {
+    const command = new InvokeCommand({ FunctionName: this.fn.arn, Payload: JSON.stringify({ action }) });
+    const { Payload, FunctionError } = await lambdaOf(this.context).send(command);
+    const answer = JSON.parse(Payload?.transformToString() || 'null');
+    if (FunctionError || !answer)
+      throw new Error(`The rotation function failed: ${answer?.errorMessage ?? FunctionError}`);
+    return answer;
+  }
+
+  /** The function's own clients, run here with the operator's credentials, for work that handles a token's value. */
+  locally(): Run {
+    const { config, terminal, clock } = this.context;
+    const outside = {
+      clock,
+      secrets: secretsOnDemand(config),
+      http: httpOnDemand,
+      log: (_level: string, message: string) => terminal.progress(message),
+      metric: () => {},
+      memory: {},
+    };
+    return connect({ ...readConfig(this.fn.env), secretArn: this.arn }, outside, {
+      trace: {},
+      redactor: terminal.redactor,
+    });
+  }
+}
+
+function lambdaOf(context: Context): LambdaClient {
+  const client =
+    lambdaClients.get(context) ??
+    // The function itself may take 120 s.
+    new LambdaClient({ ...context.config, requestHandler: new AwsHttpHandler(150 * SECOND) });
+  lambdaClients.set(context, client);
+  return client;
+}

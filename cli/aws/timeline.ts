@@ -1,0 +1,131 @@
+import { MINUTE } from '../../lambda/for-command';
+import { ROTATION_EVENTS, type TrailEvent } from './trail-events';
+
+export interface Timeline {
+  readonly rotations: Rotation[];
+  readonly entries: Entry[];
+  /** Reads are many, so they are summed up for each reader. */
+  readonly readers: { by: string; reads: number; refused: number; firstAt: string; lastAt: string }[];
+}
+
+export interface Entry {
+  readonly at: string;
+  readonly event: string;
+  readonly by: string;
+  readonly rotationId?: string;
+  readonly error?: string;
+  /** A call of the function's own that changed nothing, such as its tests of its permissions. */
+  readonly noChange?: true;
+}
+
+interface Rotation {
+  readonly rotationId?: string;
+  readonly startedAt?: string;
+  readonly startedBy: string;
+  outcome: 'succeeded' | 'failed' | 'abandoned' | 'not ended';
+  endedAt?: string;
+}
+
+export const THE_FUNCTION = 'the rotation function';
+const READS = ['GetSecretValue', 'BatchGetSecretValue'];
+const METADATA_READ = /^(Describe|List|GetResourcePolicy|Validate)/;
+/** How Secrets Manager refuses a call that the caller is allowed to make. */
+const REFUSED_AS_INVALID = /^(InvalidParameter|InvalidRequest|Validation|ResourceNotFound)/;
+const OUTCOMES: Readonly<Record<string, Rotation['outcome']>> = {
+  RotationSucceeded: 'succeeded',
+  RotationFailed: 'failed',
+  RotationAbandoned: 'abandoned',
+};
+
+/** `functionRole` tells the function's calls from others'. A user agent could not: any caller can set one. */
+export function timelineOf(events: readonly TrailEvent[], functionRole: string | undefined): Timeline {
+  const timeline: Timeline = { rotations: [], entries: [], readers: [] };
+  const own = functionRole?.replace(
+    /^arn:([^:]+):iam::(\d+):role\/(?:.*\/)?([^/]+)$/,
+    'arn:$1:sts::$2:assumed-role/$3/',
+  );
+  let requests: Entry[] = [];
+  const versionsSeenCurrent = new Set<unknown>();
+
+  for (const event of events) {
+    const { eventName, eventTime: at, errorCode: error, userIdentity: identity } = event;
+    const caller = identity?.arn ?? identity?.invokedBy ?? identity?.principalId ?? identity?.accountId ?? 'unknown';
+    const by = own && caller.startsWith(own) ? THE_FUNCTION : caller;
+    if (READS.includes(eventName)) {
+      const reader = timeline.readers.find((known) => known.by === by) ?? {
+        by,
+        reads: 0,
+        refused: 0,
+        firstAt: at,
+        lastAt: at,
+      };
+      if (!timeline.readers.includes(reader)) timeline.readers.push(reader);
+      reader.lastAt = at;
+      if (!error) reader.reads++;
+      else if (error.startsWith('AccessDenied')) reader.refused++;
+      continue;
+    }
+    if (METADATA_READ.test(eventName)) continue;
+
+    // To test that it may write, the function puts the current version again. A Put of a new version is a real change.
+    const label = eventName + labelsOf(event);
+    const versions = error ? [] : versionsMadeCurrent(event);
+    const isRepeat = versionsSeenCurrent.size === 0 || versions.every((id) => versionsSeenCurrent.has(id));
+    const isWriteTest = by === THE_FUNCTION && label === 'PutSecretValue AWSCURRENT' && isRepeat;
+    for (const id of versions) versionsSeenCurrent.add(id);
+    const noChange = by === THE_FUNCTION && (error ? REFUSED_AS_INVALID.test(error) : isWriteTest);
+    const entry: Entry = {
+      at,
+      event: isWriteTest ? 'PutSecretValue (write test, no change)' : label,
+      by,
+      rotationId: rotationIdOf(event),
+      error,
+      ...(noChange && { noChange }),
+    };
+    timeline.entries.push(entry);
+    if (eventName === 'RotateSecret' && !error && event.requestParameters?.rotateImmediately !== false)
+      requests.push(entry);
+    const sameId = (other: { rotationId?: string }): boolean =>
+      !other.rotationId || !entry.rotationId || other.rotationId === entry.rotationId;
+    const known = timeline.rotations.findLast(sameId);
+    const outcome = OUTCOMES[eventName];
+
+    if (eventName === 'RotationStarted' && !(entry.rotationId && known?.rotationId)) {
+      const request = requests.findLast((r) => sameId(r) && Date.parse(at) - Date.parse(r.at) < 60 * MINUTE);
+      // Times are in whole seconds, so the request for the next rotation may be listed before this one's start.
+      requests = requests.filter((r) => !sameId(r));
+      const startedBy = request?.by ?? 'the schedule';
+      timeline.rotations.push({ rotationId: entry.rotationId, startedAt: at, startedBy, outcome: 'not ended' });
+    } else if (outcome && known) Object.assign(known, { outcome, endedAt: at });
+    else if (outcome)
+      timeline.rotations.push({ rotationId: entry.rotationId, startedBy: 'unknown', outcome, endedAt: at });
+  }
+  return timeline;
+}
+
+function rotationIdOf({
+  eventName,
+  requestID,
+  requestParameters,
+  responseElements,
+  userAgent,
+}: TrailEvent): string | undefined {
+  if (ROTATION_EVENTS.includes(eventName)) return /^Rotation-.*-([0-9a-f-]{36})$/.exec(requestID ?? '')?.[1];
+  const requested = responseElements?.versionId ?? requestParameters?.clientRequestToken;
+  if (eventName === 'RotateSecret') return typeof requested === 'string' ? requested : undefined;
+  return /enkryptify-rotator rotation\/([\w.-]+)/.exec(userAgent ?? '')?.[1];
+}
+
+/** The versions that a call shows to have held AWSCURRENT. */
+function versionsMadeCurrent(event: TrailEvent): unknown[] {
+  const { clientRequestToken, moveToVersionId, removeFromVersionId } = event.requestParameters ?? {};
+  const labels = labelsOf(event);
+  // A save that names no label gets AWSCURRENT.
+  const isCurrent = labels ? labels.includes('AWSCURRENT') : /^(PutSecretValue|UpdateSecret)$/.test(event.eventName);
+  return isCurrent ? [clientRequestToken, moveToVersionId, removeFromVersionId].filter((id) => id !== undefined) : [];
+}
+
+function labelsOf({ requestParameters }: TrailEvent): string {
+  const labels = requestParameters?.versionStage ?? requestParameters?.versionStages;
+  return labels ? ` ${labels}` : '';
+}

@@ -1,0 +1,22 @@
+import { explain, isDenied } from '../errors';
+
+/** One line of `doctor`. Only a FAIL says that the next rotation would fail. */
+export interface Finding {
+  readonly level: 'ok' | 'warn' | 'FAIL' | 'not checked';
+  readonly text: string;
+  readonly nextStep?: string;
+}
+
+/** Runs a check with the operator's own permissions. One that cannot be run says nothing against the deployment. */
+export async function checkIfAble(
+  question: string,
+  permissions: string,
+  check: () => Promise<Finding[]>,
+): Promise<Finding[]> {
+  try {
+    return await check();
+  } catch (error) {
+    const why = isDenied(error) ? `You need ${permissions} for that.` : explain(error).problem;
+    return [{ level: 'not checked', text: `${question}. ${why}` }];
+  }
+}

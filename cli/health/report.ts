@@ -1,0 +1,51 @@
+import { type Health, showToken, type Trouble } from '../../lambda/for-command';
+import type { Resources } from '../aws/deployment';
+import { inOneLine } from '../errors';
+import { type Line, shortTime } from '../terminal/terminal';
+
+/** The state of one secret, as rows. */
+export function healthRows(name: string, health: Health): Line[] {
+  const { token, rotation, lastRotatedAt, nextRotationAt, expiresAt } = health;
+  const dates = [
+    ...(lastRotatedAt ? [`last ${shortTime(lastRotatedAt)}`] : []),
+    ...(nextRotationAt ? [`next ${shortTime(nextRotationAt)}`] : []),
+  ];
+  return [
+    { label: 'Secret', text: name },
+    { label: 'Token', text: [token, currentToken(health)].filter(Boolean).join(': ') },
+    ...(expiresAt ? [{ label: 'Expires', text: shortTime(expiresAt) }] : []),
+    { label: 'Rotation', text: [rotation, ...dates].join(', ') },
+  ];
+}
+
+export function currentToken({ prefix, tokenName, tokenId }: Health): string {
+  return prefix ? showToken({ prefix, name: tokenName, id: tokenId }) : '';
+}
+
+export function resourceRows({ strategy, functionName, logGroup, journal }: Resources): Line[] {
+  // The journal is shown by its name, which is shorter than its ARN and is what the console searches by.
+  const journalName = journal.replace(/^arn:.*?:secret:(.*)-[A-Za-z0-9]{6}$/, '$1');
+  return [
+    { label: 'Strategy', text: strategy },
+    { label: 'Function', text: functionName },
+    { label: 'Log group', text: logGroup },
+    { label: 'Journal', text: journalName },
+  ];
+}
+
+/** Each trouble, then whatever more the function said about them. */
+export function problemRows(troubles: readonly Trouble[], health?: Health): Line[] {
+  const named = troubles.map(({ problem }) => problem);
+  const details = [...new Set([health?.failure?.problem ?? '', ...(health?.problems ?? [])])].filter(
+    (text) => text !== '' && !troubles.some((trouble) => inOneLine(trouble).includes(text)),
+  );
+  return [
+    ...named.map((text) => ({ label: 'Problem', text, tone: 'bad' as const })),
+    ...details.map((text) => ({ label: 'Detail', text })),
+  ];
+}
+
+/** How a report ends: the verdict, and the way out of the first trouble if there is one. */
+export function conclusion(ok: boolean, verdict: string, nextStep?: string): Line[] {
+  return ['', { verdict, tone: !ok ? 'bad' : nextStep ? 'warning' : 'good' }, ...(nextStep ? [{ nextStep }] : [])];
+}

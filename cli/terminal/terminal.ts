@@ -1,0 +1,138 @@
+import { styleText } from 'node:util';
+import { Redactor, type Trouble } from '../../lambda/for-command';
+import { inOneLine } from '../errors';
+import { besideLabel, WIDTH, wrap } from './layout';
+import { ownCommandsIn, splitNextStep, type Target } from './next-step';
+import { clearProgress, showProgress } from './progress-line';
+
+export { table } from './layout';
+
+const COLOURS = { good: 'green', warning: 'yellow', bad: 'red', command: 'cyan' } as const;
+export type Tone = keyof typeof COLOURS;
+
+export type Line =
+  | string
+  /** Text beside a label. The labels of one report form a column. */
+  | { readonly label: string; readonly text: string; readonly tone?: Tone }
+  /** The outcome, in one sentence. */
+  | { readonly verdict: string; readonly tone: Tone }
+  /** What to do now. Each command that it names in backticks gets a line of its own, ready to paste. */
+  | { readonly nextStep: string; readonly secret?: string; readonly underRow?: boolean };
+
+/** What a command has to say, for programs and for people. */
+export interface Report {
+  readonly ok: boolean;
+  readonly data: object;
+  readonly lines: readonly Line[];
+}
+
+export interface Output {
+  readonly isTTY?: boolean;
+  hasColors?(): boolean;
+  write(text: string): unknown;
+}
+
+export interface Outputs {
+  readonly stdout: Output;
+  readonly stderr: Output;
+}
+
+/** The only way out to the terminal. It drops credentials, and makes control characters in others' text visible. */
+export class Terminal {
+  readonly redactor = new Redactor();
+  /** What the commands that it suggests are filled in with. */
+  target: Target = {};
+  private lastProgress?: string;
+
+  constructor(
+    readonly json: boolean,
+    private readonly outputs: Outputs = process,
+  ) {}
+
+  /**
+   * Says what is going on, on standard error, which leaves standard output to the result. A line that ends in "…" is
+   * work under way: on a terminal, whatever comes next takes its place. Any other line stays.
+   */
+  progress(line: string): void {
+    const { stderr } = this.outputs;
+    if (!line.endsWith('…')) this.write(stderr, [this.clean(line)]);
+    else if (stderr.isTTY && process.env.TERM !== 'dumb') showProgress(this.clean(line));
+    else if (line !== this.lastProgress) this.write(stderr, [this.clean(line)]);
+    this.lastProgress = line;
+  }
+
+  /** A line of the result, never broken. */
+  print(line: string): void {
+    this.write(this.outputs.stdout, [this.clean(line)]);
+  }
+
+  report({ ok, data, lines }: Report): void {
+    const { stdout } = this.outputs;
+    if (this.json) {
+      for (const line of JSON.stringify(this.redactor.data({ ok, ...data }), null, 2).split('\n')) this.print(line);
+      return;
+    }
+    const labels = lines.map((line) => (typeof line === 'object' && 'label' in line ? line.label.length : 0));
+    const indent = labels.reduce((a, b) => Math.max(a, b), 0) + 2;
+    for (const line of lines) this.write(stdout, this.render(line, stdout, indent));
+  }
+
+  /** Reports what ended a command early. */
+  error(trouble: Trouble): void {
+    const { stderr } = this.outputs;
+    const { sentence, commands } = trouble.nextStep
+      ? splitNextStep(trouble.nextStep, this.target)
+      : { sentence: '', commands: ownCommandsIn(trouble.problem, this.target) };
+    const problem = this.prose(`error: ${trouble.problem}`, stderr).join('\n');
+    const next = sentence || commands.length > 0 ? this.prose(`Next: ${sentence}`.trim(), stderr) : [];
+    this.write(stderr, [
+      problem.replace('error:', paint('error:', 'bad', stderr)),
+      ...next,
+      ...this.commandLines(commands, stderr),
+    ]);
+    this.report({ ok: false, data: { error: inOneLine(trouble) }, lines: [] });
+  }
+
+  clean(line: string): string {
+    const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+    return this.redactor.text(line).replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, escaped);
+  }
+
+  private render(line: Line, output: Output, indent: number): string[] {
+    if (typeof line === 'string') return this.prose(line, output);
+    if ('verdict' in line) return wrap(this.clean(line.verdict)).map((part) => paint(part, line.tone, output));
+    if ('label' in line) {
+      const [first, ...rest] = besideLabel(this.clean(line.text), indent);
+      const gap = ' '.repeat(indent - line.label.length);
+      return [`${paint(line.label, line.tone, output)}${gap}${first}`.trimEnd(), ...rest];
+    }
+    const secret = line.secret ?? this.target.secret;
+    const { sentence, commands } = splitNextStep(line.nextStep, { ...this.target, secret });
+    const margin = ' '.repeat(line.underRow ? indent : 0);
+    const words = wrap(this.clean(`Next: ${sentence}`.trim()), WIDTH - margin.length);
+    return [...words, ...this.commandLines(commands, output)].map((part) => margin + part);
+  }
+
+  /** A terminal would break a long line in the middle of a word. In a log it stays whole, for grep. */
+  private prose(text: string, output: Output): string[] {
+    return output.isTTY ? wrap(this.clean(text)) : [this.clean(text)];
+  }
+
+  private commandLines(commands: readonly string[], output: Output): string[] {
+    return commands.map((command) => `  ${paint(this.clean(command), 'command', output)}`);
+  }
+
+  private write(output: Output, lines: readonly string[]): void {
+    clearProgress();
+    output.write(`${lines.join('\n')}\n`);
+  }
+}
+
+/** Only a terminal has `hasColors`, which honours NO_COLOR and TERM. */
+function paint(text: string, tone: Tone | undefined, output: Output): string {
+  return tone && output.hasColors?.() ? styleText(COLOURS[tone], text, { validateStream: false }) : text;
+}
+
+export function shortTime(iso: string | undefined): string {
+  return iso ? `${iso.slice(0, 16).replace('T', ' ')}Z` : '-';
+}

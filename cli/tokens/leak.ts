@@ -1,0 +1,110 @@
+import { paginateListSecretVersionIds } from '@aws-sdk/client-secrets-manager';
+import {
+  filled,
+  findListed,
+  hasPrefix,
+  isLive,
+  type ListedToken,
+  lookUntil,
+  type Run,
+  revoke,
+  SECOND,
+  strayFromValue,
+  type Token,
+  tokenIn,
+  Workspace,
+  withListing,
+} from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import { tryAsOperator } from './verify-token';
+
+/** Enkryptify caches validation and its list may lag, so a change gets this long to show. */
+const PATIENCE_MS = 16 * SECOND;
+
+/**
+ * Every token in any version of the secret, since whoever could read one version could read them all. A standby token
+ * is not among them: it is kept in the journal alone, which the secret's readers cannot read.
+ */
+export async function storedTokens({ secrets, terminal }: Context, run: Run): Promise<string[]> {
+  terminal.progress("Reading the secret's earlier versions…");
+  const tokens = new Set<string>();
+  const input = { SecretId: run.secret.id, IncludeDeprecated: true };
+  for await (const { Versions = [] } of paginateListSecretVersionIds({ client: secrets }, input)) {
+    for (const { VersionId = '' } of Versions) {
+      const stored = tokenIn((await run.secret.version(VersionId))?.text);
+      if (stored) tokens.add(stored.token);
+    }
+  }
+  return [...tokens];
+}
+
+/** The tokens that work, and those of which that cannot be told. Any other is proven dead. */
+export interface Leak {
+  readonly working: readonly Token[];
+  readonly untested: readonly Token[];
+}
+
+export async function stateOfLeak(run: Run, tokens: readonly string[]): Promise<Leak> {
+  const answers = new Map<string, string>();
+  const current = tokenIn((await run.secret.labelled('AWSCURRENT'))?.text)?.token;
+  for (const token of new Set([...tokens, ...(current ? [current] : [])])) {
+    const { state } = await run.workspace.tryToken(token);
+    answers.set(token, state);
+    if (state === 'unreachable') break; // each of the others would take as long to fail
+  }
+  // A rejection may be an outage, so it counts only while another token is accepted.
+  const comparedWith = [...answers.keys()].filter((token) => answers.get(token) === 'live');
+  const working: Token[] = [];
+  const untested: Token[] = [];
+  for (const token of tokens) {
+    if (answers.get(token) === 'live') {
+      const { state, listed } = await tryAsOperator(run, { token }, comparedWith);
+      if (state !== 'dead') working.push(withListing({ token }, listed));
+    } else if (answers.get(token) !== 'dead' || !(await isRejected(run, token, comparedWith))) {
+      untested.push({ token });
+    }
+  }
+  return { working, untested };
+}
+
+/** Revokes those of `tokens` that still live, such as one that was replaced by hand. Gives any not proven dead. */
+export async function killAll(withManager: Run, tokens: readonly string[]): Promise<Token[]> {
+  const { token: bearer } = filled(await withManager.secret.labelled('AWSCURRENT')).value;
+  // The operator may have no right to read the manager.
+  let run = withManager;
+  let list = await upToDateList(run, bearer);
+  if (!list && run.workspace.manager) {
+    run = { ...run, workspace: new Workspace(run.enkryptify, run.clock) };
+    list = await upToDateList(run, bearer);
+  }
+
+  const survivors: Token[] = [];
+  for (const token of tokens) {
+    const now = run.clock.now();
+    const listed = list && findListed(list, { token }, now);
+    const listedAsDead = listed && !list?.some((other) => hasPrefix(token, other) && isLive(other, now));
+    const look = (): Promise<boolean> => isRejected(run, token, [bearer]);
+    if (listedAsDead || (await look())) continue;
+    const known = withListing({ token }, listed);
+    const result = list ? await revoke(run, strayFromValue(known), [bearer]).catch(() => 'left') : 'left';
+    if (result === 'left' && !(await lookUntil(run.clock, look, (dead) => (dead ? 0 : PATIENCE_MS)))) {
+      survivors.push(known);
+    }
+  }
+  return survivors;
+}
+
+/**
+ * The token list, once it shows the newest token. Rotation may keep a token's id, so an older list would give the new
+ * token's id for the old value, and revoking by it would revoke the new token.
+ */
+async function upToDateList({ workspace, clock }: Run, newest: string): Promise<ListedToken[] | undefined> {
+  const look = (): Promise<ListedToken[] | undefined> => workspace.list([newest]).catch(() => undefined);
+  const lags = (list?: ListedToken[]): boolean => list?.every((listed) => !hasPrefix(newest, listed)) ?? false;
+  const list = await lookUntil(clock, look, (seen) => (lags(seen) ? PATIENCE_MS : 0));
+  return lags(list) ? undefined : list;
+}
+
+async function isRejected({ workspace }: Run, token: string, comparedWith: readonly string[]): Promise<boolean> {
+  return (await workspace.tryToken(token, { comparedWith })).state === 'dead';
+}

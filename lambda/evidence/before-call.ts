@@ -1,0 +1,143 @@
+import { SECOND } from '../clock';
+import { hasStatus } from '../enkryptify/client';
+import type { ListedToken, Token } from '../enkryptify/replies';
+import { findListed, hasPrefix, isLive, prefixOf, showValue } from '../enkryptify/tokens';
+import { quote, RESTORE_A_TOKEN, RotationError, TransientError } from '../errors';
+import { lookUntil } from '../retry';
+import type { View } from '../run';
+
+type List = readonly ListedToken[];
+
+/** What Enkryptify says before anything is changed. */
+export interface BeforeCall {
+  /** The list and the current token in it, unless the token may not list. */
+  readonly listing?: { readonly list: List; readonly listed: ListedToken };
+  readonly jwt?: string;
+  /** Why a JWT could not recover a lost reply, if it could not. */
+  readonly jwtProblem?: string;
+}
+
+export async function readBeforeCall(view: View, current: Token): Promise<BeforeCall> {
+  const { list: first, ...jwt } = await (view.workspace.manager
+    ? askAsManager(view, current)
+    : askAsSelf(view, current));
+  if (first) {
+    // A token that was made moments ago may not be listed yet.
+    let looks = 0;
+    const look = async (): Promise<List> => (looks++ > 0 && (await view.workspace.list([current.token]))) || first;
+    const patienceMs = (list: List): number =>
+      list.some((listed) => hasPrefix(current.token, listed)) ? 0 : 8 * SECOND;
+    const list = await lookUntil(view.clock, look, patienceMs);
+    return { ...jwt, listing: { list, listed: requireRotatable(view, list, current) } };
+  }
+  const { strategy, tokenName, workspace } = view.config;
+  const needsList = strategy === 'alternating' ? 'alternating' : tokenName && 'the check of ENKRYPTIFY_TOKEN_NAME';
+  if (!needsList && current.id) {
+    await refuseStaleId(view, current);
+    return jwt;
+  }
+  throw new RotationError(
+    'token-unverified',
+    `The token may not list the tokens of workspace ${workspace}, ` +
+      (needsList ? `which ${needsList} needs.` : 'and the secret has no tokenId to go by.'),
+    `Check the workspace, ${needsList ? '' : 'store {"token": "…", "tokenId": "…"}, '}or deploy with a manager secret.`,
+  );
+}
+
+/** With no list the tokenId is taken on trust, unless it is known to be that of another token that may still work. */
+async function refuseStaleId({ journal, workspace }: View, current: Token): Promise<void> {
+  const { active } = journal.state;
+  if (!active || active.id !== current.id || active.token === current.token) return;
+  const { state } = await workspace.tryToken(active.token, { comparedWith: [current.token] });
+  if (state === 'dead' || state === 'unverified') return;
+  const problem = `The secret's tokenId belongs to ${prefixOf(active)}, the token that it held before.`;
+  throw new RotationError('token-unverified', problem, 'Store the id of the token that it holds now.');
+}
+
+type Answer = Omit<BeforeCall, 'listing'> & { readonly list?: List };
+
+/** The token must prove itself too: a made-up value with another token's prefix must not steer the manager. */
+async function askAsManager({ workspace }: View, current: Token): Promise<Answer> {
+  const [list, { state, problem = '' }] = await Promise.all([workspace.list([]), workspace.tryToken(current.token)]);
+  if (state === 'dead') throw tokenDead(current, problem);
+  if (state !== 'live') {
+    const doubt = `The token could not be verified. ${problem}`;
+    if (state === 'unreachable') throw new TransientError('enkryptify', doubt);
+    throw new RotationError('enkryptify', doubt, "Check the API URL and the token's permission.");
+  }
+  if (workspace.manager?.token === current.token) {
+    throw workspace.manager.unusable(
+      'It holds the token that is to be rotated, and a secret cannot be its own manager.',
+    );
+  }
+  return { list };
+}
+
+async function askAsSelf({ enkryptify, config }: View, current: Token): Promise<Answer> {
+  const unless = async <T>(statuses: number[], call: Promise<T>): Promise<T | undefined> => {
+    try {
+      return await call;
+    } catch (error) {
+      if (hasStatus(error, ...statuses)) return undefined;
+      throw hasStatus(error, 401) ? tokenDead(current, error.problem) : error;
+    }
+  };
+  const listAsToken = (): Promise<List | undefined> => unless([403, 404], enkryptify.list(current.token));
+  if (config.strategy === 'alternating') return { list: await listAsToken() }; // the current token outlives the call
+
+  const jwt = await unless([403, 404], enkryptify.exchange(current.token));
+  const list = jwt && (await unless([401, 403, 404], enkryptify.list(jwt)));
+  if (list) return { list, jwt };
+  const jwtProblem = jwt ? 'a JWT of this token may not list tokens' : 'this token cannot be exchanged for a JWT';
+  return { list: await listAsToken(), jwt, jwtProblem };
+}
+
+/** Finds a token in the list, and refuses it unless this deployment may rotate it. */
+export function requireRotatable(
+  { config, clock, observed }: Pick<View, 'config' | 'clock' | 'observed'>,
+  list: List,
+  token: Token,
+): ListedToken {
+  const { tokenName, workspace } = config;
+  const refuse = (problem: string, nextStep: string): RotationError =>
+    new RotationError('token-unverified', problem, nextStep);
+  const listed = findListed(list, token, clock.now());
+  if (!listed) {
+    const several = list.some((other) => hasPrefix(token.token, other));
+    throw refuse(
+      `${several ? 'Several tokens' : 'No token'} in workspace ${workspace} can be matched to ${prefixOf(token)}.`,
+      several
+        ? 'Add the right tokenId to the secret.'
+        : "Check the workspace. A manager must be an admin's token, or have the same owner.",
+    );
+  }
+  if (!isLive(listed, clock.now()))
+    throw tokenDead(token, `It is listed as ${listed.revokedAt ? 'revoked' : 'expired'}.`);
+  observed.currentWorks = true;
+  if (listed.type === 'cli') {
+    throw refuse(
+      `Token ${prefixOf(token)} comes from a person's login to Enkryptify's CLI, and is meant to last eight hours.`,
+      "Create an API token in Enkryptify's dashboard, and store that with `enkryptify-rotator import`.",
+    );
+  }
+  if (tokenName !== undefined && listed.name !== tokenName) {
+    throw refuse(
+      `The token is named ${quote(listed.name)}, and this deployment rotates only tokens named ${quote(tokenName)}.`,
+      'Store the right token, or correct tokenName (ENKRYPTIFY_TOKEN_NAME).',
+    );
+  }
+  return listed;
+}
+
+/** A wrong workspace looks like a list that may not be read, until the rotate call is refused too. */
+export async function requireWorkspace({ enkryptify, config }: View, token: string): Promise<void> {
+  const own = (await enkryptify.ping(token).catch(() => [])).filter(({ slug }) => slug);
+  if (own.length === 0 || own.some(({ id, slug }) => [id, slug].includes(config.workspace.toLowerCase()))) return;
+  const problem = `The token belongs to ${quote(own.map(({ slug }) => slug))}, not to workspace ${config.workspace}.`;
+  throw new RotationError('bad-config', problem, 'Correct workspace and deploy again, or use another token.');
+}
+
+export function tokenDead(token: Token, why: string): RotationError {
+  const problem = `Enkryptify rejects token ${showValue(token)} as revoked or expired. ${why}`;
+  return new RotationError('token-dead', problem, RESTORE_A_TOKEN);
+}

@@ -1,0 +1,50 @@
+import { SECOND } from '../clock';
+import type { Attributes, Token } from '../enkryptify/replies';
+import { findListed, sameAttributes, showValue } from '../enkryptify/tokens';
+import { type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { RESTORE_A_TOKEN, RotationError, RUN_RECOVER, TransientError } from '../errors';
+import { lookUntil } from '../retry';
+import type { View } from '../run';
+import { currentSurvivesCall } from '../state/rotation';
+import type { Issued } from '../store/journal-state';
+
+export function verifyNewToken(view: View, rotation: Issued): Promise<void> {
+  const { newToken, oldToken, attributes } = rotation;
+  return currentSurvivesCall(rotation) && attributes
+    ? verifyStrictly(view, newToken, oldToken, attributes)
+    : verifyLeniently(view, newToken);
+}
+
+/** For a token whose predecessor is dead already. Failing would only keep consumers waiting, so doubt passes. */
+export async function verifyLeniently({ workspace, log }: View, token: Token): Promise<void> {
+  const { state, problem } = await workspace.hurried().tryToken(token.token, { tries: TRIES_FOR_NEW_TOKEN });
+  if (state === 'dead') {
+    throw new RotationError('token-lost', `The new token ${showValue(token)} is rejected. ${problem}`, RESTORE_A_TOKEN);
+  }
+  if (state !== 'live') log('warn', 'The token could not be tested, and passes.', { cause: problem });
+}
+
+/**
+ * For a token whose predecessor still works. Failing costs nothing, so it must be live, and match the old one in name,
+ * permission and scope. `askedFor` is given when the token came from our own call.
+ */
+export async function verifyStrictly(view: View, token: Token, oldToken: Token, askedFor?: Attributes): Promise<void> {
+  const failed = (why: string): RotationError =>
+    new RotationError('test-failed', `The new token ${showValue(token)} ${why}`, RUN_RECOVER);
+  const look = (): Promise<Liveness> =>
+    view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith: [oldToken.token] });
+  const { state, problem, list, listed } = await lookUntil(view.clock, look, (seen) =>
+    seen.list && !seen.listed ? 8 * SECOND : 0,
+  );
+  if (state === 'dead') throw failed(`is rejected. ${problem}`);
+  if (!list) {
+    const why = `The new token ${showValue(token)} could not be tested. ${problem ?? 'It may not list tokens.'}`;
+    throw new TransientError('enkryptify', why);
+  }
+  if (!listed && askedFor && state === 'live') return view.log('warn', 'The new token works, but is not listed yet.');
+  if (!listed) throw failed('is not in the token list.');
+  const expected = askedFor ?? findListed(list, oldToken, view.clock.now());
+  if (!expected || !sameAttributes(listed, expected)) {
+    throw failed('differs from the current one in name, permission or scope.');
+  }
+}

@@ -1,0 +1,36 @@
+/** All that the operator's command takes from the function. It imports no other file of this folder. */
+
+export { type Clock, DAY, HOUR, isoTime, MINUTE, SECOND, systemClock } from './clock';
+export {
+  DEFAULT_API_URL,
+  type Environment,
+  isSameSecret,
+  quoteSetting,
+  RULES,
+  readConfig,
+  regionOf,
+  UUID,
+} from './config';
+export { connect } from './connect';
+export type { Http } from './enkryptify/http';
+export { type ListedToken, readFailure, type Token } from './enkryptify/replies';
+export { findListed, hasPrefix, isLive, prefixOf, showToken, showValue, withListing } from './enkryptify/tokens';
+export { type Liveness, Workspace } from './enkryptify/workspace';
+export { messageOf, quote, RotationError, RUN_DOCTOR, type Trouble, WAIT_FOR_RETRY } from './errors';
+export { requireRotatable, requireWorkspace } from './evidence/before-call';
+export { valueWith } from './first-value';
+export type { Diagnosis } from './handlers/doctor';
+export type { Health } from './handlers/health';
+export type { Recovery } from './handlers/recover';
+export { mustLastUntil } from './handlers/schedule';
+export { METRIC_NAMESPACE, type MetricName, metricDimension } from './metric-names';
+export { httpOnDemand, secretsOnDemand } from './on-demand';
+export { Redactor, shortPrefix } from './redactor';
+export { lookUntil, retry } from './retry';
+export { revoke } from './rotation/revoke';
+export type { Run } from './run';
+export { isObject, isToken, type StoredToken, tokenIn } from './secret-value';
+export { strayFromValue, withoutValue } from './state/strays';
+export { shapeFor } from './store/history';
+export type { Stray } from './store/journal-state';
+export { blockingVersion, filled, isStoreError, Secret, type Version } from './store/secret';

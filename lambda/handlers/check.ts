@@ -1,0 +1,63 @@
+import { MINUTE } from '../clock';
+import { hasCode, messageOf } from '../errors';
+import type { Run } from '../run';
+import { STRAY_ADVICE } from '../state/strays';
+import { type Health, readHealth } from './health';
+import { mend } from './mend';
+import { tidy } from './tidy';
+
+/** A rotation that a retry mends within this time pages nobody. */
+const PAGE_AFTER_MS = 15 * MINUTE;
+
+export interface CheckResult extends Health {
+  readonly healed: boolean;
+}
+
+/** The scheduled check: it mends what it can, then reports. It fails only if Secrets Manager cannot be read. */
+export async function check(run: Run): Promise<CheckResult> {
+  await run.journal.load().catch(async (error: unknown) => {
+    // Nothing can be mended safely, and the missing heartbeat pages someone. A dead token must still raise its own alarm.
+    if (hasCode(error, 'journal')) emitTokenDead(run, (await readHealth(run)).health);
+    throw error;
+  });
+  const failures: string[] = [];
+  const failed = (error: unknown): undefined => void (hasCode(error, 'busy') || failures.push(messageOf(error)));
+  const snapshot = await run.secret.snapshot();
+  const healed = (await mend(run, snapshot).catch(failed)) !== undefined;
+  const reading = await readHealth(run, healed || failures.length > 0 ? undefined : snapshot);
+  const { health } = (await tidy(run, reading).catch(failed)) ?? reading;
+  const problems = [
+    ...failures,
+    ...health.problems.filter((problem) => !failures.some((text) => text.includes(problem))),
+  ];
+  const result = { ...health, healed, problems };
+
+  emitMetrics(run, health);
+  const fine = health.token !== 'dead' && result.problems.length === 0 && !health.expiring;
+  const level = (fine && !isLate(health)) || health.token === 'unfilled' ? 'info' : 'warn';
+  run.log(level, `Check: the token is ${health.token}, and rotation is ${health.rotation}.`, { health: result });
+  if (health.strays.length > 0) run.log('warn', STRAY_ADVICE, { strays: health.strays });
+  return result;
+}
+
+function isLate({ rotation }: Health): boolean {
+  return rotation === 'stuck' || rotation === 'overdue' || rotation === 'off';
+}
+
+/** What is not known is left out, so that an outage at Enkryptify neither raises an alarm nor clears one. */
+function emitMetrics({ metric, clock }: Pick<Run, 'metric' | 'clock'>, health: Health): void {
+  const { token, expiring, hoursToExpiry, stuckSince } = health;
+  const mayStillMend = stuckSince !== undefined && clock.now() - Date.parse(stuckSince) < PAGE_AFTER_MS;
+  const needsPerson = token !== 'unfilled' && isLate(health) && !mayStillMend;
+  metric('Heartbeat', 1);
+  metric('RotationOverdue', Number(needsPerson));
+  if (needsPerson && stuckSince) metric('RotationFailed', 1);
+  emitTokenDead({ metric }, health);
+  if (expiring !== undefined) metric('TokenExpiring', Number(expiring));
+  if (hoursToExpiry !== undefined) metric('HoursToExpiry', hoursToExpiry);
+}
+
+function emitTokenDead({ metric }: Pick<Run, 'metric'>, { token }: Health): void {
+  if (token === 'unreachable' || token === 'unverified') return;
+  metric('TokenDead', Number(token === 'dead' || token === 'invalid'));
+}

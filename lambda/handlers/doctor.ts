@@ -1,0 +1,169 @@
+import { hasStatus } from '../enkryptify/client';
+import type { ListedToken, Token } from '../enkryptify/replies';
+import { findListed, showValue } from '../enkryptify/tokens';
+import { IMPORT_A_TOKEN, RotationError, type Trouble, troubleOf } from '../errors';
+import { requireWorkspace } from '../evidence/before-call';
+import { requireToken } from '../evidence/current-token';
+import { findLiveToken } from '../evidence/find-live-token';
+import { mayNotManage } from '../rotation/call';
+import type { Plan } from '../rotation/plan';
+import { preflight } from '../rotation/preflight';
+import { type SafetyNet, safetyNetOf } from '../rotation/standby';
+import type { Run, View } from '../run';
+import { respectBackOff } from '../state/back-off';
+import type { Call } from '../store/journal-state';
+import { type Health, type HealthReading, readHealth } from './health';
+
+export interface Diagnosis {
+  /** Absent when the secret or the journal cannot be read. */
+  readonly health?: Health;
+  /** What would stop the next rotation. An `uncertain` one might not. */
+  readonly blockers: readonly (Trouble & { readonly uncertain?: boolean })[];
+  readonly warnings: readonly string[];
+  /** What cannot be proven without changing something. */
+  readonly notChecked?: readonly string[];
+  readonly nextCall?: Call['route'];
+  /** What would recover a lost reply. Absent when a blocker came first. */
+  readonly safetyNet?: SafetyNet['safetyNet'];
+}
+
+/** The rotate route is called for a token that does not exist, only to see how it is refused. */
+type Tester = View & Pick<Run, 'enkryptify' | 'workspace'>;
+
+/** A valid id that no token has. */
+const NO_SUCH_TOKEN = '00000000-0000-4000-8000-000000000000';
+
+/** A rotation's own checks, from where a rotation runs and with its permissions. It changes nothing. */
+export async function diagnose(run: Tester): Promise<Diagnosis> {
+  const blockers: Diagnosis['blockers'][number][] = [];
+  const attempt = async <T>(action: () => Promise<T>): Promise<T | undefined> => {
+    try {
+      return await action();
+    } catch (error) {
+      if (!(error instanceof RotationError)) throw error;
+      blockers.push(troubleOf(error));
+      return undefined;
+    }
+  };
+
+  const reading = await attempt(() => run.journal.load().then(() => readHealth(run)));
+  if (!reading) return { blockers, warnings: [] };
+  const { health, snapshot } = reading;
+  await attempt(() => run.journal.proveWritable());
+  await attempt(() => run.secret.testMove());
+  if (health.token === 'rotating')
+    return { health, blockers, warnings: [], notChecked: ['The token, because a rotation is replacing it now.'] };
+  const planned = await attempt(async () => {
+    if (health.token === 'dead' || health.token === 'invalid') throw await noLiveToken(run, reading);
+    const current = await requireToken(run, snapshot);
+    if (health.token === 'unverified') await testRotateRoute(run, current.value);
+    respectBackOff(run, { id: 'doctor', oldToken: current.value });
+    await requireWorkspace(run, current.value.token);
+    return preflight(run, 'doctor', snapshot, current);
+  });
+  if (!planned) return { health, blockers, warnings: [] };
+
+  const refusal = await testPermission(run, planned);
+  if (refusal) blockers.push({ ...refusal, uncertain: true });
+  const mayNotCreate = refusal && 'this token may not create a standby token';
+  const { safetyNet, warning } = safetyNetOf(
+    run.config,
+    planned.fallback ?? planned.rotation,
+    planned.before,
+    mayNotCreate,
+  );
+  const warnings = [...planned.warnings, warning, ownerWarning(run, planned), await historyWarning(run)];
+  return {
+    health,
+    blockers,
+    warnings: warnings.filter((text) => text !== undefined),
+    notChecked: notChecked(run, planned, safetyNet),
+    nextCall: planned.rotation.call.route,
+    safetyNet,
+  };
+}
+
+/** Advises creating a token only when there is none to put back. */
+async function noLiveToken(view: View, reading: HealthReading): Promise<RotationError> {
+  const { snapshot, current } = reading;
+  const what = current
+    ? `Enkryptify rejects the secret's token ${showValue(current)} as revoked or expired.`
+    : (reading.trouble?.problem ?? '');
+  const recover = 'Run `enkryptify-rotator recover`.';
+  if (view.journal.state.rotation.phase !== 'idle')
+    return new RotationError('token-dead', `${what} A rotation was left open.`, recover);
+  try {
+    const { token, place } = await findLiveToken(view, snapshot);
+    return new RotationError('token-dead', `${what} The live token ${showValue(token)} is in ${place}.`, recover);
+  } catch (error) {
+    if (!(error instanceof RotationError)) throw error;
+    return new RotationError(error.code, `${what} ${error.problem}`, error.nextStep);
+  }
+}
+
+/** Where no route verifies a token, the API URL may be wrong, or the API may offer the rotate route alone. */
+async function testRotateRoute({ enkryptify, config }: Tester, token: Token): Promise<void> {
+  const gets = async (status: number, call: Promise<unknown>): Promise<boolean> =>
+    hasStatus(await call.catch((error: unknown) => error), status);
+  // A route that exists answers 401 to a made-up credential.
+  if (await gets(404, enkryptify.rotate('ek_live_made-up', NO_SUCH_TOKEN))) {
+    const problem = `Enkryptify's routes were not found at ${config.apiUrl}.`;
+    throw new RotationError('bad-config', problem, 'Correct the API URL (apiUrl) and deploy again.');
+  }
+  if (await gets(401, enkryptify.rotate(token.token, NO_SUCH_TOKEN))) {
+    throw new RotationError('token-dead', `Enkryptify rejects the secret's token ${showValue(token)}.`, IMPORT_A_TOKEN);
+  }
+  if ((config.strategy === 'alternating' || config.tokenName) && (await gets(404, enkryptify.list(token.token)))) {
+    const nextStep = 'Deploy with strategy single, and with neither a manager nor tokenName.';
+    throw new RotationError('bad-config', 'This API has no token list, and these settings need one.', nextStep);
+  }
+}
+
+/** The token whose rights the calls have: the manager's, or else the secret's own. */
+function callerOf({ workspace, clock }: View, { before: { listing } }: Plan): ListedToken | undefined {
+  const token = workspace.manager?.token;
+  return token && listing ? findListed(listing.list, { token }, clock.now()) : listing?.listed;
+}
+
+/** A token with fewer than full rights may be unable to manage tokens. Rotating one that does not exist shows that. */
+async function testPermission(run: Tester, planned: Plan): Promise<Trouble | undefined> {
+  const caller = callerOf(run, planned);
+  if (caller?.permission === 'read-write' && (caller.scope as { all?: boolean } | null)?.all) return undefined;
+  const call = run.workspace.authorized([planned.rotation.oldToken.token], (bearer) =>
+    run.enkryptify.rotate(bearer, NO_SUCH_TOKEN),
+  );
+  const error = await call.catch((cause: unknown) => cause);
+  return hasStatus(error, 403)
+    ? troubleOf(mayNotManage(run.config.managerArn !== undefined, 'rotate itself', error.problem))
+    : undefined;
+}
+
+function ownerWarning({ config }: View, { before }: Plan): string | undefined {
+  if (!config.managerArn || before.listing?.listed.isOwner !== false) return undefined;
+  return (
+    'The token and its manager have different owners. A token that the manager creates, as a renewal or a twin, ' +
+    "would belong to the manager's owner: it would have that member's role, and die if that member is removed."
+  );
+}
+
+async function historyWarning({ secret }: View): Promise<string | undefined> {
+  if (await secret.versionIds().catch(() => [])) return undefined;
+  return (
+    "The function's role lacks secretsmanager:ListSecretVersionIds. Rotation works without it, but `recover` and the " +
+    "token's age can look no further back than AWSPREVIOUS."
+  );
+}
+
+function notChecked({ journal }: View, planned: Plan, safetyNet: Diagnosis['safetyNet']): string[] {
+  const { route } = planned.rotation.call;
+  const limit = 'The workspace may have a limit of tokens.';
+  return [
+    route === 'create'
+      ? `That Enkryptify will create the next token. ${limit}`
+      : 'That Enkryptify will accept the rotate call.',
+    ...(safetyNet === 'standby' ? [`That Enkryptify will create the standby token. ${limit}`] : []),
+    ...(journal.isEmpty
+      ? ["That the journal's KMS key can be used. The journal is empty, so only a write would show it."]
+      : []),
+  ];
+}

@@ -1,0 +1,66 @@
+import { RotationError, RUN_RECOVER, TransientError } from '../errors';
+import { moveCurrent, promote, promotionOf } from '../rotation/promote';
+import type { Run, View } from '../run';
+import { withToken } from '../secret-value';
+import { wasKilledLately } from '../state/killed-values';
+import { inUseByJournal, openRotation } from '../state/rotation';
+import { issuedBy } from '../state/transitions';
+import { withJournal } from '../state/with-journal';
+import { Overtaken } from '../store/journal';
+import { currentByLabels, describeRotation, readWithRetries } from '../store/labels';
+import { type FilledVersion, filled, isOlder } from '../store/secret';
+
+export async function finishSecret(run: Run, rotationId: string): Promise<void> {
+  try {
+    await run.journal.load();
+  } catch (error) {
+    await promoteOverDeadToken(run, rotationId);
+    throw error;
+  }
+  if (!openRotation(run.journal.state, rotationId)) await run.journal.catchUp();
+
+  await withJournal(run, async () => {
+    const rotation = openRotation(run.journal.state, rotationId);
+    if (run.journal.state.finished.includes(rotationId)) return;
+    if (!rotation) return finishUnjournalled(run, rotationId);
+    // The journal may still be at the intent, if the pending version landed alone.
+    await promote(
+      run,
+      rotation.phase === 'issued' ? rotation : issuedBy(rotation, (await readPending(run, rotationId)).value),
+    );
+  });
+}
+
+/** A pending value that createSecret did not make: a copy of the current one, or one that was staged by hand. */
+async function finishUnjournalled(run: Run, rotationId: string): Promise<void> {
+  const labels = await describeRotation(run, rotationId);
+  if (labels.current === rotationId) return;
+  const pending = await readPending(run, rotationId);
+  const current = filled(await currentByLabels(run, labels, undefined));
+  if (isOlder(pending, current)) return run.log('warn', 'The secret was saved after this version, and stays as it is.');
+  const { token } = pending.value;
+  if (token === current.value.token) return moveCurrent(run, current.id, rotationId);
+
+  const { state } = run.journal;
+  if (state.rotation.phase !== 'idle') throw new Overtaken(`The journal holds the open rotation ${state.rotation.id}.`);
+  if (inUseByJournal(state, token) || wasKilledLately(state, token)) {
+    throw new RotationError('bad-event', 'The pending version holds a token of an earlier rotation.', RUN_RECOVER);
+  }
+  await promote(run, promotionOf(run, pending.value, current, rotationId));
+}
+
+/** With the journal unreadable, the one move that is safe without it still spares consumers an outage. */
+async function promoteOverDeadToken(run: Run, rotationId: string): Promise<void> {
+  const current = filled(await currentByLabels(run, await describeRotation(run, rotationId), undefined));
+  if (current.id === rotationId) return;
+  const pending = await readPending(run, rotationId);
+  if (pending.text !== withToken(current.text, pending.value)) return;
+  const { state } = await run.workspace.tryToken(current.value.token, { comparedWith: [pending.value.token] });
+  if (state === 'dead') await moveCurrent(run, current.id, rotationId);
+}
+
+async function readPending(view: View, rotationId: string): Promise<FilledVersion> {
+  const pending = await readWithRetries(view, rotationId);
+  if (pending) return filled(pending);
+  throw new TransientError('bad-event', 'The pending version has no value: createSecret has not stored one.');
+}

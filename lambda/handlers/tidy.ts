@@ -1,0 +1,30 @@
+import { showToken } from '../enkryptify/tokens';
+import { stillUnsettled } from '../evidence/find-strays';
+import { revokeOurs } from '../rotation/revoke';
+import type { Run } from '../run';
+import { isSameStray, withoutValue } from '../state/strays';
+import { replaceStrays } from '../state/transitions';
+import type { Stray } from '../store/journal-state';
+import type { Health, HealthReading } from './health';
+
+/**
+ * Revokes the strays that are the rotator's own, and drops from the journal those that are proven dead. It writes only
+ * when the journal gets shorter, so repeating it cannot fill the journal. Gives the health afterwards, and what it did.
+ */
+export async function tidy(run: Run, reading: HealthReading): Promise<{ health: Health; actions: string[] }> {
+  const { health, current, strays, listWasRead } = reading;
+  const { state } = run.journal;
+  const isIdle = run.journal.loaded && state.rotation.phase === 'idle';
+  if (!isIdle || health.token === 'unreachable') return { health, actions: [] };
+
+  const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
+  const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;
+  const isLeft = (old: Stray): boolean => left.some((stray) => isSameStray(stray, old));
+  if (!state.strays.every(isLeft) || unansweredCalls.length < state.unansweredCalls.length) {
+    await replaceStrays(run, left, unansweredCalls);
+  }
+  if (revoked.length > 0)
+    run.log('info', 'Revoked tokens that were left over.', { revoked: revoked.map(withoutValue) });
+  const actions = revoked.map((stray) => `Revoked token ${showToken(stray)}, which a rotation had left over.`);
+  return { health: { ...health, strays: left.map(withoutValue) }, actions };
+}
