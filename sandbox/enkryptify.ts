@@ -1,6 +1,6 @@
 import { answerSecretRoute } from './secret-routes';
 import type { Switches } from './switches';
-import { ADMIN, EXPIRES_IN_MS, type Token, TokenRegistry, type TokenSpec } from './token-registry';
+import { ADMIN, EXPIRES_IN_MS, type Scope, type Token, TokenRegistry, type TokenSpec } from './token-registry';
 import { ALPHANUMERIC, json, type Nature, type Reply, randomText, randomUuid } from './wire';
 
 export interface EnkryptifyRequest {
@@ -47,6 +47,14 @@ export const OUTAGES = {
 };
 
 const maySee = (caller: Token, token: Token): boolean => [ADMIN, token.owner].includes(caller.owner);
+
+/** The stand-in does not know which team has which project, so a narrow scope covers only the ids that it names. */
+function covers(outer: Scope, inner: Partial<Scope>): boolean {
+  const kinds = ['teams', 'projects', 'environments'] as const;
+  return (
+    outer.all || (!inner.all && kinds.every((kind) => (inner[kind] ?? []).every((id) => outer[kind].includes(id))))
+  );
+}
 
 /** Enkryptify's token routes for one workspace, as its API reference describes them. */
 export class FakeEnkryptify {
@@ -148,7 +156,7 @@ export class FakeEnkryptify {
     if (!/^.{1,64}$/s.test(name) || !/^read(-write)?$/.test(permission) || !scope || !EXPIRES_IN_MS[expiresIn]) {
       return failure(400, 'The body does not fit the schema');
     }
-    const exceeds = (scope.all && !caller.scope.all) || (permission !== 'read' && caller.permission === 'read');
+    const exceeds = !covers(caller.scope, scope) || (permission !== 'read' && caller.permission === 'read');
     if (exceeds) return failure(403, 'A token cannot exceed its creator');
     if (this.tokens.live().length >= this.tokenLimit)
       return failure(400, 'The workspace has reached its limit of tokens');

@@ -38,7 +38,7 @@ export class FakeSecretsManager {
 
   create(name: string, SecretString?: string): StoredSecret {
     if (this.secrets.has(name)) throw new AwsError('ResourceExistsException', `The secret ${name} exists.`);
-    const secret = new StoredSecret(name, this.nature);
+    const secret = new StoredSecret(name, this.nature, this.switches);
     this.secrets.set(name, secret);
     if (SecretString !== undefined) this.call('PutSecretValue', { SecretId: name, SecretString });
     return secret;
@@ -136,7 +136,7 @@ function describe({ arn, name, rotation, deletedAt, key }: StoredSecret, snapsho
     Name: name,
     KmsKeyId: key?.arn,
     DeletedDate: seconds(deletedAt),
-    LastChangedDate: seconds(snapshot.at),
+    LastChangedDate: seconds(snapshot.changedAt),
     VersionIdsToStages: ids.length > 0 ? Object.fromEntries(ids.map((id) => [id, stagesOf(snapshot, id)])) : undefined,
     ...(rotation && {
       RotationEnabled: rotation.enabled,
@@ -154,6 +154,7 @@ function get(secret: StoredSecret, snapshot: Snapshot, { VersionId, VersionStage
   if (VersionStage && snapshot.labels[VersionStage] !== id) {
     throw new AwsError('InvalidRequestException', `Version ${id} does not carry ${VersionStage}.`);
   }
+  if (version.unreadable) throw new AwsError('DecryptionFailure', `The KMS key of version ${id} cannot be used.`);
   const { SecretString, SecretBinary, createdAt } = version;
   const VersionStages = stagesOf(snapshot, id);
   return { VersionId: id, SecretString, SecretBinary, VersionStages, CreatedDate: seconds(createdAt) };

@@ -1,7 +1,9 @@
 import type { Key } from './kms';
+import type { Switches } from './switches';
 import { ACCOUNT, ALPHANUMERIC, AwsError, type Nature, REGION, randomText } from './wire';
 
 const DAY = 86_400_000;
+const REENCRYPTED = ['AWSCURRENT', 'AWSPENDING', 'AWSPREVIOUS'];
 
 export interface Value {
   readonly SecretString?: string;
@@ -11,6 +13,8 @@ export interface Value {
 /** What a reader can see of a secret at one moment. Every write makes a new one, so an old one is a stale read. */
 export interface Snapshot {
   readonly at: number;
+  /** LastChangedDate. */
+  readonly changedAt: number;
   /** Label to version id. */
   readonly labels: Readonly<Record<string, string>>;
   /** How many writes had been made. */
@@ -20,6 +24,8 @@ export interface Snapshot {
 interface StoredVersion extends Value {
   readonly createdAt: number;
   readonly write: number;
+  /** It is encrypted under a key that the secret no longer has. */
+  unreadable?: boolean;
 }
 
 export interface RotationSettings {
@@ -46,9 +52,10 @@ export class StoredSecret {
   constructor(
     readonly name: string,
     private readonly nature: Nature,
+    private readonly switches: Switches,
   ) {
     this.arn = `arn:aws:secretsmanager:${REGION}:${ACCOUNT}:secret:${name}-${randomText(nature, 6, ALPHANUMERIC)}`;
-    this.history = [{ at: nature.now(), labels: {}, writes: 0 }];
+    this.history = [{ at: nature.now(), changedAt: nature.now(), labels: {}, writes: 0 }];
   }
 
   get latest(): Snapshot {
@@ -74,7 +81,7 @@ export class StoredSecret {
     return this.version(this.labels[label])?.SecretString;
   }
 
-  /** Says whether a version was made: the same value under a used id is ignored. */
+  /** Says whether a version was made: the same value under a used id makes none. */
   put(id: string, { SecretString, SecretBinary }: Value, stages: readonly string[] = ['AWSCURRENT']): boolean {
     if (id.length < 32 || id.length > 64)
       throw new AwsError('InvalidParameterException', 'Invalid ClientRequestToken.');
@@ -82,15 +89,14 @@ export class StoredSecret {
       throw new AwsError('ValidationException', 'The value must be 1 to 65536 bytes long.');
     }
     const existing = this.versions.get(id);
-    if (existing && existing.SecretString === SecretString && existing.SecretBinary === SecretBinary) return false;
+    if (existing && existing.SecretString === SecretString && existing.SecretBinary === SecretBinary) {
+      if (this.switches.repeatedPut === 'a write') this.commit(this.abandonRotationUnless(id));
+      return false;
+    }
     if (existing) throw new AwsError('ResourceExistsException', `Version ${id} exists with another value.`);
     this.makeRoom();
 
-    const labels = { ...this.labels };
-    if (this.rotation?.running && this.rotation.running.versionId !== id) {
-      this.rotation.running = undefined; // another version abandons the rotation
-      delete labels.AWSPENDING;
-    }
+    const labels = this.abandonRotationUnless(id);
     for (const stage of this.versions.size === 0 ? [...stages, 'AWSCURRENT'] : stages) attach(labels, stage, id);
     this.versions.set(id, { SecretString, SecretBinary, createdAt: this.nature.now(), write: this.latest.writes + 1 });
     this.commit(labels);
@@ -111,13 +117,32 @@ export class StoredSecret {
 
   /** How a rotation begins: AWSPENDING on a version that has no value yet. */
   markPending(id: string): void {
-    this.commit({ ...this.labels, AWSPENDING: id });
+    const changedAt = this.switches.lastChangedOnRotationStart === 'kept' ? this.latest.changedAt : undefined;
+    this.commit({ ...this.labels, AWSPENDING: id }, changedAt);
   }
 
-  private commit(labels: Snapshot['labels']): void {
+  /** A change of KMS key, with the old key gone. Only the versions with one of AWS's three labels are encrypted anew. */
+  changeKey(key = this.key): void {
+    const reencrypted = REENCRYPTED.map((label) => this.labels[label]);
+    for (const [id, version] of this.versions) if (!reencrypted.includes(id)) version.unreadable = true;
+    this.key = key;
+    this.commit(this.labels);
+  }
+
+  /** A write to any version but the rotation's own abandons the rotation. Gives the labels that are left. */
+  private abandonRotationUnless(id: string): Record<string, string> {
+    const labels = { ...this.labels };
+    if (this.rotation?.running && this.rotation.running.versionId !== id) {
+      this.rotation.running = undefined;
+      delete labels.AWSPENDING;
+    }
+    return labels;
+  }
+
+  private commit(labels: Snapshot['labels'], changedAt = this.nature.now()): void {
     const at = this.nature.now();
     const recent = this.history.filter((_snapshot, index) => (this.history[index + 1]?.at ?? at) > at - 60_000);
-    this.history = [...recent, { at, labels, writes: this.latest.writes + 1 }];
+    this.history = [...recent, { at, changedAt, labels, writes: this.latest.writes + 1 }];
   }
 
   private makeRoom(): void {

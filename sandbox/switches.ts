@@ -22,6 +22,9 @@ export const SWITCHES = {
   deployTestVersion: ['copy', 'empty'],
   rotationTokenFor: ['any-version', 'own-version'],
   lastRotatedDateOnSave: ['kept', 'moved'],
+  lastChangedOnRotationStart: ['moved', 'kept'],
+  /** What a Put of a version's own id and value counts as. A write abandons the rotation of any other version. */
+  repeatedPut: ['ignored', 'a write'],
 } as const;
 
 export type Switches = { -readonly [K in keyof typeof SWITCHES]: (typeof SWITCHES)[K][number] };

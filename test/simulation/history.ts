@@ -58,7 +58,12 @@ const answers = Object.entries(SWITCHES).map(([name, values]) => [name, fc.const
 /** A deployment, an answer to each unknown, and up to 19 rotations with what goes wrong in each. */
 export const history = fc.record({
   seed: fc.noShrink(fc.noBias(fc.integer())),
-  switches: fc.record({ ...Object.fromEntries(answers), routes: fc.constant('all') }),
+  switches: fc.record({
+    ...Object.fromEntries(answers),
+    routes: fc.constant('all'),
+    repeatedPut: fc.constant('ignored'),
+    lastChangedOnRotationStart: fc.constant('moved'),
+  }),
   strategy: fc.constantFrom('single', 'alternating'),
   manager: fc.boolean(),
   expiresIn: fc.constantFrom('30d', '6m'),
