@@ -4,6 +4,7 @@ import { version } from '../package.json';
 import type { AwsOptions, Context } from './aws/context';
 import type { ExecOptions } from './commands/exec';
 import { explain } from './errors';
+import { splitAtProgram } from './exec-line';
 import { type Outputs, type Report, Terminal } from './terminal/terminal';
 
 /** A report to print, or only an exit code. */
@@ -26,11 +27,9 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
  * A command that is stopped by a signal exits by itself, with 128 and the signal's number.
  */
 export async function main(commandLine: readonly string[], outputs: Outputs = process, clock?: Clock): Promise<number> {
-  // What follows `exec … --` belongs to the other program, and is neither parsed nor checked here.
-  const dashes = commandLine.indexOf('--');
-  const end = dashes > 0 && commandLine.slice(0, dashes).includes('exec') ? dashes : commandLine.length;
-  const args = commandLine.slice(0, end);
-  const child = { command: commandLine.slice(end + 1), env: { ...process.env } };
+  // The program that `exec` runs has its own arguments, which are neither parsed nor checked here.
+  const { args, command } = splitAtProgram(commandLine);
+  const child = { command, env: { ...process.env } };
   const terminal = new Terminal(args.includes('--json'), outputs);
   const fail = (trouble: Trouble, exitCode: number): number => {
     terminal.error(trouble);
@@ -144,9 +143,8 @@ function program(
   })
     .usage('[options] <secret> -- <command> [args...]')
     .option('--timeout <seconds>', 'how long to wait for a rotation that is under way', seconds, 420)
-    .allowExcessArguments() // so that a forgotten `--` gets the message below
-    .hook('preAction', ({ args }) => {
-      if (args.length === 1 && child.command[0]) return;
+    .hook('preAction', () => {
+      if (child.command[0]) return;
       throw new CommanderError(2, 'usage', 'Give the secret, then --, then the command: exec <secret> -- npm test');
     });
   root

@@ -63,7 +63,7 @@ describe('the built command', () => {
     expect(await inProcess(node('console.log(1)'), { env })).toMatchObject({ ...exits(1, /denied/i), stdout: '' });
   });
 
-  test.each([[['exec', 'ci', 'env']], [['exec', 'ci', '--']]])('refuses %j', async (args) => {
+  test.each([[['exec', 'ci']], [['exec', 'ci', '--']]])('refuses %j', async (args) => {
     expect(await inProcess(args)).toMatchObject(exits(2, /then --, then the command/));
   });
 });
