@@ -37,6 +37,11 @@ export function readAwsRequest({ method, url = '', headers }: IncomingMessage, b
   const caller = /Credential=([^/]+)/.exec(headers.authorization ?? '')?.[1];
   const sender = { caller, userAgent: headers['user-agent'] ?? '' };
 
+  const [path = '', query] = url.split('?');
+  if (method === 'GET' && /^\/2015-03-31\/functions\/?$/.test(path)) {
+    const input = Object.fromEntries(new URLSearchParams(query));
+    return { ...sender, service: 'lambda', name: 'ListFunctions', input, resource: '*' };
+  }
   const [, fn, route] = /^\/2015-03-31\/functions\/([^/]+)\/(\w+)/.exec(url) ?? [];
   if (fn) {
     const name = LAMBDA_ROUTES[`${method} ${route}`];

@@ -6,24 +6,19 @@ import { Controls } from './controls';
 import { routeOf } from './enkryptify';
 import { FunctionPolicy } from './function-policy';
 import { FakeKms, requireKey } from './kms';
-import { LocalFunction, TIMEOUT_MS } from './local-function';
+import { answerLambda, FUNCTION_ROLE, type LocalDeployment } from './lambda';
+import { LocalFunction } from './local-function';
 import { FakeMonitoring } from './monitoring';
 import { callerArn, Permissions } from './permissions';
 import type { Outcome } from './rotation-service';
 import type { SecretsInput } from './secrets-manager';
 import { type LoopbackServer, serve } from './serve';
-import { type Deployment, Services } from './services';
+import { Services } from './services';
 import type { StoredSecret } from './stored-secret';
 import type { Switches } from './switches';
-import { ACCOUNT, AwsError, awsReply, type Interceptor, json, passThrough, REGION, type Reply } from './wire';
+import { AwsError, type Interceptor, passThrough, REGION, type Reply } from './wire';
 
-/** The function's name as a caller, in the audit trail and for `permissions.deny`. */
-export const FUNCTION_ROLE = 'rotation-function';
-
-export interface LocalDeployment extends Deployment {
-  readonly fn: LocalFunction;
-  readonly policy: FunctionPolicy;
-}
+export { FUNCTION_ROLE, type LocalDeployment };
 
 export interface SandboxOptions {
   readonly switches?: Partial<Switches>;
@@ -41,6 +36,8 @@ export class Sandbox extends Services {
   private readonly controls = new Controls(this.enkryptify);
   readonly deployments: LocalDeployment[] = [];
   intercept: Interceptor = passThrough;
+  /** As `intercept`, for calls to Lambda, which last until the function has answered. */
+  interceptLambda = (_request: AwsRequest, effect: () => Promise<Reply>): Promise<Reply> | Reply => effect();
   private readonly servers: LoopbackServer[] = [];
 
   private constructor(
@@ -121,7 +118,11 @@ export class Sandbox extends Services {
     }
     const { service, name, input, caller, userAgent } = request;
     if (!caller) return new AwsError('MissingAuthenticationTokenException', 'The request is not signed.').reply;
-    if (service === 'lambda') return this.answerLambda(request);
+    if (service === 'lambda') {
+      const answer = async (): Promise<Reply> =>
+        this.permissions.denial(request)?.reply ?? answerLambda(this.deployments, request);
+      return this.interceptLambda(request, answer);
+    }
     return this.intercept({ service: 'aws', name, input, userAgent }, () => {
       const reply = replyTo(request, () => {
         const denial = this.permissions.denial(request);
@@ -174,29 +175,5 @@ export class Sandbox extends Services {
     const events = this.rotations.start(secret, input.ClientRequestToken);
     void this.rotations.attempt(secret, events, fn.invoke);
     return events[0]?.ClientRequestToken;
-  }
-
-  private async answerLambda(request: AwsRequest): Promise<Reply> {
-    const { name, resource: id, input } = request;
-    const denial = this.permissions.denial(request);
-    if (denial) return denial.reply;
-    const deployment = this.deployments.find(({ functionArn }) => functionArn === id || functionArn.endsWith(`:${id}`));
-    if (!deployment) return new AwsError('ResourceNotFoundException', `Function not found: ${id}`, 404).reply;
-    const { functionArn, env, fn, policy } = deployment;
-    if (name === 'GetPolicy' || name === 'AddPermission') return awsReply(() => policy.call(name, input));
-    if (name === 'GetFunctionConfiguration') {
-      const FunctionName = functionArn.split(':').at(-1);
-      const Environment = { Variables: env };
-      return json(200, {
-        FunctionArn: functionArn,
-        FunctionName,
-        Role: `arn:aws:iam::${ACCOUNT}:role/${FUNCTION_ROLE}`,
-        Timeout: TIMEOUT_MS / 1000,
-        LoggingConfig: { LogFormat: 'Text', LogGroup: `/aws/lambda/${FunctionName}` },
-        Environment,
-      });
-    }
-    const { result = null, error } = await fn.invoke(input);
-    return error ? json(200, { errorMessage: error }, { 'x-amz-function-error': 'Unhandled' }) : json(200, result);
   }
 }

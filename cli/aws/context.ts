@@ -25,6 +25,7 @@ export class Context {
   readonly config: ClientConfig;
   readonly secrets: SecretsManagerClient;
   readonly interruption = new Interruption();
+  private readonly shared = new Map<string, unknown>();
 
   constructor(
     readonly terminal: Terminal,
@@ -44,5 +45,11 @@ export class Context {
       requestHandler,
     };
     this.secrets = new SecretsManagerClient(this.config);
+  }
+
+  /** Makes a client, or asks a question, once for the whole command. */
+  once<T>(key: string, make: () => T): T {
+    if (!this.shared.has(key)) this.shared.set(key, make());
+    return this.shared.get(key) as T;
   }
 }

@@ -1,4 +1,9 @@
-import { GetFunctionConfigurationCommand, InvokeCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import {
+  type FunctionConfiguration,
+  GetFunctionConfigurationCommand,
+  InvokeCommand,
+  LambdaClient,
+} from '@aws-sdk/client-lambda';
 import type { DescribeSecretResponse } from '@aws-sdk/client-secrets-manager';
 import {
   connect,
@@ -17,6 +22,7 @@ import { CommandError } from '../errors';
 import type { Context } from './context';
 import { describeSecret } from './describe-secret';
 import { AwsHttpHandler } from './network';
+import { CALLS_A_SECOND, paced } from './rate-limit';
 
 interface Answers {
   status: Health;
@@ -33,6 +39,8 @@ interface RotationFunction {
   readonly env: Environment;
   readonly roleArn?: string;
   readonly timeoutSeconds?: number;
+  /** The proxy or VPC through which it reaches Enkryptify. Without one, Lambda gives it an address from a large pool. */
+  readonly sharedAddress?: string;
 }
 
 /** Where to look in the AWS console. */
@@ -42,8 +50,6 @@ export interface Resources {
   readonly logGroup: string;
   readonly journal: string;
 }
-
-const lambdaClients = new WeakMap<Context, LambdaClient>();
 
 /** A secret and the function that rotates it. The function's environment tells the rest. */
 export class Deployment {
@@ -72,11 +78,16 @@ export class Deployment {
     );
   }
 
-  /** Undefined for a secret that something else rotates, or nothing. */
-  static async of(context: Context, secret: SecretSummary): Promise<Deployment | undefined> {
+  /** Undefined for a secret that something else rotates, or nothing. `listed` spares the call to Lambda. */
+  static async of(
+    context: Context,
+    secret: SecretSummary,
+    listed?: FunctionConfiguration,
+  ): Promise<Deployment | undefined> {
     const { ARN = '', Name = '', RotationLambdaARN: arn } = secret;
     if (!arn) return undefined;
-    const fn = await lambdaOf(context).send(new GetFunctionConfigurationCommand({ FunctionName: arn }));
+    const fn =
+      listed ?? (await lambdaOf(context).settings.send(new GetFunctionConfigurationCommand({ FunctionName: arn })));
     if (fn.Environment?.Error)
       throw new Error(`The environment of ${arn} is unreadable: ${fn.Environment.Error.Message}`);
     const env = fn.Environment?.Variables ?? {};
@@ -90,6 +101,7 @@ export class Deployment {
       env,
       roleArn: fn.Role,
       timeoutSeconds: fn.Timeout,
+      sharedAddress: env.HTTPS_PROXY || env.https_proxy || fn.VpcConfig?.VpcId,
     });
   }
 
@@ -102,7 +114,7 @@ export class Deployment {
   /** Asks the function, which has the journal, the manager and the network that a rotation would have. */
   async ask<K extends keyof Answers>(action: K): Promise<Answers[K]> {
     const command = new InvokeCommand({ FunctionName: this.fn.arn, Payload: JSON.stringify({ action }) });
-    const { Payload, FunctionError } = await lambdaOf(this.context).send(command);
+    const { Payload, FunctionError } = await lambdaOf(this.context).invocations.send(command);
     const answer = JSON.parse(Payload?.transformToString() || 'null');
     if (FunctionError || !answer)
       throw new Error(`The rotation function failed: ${answer?.errorMessage ?? FunctionError}`);
@@ -127,11 +139,12 @@ export class Deployment {
   }
 }
 
-function lambdaOf(context: Context): LambdaClient {
-  const client =
-    lambdaClients.get(context) ??
+/** Lambda limits the rate of the calls that read settings, and only the number of invocations that run at once. */
+export function lambdaOf(context: Context): Record<'settings' | 'invocations', LambdaClient> {
+  const { config, clock } = context;
+  return context.once('lambda', () => ({
+    settings: paced(new LambdaClient(config), clock, CALLS_A_SECOND.lambda),
     // The function itself may take 120 s.
-    new LambdaClient({ ...context.config, requestHandler: new AwsHttpHandler(150 * SECOND) });
-  lambdaClients.set(context, client);
-  return client;
+    invocations: paced(new LambdaClient({ ...config, requestHandler: new AwsHttpHandler(150 * SECOND) }), clock),
+  }));
 }

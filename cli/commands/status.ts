@@ -1,8 +1,8 @@
-import { paginateListSecrets } from '@aws-sdk/client-secrets-manager';
 import { type Health, RUN_DOCTOR, type Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment, type Resources } from '../aws/deployment';
 import { scheduledForDeletion } from '../aws/describe-secret';
+import { type Asked, askHealth, askOne, type Fleet, findFleet } from '../aws/fleet';
 import { explain, inOneLine } from '../errors';
 import { conclusion, healthRows, problemRows, resourceRows } from '../health/report';
 import { troublesOf } from '../health/troubles';
@@ -17,18 +17,13 @@ interface Answer {
   readonly error?: Trouble;
 }
 
-interface Skipped {
-  readonly name?: string;
-  readonly error: string;
-}
-
 export async function status(context: Context, secretId: string | undefined): Promise<Report> {
   return secretId ? statusOfOne(context, secretId) : statusOfAll(context);
 }
 
 async function statusOfOne(context: Context, secretId: string): Promise<Report> {
   const deployment = await Deployment.find(context, secretId);
-  const answer = await askAbout(deployment);
+  const answer = answerOf(await askOne(deployment, () => deployment.ask('status')));
   const { name, status } = answer;
   const troubles = troublesIn(answer);
   const ok = troubles.length === 0;
@@ -46,23 +41,12 @@ async function statusOfOne(context: Context, secretId: string): Promise<Report> 
 }
 
 async function statusOfAll(context: Context): Promise<Report> {
-  context.terminal.progress("Looking through the region's secrets…");
-  const answers: Answer[] = [];
-  const skipped: Skipped[] = [];
-  const pages = paginateListSecrets({ client: context.secrets }, { IncludePlannedDeletion: true });
-  for await (const { SecretList = [] } of pages) {
-    for (const secret of SecretList) {
-      const deployment = await Deployment.of(context, secret).catch((error: unknown) => {
-        // A secret that was deleted together with its function is nobody's concern.
-        if (!secret.DeletedDate) skipped.push({ name: secret.Name, error: explain(error).problem });
-      });
-      if (!deployment) continue;
-      const { name } = deployment;
-      context.terminal.progress(`Asking about ${name}…`);
-      const answer = secret.DeletedDate ? { name, error: scheduledForDeletion(secret) } : await askAbout(deployment);
-      answers.push({ ...answer, error: answer.error ?? sharedToken(answer, answers) });
-    }
-  }
+  const { deployments, deleted, skipped } = await findFleet(context);
+  const asked = (await askHealth(context, deployments)).map(answerOf);
+  const answers: Answer[] = [
+    ...asked.map((answer, index) => ({ ...answer, error: answer.error ?? sharedToken(answer, asked.slice(0, index)) })),
+    ...deleted.map(({ name, arn }) => ({ name, error: scheduledForDeletion({ Name: name, ARN: arn }) })),
+  ];
 
   const troubled = answers.filter((answer) => troublesIn(answer).length > 0);
   // A secret whose function cannot be read is most likely someone else's, unless there are no others.
@@ -85,14 +69,10 @@ async function statusOfAll(context: Context): Promise<Report> {
   return { ok, data: dataOf(answers, skipped), lines };
 }
 
-async function askAbout(deployment: Deployment): Promise<Answer> {
-  const { name, arn, resources } = deployment;
-  try {
-    return { name, status: { name, arn, ...resources, ...(await deployment.ask('status')) } };
-  } catch (error) {
-    const { problem, nextStep } = explain(error);
-    return { name, error: { problem, nextStep: nextStep || RUN_DOCTOR } };
-  }
+function answerOf({ deployment: { name, arn, resources }, answer, error }: Asked<Health>): Answer {
+  if (answer) return { name, status: { name, arn, ...resources, ...answer } };
+  const trouble = explain(error);
+  return { name, error: { ...trouble, nextStep: trouble.nextStep || RUN_DOCTOR } };
 }
 
 function sharedToken({ status }: Answer, others: readonly Answer[]): Trouble | undefined {
@@ -124,7 +104,7 @@ function overview(answers: readonly Answer[]): string[] {
   return table([['SECRET', 'TOKEN', 'EXPIRES', 'ROTATION', 'NEXT'], ...rows]);
 }
 
-function dataOf(answers: readonly Answer[], skipped: readonly Skipped[]): object {
+function dataOf(answers: readonly Answer[], skipped: Fleet['skipped']): object {
   return {
     secrets: answers.flatMap(({ status }) => status ?? []),
     errors: answers.flatMap(({ name, error }) => (error ? [{ name, error: inOneLine(error) }] : [])),
