@@ -12,10 +12,9 @@ export interface EmptySecretProps {
   readonly key?: IKey;
 }
 
-/** A secret with no value, which is kept when its stack is deleted. */
+/** A secret with no value. It is kept when its stack is deleted, but not when the deploy that creates it rolls back. */
 export function emptySecret(scope: Construct, id: string, { description, name, key }: EmptySecretProps): ISecret {
-  // A named secret that a failed first deployment left behind would block the next one.
-  const removalPolicy = name ? RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE : RemovalPolicy.RETAIN;
+  const removalPolicy = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE;
   const secret = new Secret(scope, id, { description, secretName: name, removalPolicy });
   const resource = secret.node.defaultChild as CfnSecret;
   // CDK asks for a random value, and CloudFormation would write a new one over the token on some updates.
@@ -27,27 +26,21 @@ export function emptySecret(scope: Construct, id: string, { description, name, k
 
 /**
  * The journal: a second secret, in which the function records each step of a rotation. Its entries name the tokens
- * to rotate and revoke, so nobody but `writer` may add one.
+ * to rotate and revoke, so its policy keeps everyone but `writer` from saving one.
  */
 export function journalSecret(scope: Construct, id: string, key: IKey | undefined, writer: IRole): ISecret {
   const description = 'Journal of an Enkryptify token rotation. It holds live tokens. Do not edit.';
   const journal = emptySecret(scope, id, { description, key });
-  const denyOthers = (actions: string[], conditions: object = {}): PolicyStatement =>
-    new PolicyStatement({
-      effect: Effect.DENY,
-      principals: [new AnyPrincipal()],
-      actions: actions.map((action) => `secretsmanager:${action}`),
-      resources: [journal.secretArn],
-      conditions: { ArnNotEquals: { 'aws:PrincipalArn': writer.roleArn }, ...conditions },
-    });
-  const statements = [
-    denyOthers(['PutSecretValue', 'UpdateSecretVersionStage']),
-    // UpdateSecret can write a value too, but CloudFormation needs it to change the key.
-    denyOthers(['UpdateSecret'], {
-      'ForAllValues:StringNotEquals': { 'aws:CalledVia': 'cloudformation.amazonaws.com' },
-    }),
-  ];
-  const resourcePolicy = new PolicyDocument({ statements });
+  // UpdateSecret can write a value too. But CloudFormation calls it to change the key, and no condition is sure to
+  // tell its calls from a person's: `aws:CalledVia` is absent when it acts through a role, as it does for CDK.
+  const denyOthers = new PolicyStatement({
+    effect: Effect.DENY,
+    principals: [new AnyPrincipal()],
+    actions: ['secretsmanager:PutSecretValue', 'secretsmanager:UpdateSecretVersionStage'],
+    resources: [journal.secretArn],
+    conditions: { ArnNotEquals: { 'aws:PrincipalArn': writer.roleArn } },
+  });
+  const resourcePolicy = new PolicyDocument({ statements: [denyOthers] });
   // Not `addToResourcePolicy`, which would give the policy another logical id.
   new CfnResourcePolicy(scope.node.findChild(id), 'Policy', { secretId: journal.secretArn, resourcePolicy });
   acknowledge(

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { Duration } from 'aws-cdk-lib';
+import { Duration, RemovalPolicy } from 'aws-cdk-lib';
 import { PolicyStatement, type Role } from 'aws-cdk-lib/aws-iam';
 import { Architecture, Code, Function as LambdaFunction, Runtime, RuntimeFamily } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
@@ -17,7 +17,10 @@ export function rotationFunction(
   variables: Readonly<Record<string, string | undefined>>,
   { vpc, vpcSubnets, securityGroups, logRetention = RetentionDays.ONE_YEAR }: EnkryptifyTokenRotationProps,
 ): LambdaFunction {
-  const logGroup = new LogGroup(scope, 'Logs', { retention: logRetention });
+  const logGroup = new LogGroup(scope, 'Logs', {
+    retention: logRetention,
+    removalPolicy: RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE,
+  });
   logGroup.grantWrite(role);
   if (vpc) allowNetworkInterfaces(role);
 

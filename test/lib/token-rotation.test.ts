@@ -43,7 +43,7 @@ test('with only a workspace: empty retained secrets, Node 24 on arm64, and no ro
   const template = Template.fromStack(stack);
   const secrets = Object.values(template.findResources('AWS::SecretsManager::Secret'));
   expect(secrets.map((it) => [Object.keys(it.Properties), it.DeletionPolicy, it.UpdateReplacePolicy])).toEqual(
-    Array(2).fill([['Description'], 'Retain', 'Retain']),
+    Array(2).fill([['Description'], 'RetainExceptOnCreate', 'Retain']),
   );
   template.hasResourceProperties('AWS::Lambda::Function', {
     Runtime: 'nodejs24.x',
@@ -75,7 +75,16 @@ test('the schedule waits for its permissions, and each invoke permission is tied
   ]);
 });
 
-test('only the function may write the journal', () => {
+test('a first deploy that rolls back leaves nothing, and deleting the stack keeps both secrets and the log', () => {
+  const kept = Object.entries(templateOf(constructWith().stack).Resources).filter(
+    ([, { DeletionPolicy = 'Delete' }]) => DeletionPolicy !== 'Delete',
+  );
+  expect(kept.map(([id, it]) => [id.slice(0, -8), it.DeletionPolicy, it.UpdateReplacePolicy])).toEqual(
+    ['CiSecret', 'CiJournal', 'CiLogs'].map((id) => [id, 'RetainExceptOnCreate', 'Retain']),
+  );
+});
+
+test("the journal's policy stops others' saves, and no call that a deploy makes", () => {
   const [{ SecretId, ResourcePolicy }] = resourcesOf(constructWith().stack, 'AWS::SecretsManager::ResourcePolicy');
   const others = {
     Effect: 'Deny',
@@ -84,7 +93,6 @@ test('only the function may write the journal', () => {
   expect(SecretId).toMatch(/^CiJournal/);
   expect(ResourcePolicy.Statement).toMatchObject([
     { ...others, Action: ['secretsmanager:PutSecretValue', 'secretsmanager:UpdateSecretVersionStage'] },
-    { ...others, Action: 'secretsmanager:UpdateSecret' },
   ]);
 });
 

@@ -91,16 +91,24 @@ describe.runIf(haveInstalled('@cloud-copilot/iam-simulate'))('iam-simulate', () 
     },
   );
 
-  test('an administrator cannot write the journal, except to change its key through CloudFormation', async () => {
+  test('an administrator cannot save to the journal, and a deploy through any role is never denied', async () => {
     const { journal, journalPolicy } = await deployed({});
     const admin = { arn: roleArn('admin'), policy: policyOf([{ Effect: 'Allow', Action: '*', Resource: '*' }]) };
-    const ask = (operation, context) => verdict(admin, `secretsmanager:${operation}`, journal, journalPolicy, context);
-    const viaCloudFormation = { 'aws:CalledVia': ['cloudformation.amazonaws.com'] };
-    for (const operation of ['PutSecretValue', 'UpdateSecretVersionStage', 'UpdateSecret']) {
+    const ask = (operation) => verdict(admin, `secretsmanager:${operation}`, journal, journalPolicy);
+    for (const operation of ['PutSecretValue', 'UpdateSecretVersionStage']) {
       expect(await ask(operation), operation).toBe('ExplicitlyDenied');
     }
-    expect(await ask('PutSecretValue', viaCloudFormation)).toBe('ExplicitlyDenied');
-    expect([await ask('UpdateSecret', viaCloudFormation), await ask('DescribeSecret')]).toEqual(['Allowed', 'Allowed']);
+    const ofSecret = [
+      'UpdateSecret',
+      'DescribeSecret',
+      'GetSecretValue',
+      'TagResource',
+      'UntagResource',
+      'DeleteSecret',
+    ];
+    for (const operation of [...ofSecret, 'PutResourcePolicy', 'DeleteResourcePolicy']) {
+      expect(await ask(operation), operation).toBe('Allowed');
+    }
   });
 
   test.each(SETUPS)('%s with %s: each consumer can read it, and do no more', async (secretKind, keyKind) => {
