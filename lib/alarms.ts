@@ -1,3 +1,4 @@
+import { Lazy } from 'aws-cdk-lib';
 import { Alarm, ComparisonOperator, type CreateAlarmOptions, TreatMissingData } from 'aws-cdk-lib/aws-cloudwatch';
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
@@ -18,6 +19,8 @@ export interface RotationAlarmsProps {
   readonly metric: MetricSource;
   /** How the commands in the alarms' descriptions name the secret. */
   readonly secretId: string;
+  /** Whether a token that the alarms cover has a manager. It is asked at synthesis, when all of them are known. */
+  readonly hasManager: () => boolean;
   /** For alarms that cover several tokens: a sentence on how to find the one at fault. */
   readonly howToFind?: (metricName: MetricName) => string;
   /** For alarms that cover several tokens: how many heartbeats are expected, and for how long they may be missing. */
@@ -25,7 +28,7 @@ export interface RotationAlarmsProps {
 }
 
 export function rotationAlarms(scope: Construct, props: RotationAlarmsProps): RotationAlarms {
-  const { topic, metric, secretId, howToFind, heartbeats } = props;
+  const { topic, metric, secretId, hasManager, howToFind, heartbeats } = props;
   const command = (name: string): string => `\`enkryptify-rotator ${name} ${secretId}\``;
   const alarm = (id: string, name: MetricName, text: string, options: Partial<CreateAlarmOptions> = {}): Alarm => {
     const created = new Alarm(scope, id, {
@@ -51,12 +54,7 @@ export function rotationAlarms(scope: Construct, props: RotationAlarmsProps): Ro
         `Run ${command('doctor')} to see the cause and what to do.`,
       { evaluationPeriods: 1, treatMissingData: TreatMissingData.NOT_BREACHING },
     ),
-    tokenDead: alarm(
-      'TokenDead',
-      'TokenDead',
-      `The secret holds no working Enkryptify token, so its consumers are failing. Run ${command('recover')}, which ` +
-        'restores a live token from the journal or an earlier version of the secret, and says what to do if there is none.',
-    ),
+    tokenDead: alarm('TokenDead', 'TokenDead', Lazy.string({ produce: () => tokenDeadText(secretId, hasManager()) })),
     tokenExpiring: alarm(
       'TokenExpiring',
       'TokenExpiring',
@@ -83,4 +81,14 @@ export function rotationAlarms(scope: Construct, props: RotationAlarmsProps): Ro
       },
     ),
   };
+}
+
+export function tokenDeadText(secretId: string, hasManager: boolean): string {
+  const recover =
+    `The secret holds no working Enkryptify token, so its consumers are failing. Run \`enkryptify-rotator recover ${secretId}\`, ` +
+    'which restores a live token from the journal or an earlier version of the secret, and says what to do if there is none.';
+  const reissue =
+    ' If a token with a manager was revoked or has expired, and should work again, ' +
+    `\`enkryptify-rotator rotate ${secretId} --reissue\` replaces it.`;
+  return hasManager ? recover + reissue : recover;
 }

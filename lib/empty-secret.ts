@@ -12,6 +12,12 @@ export interface EmptySecretProps {
   readonly key?: IKey;
 }
 
+export function tokenSecretDescription(tokenIsCreated: boolean): string {
+  return tokenIsCreated
+    ? 'Enkryptify API token. Its rotation function creates the first one.'
+    : 'Enkryptify API token. Store the first one with `enkryptify-rotator import`.';
+}
+
 /** A secret with no value. It is kept when its stack is deleted, but not when the deploy that creates it rolls back. */
 export function emptySecret(scope: Construct, id: string, { description, name, key }: EmptySecretProps): ISecret {
   const removalPolicy = RemovalPolicy.RETAIN_ON_UPDATE_OR_DELETE;

@@ -1,5 +1,5 @@
 export { EnkryptifyRotationDashboard, type EnkryptifyRotationDashboardProps } from './dashboard';
-export { type EnkryptifyTokenRotationProps, RotationStrategy } from './props';
+export { type EnkryptifyTokenRotationProps, RotationStrategy, type TokenPermission, type TokenScope } from './props';
 export type { StackSettings, TokenListEntry, TokenSettings } from './settings';
 export { EnkryptifySharedAlarms } from './shared-alarms';
 export { EnkryptifyRotatorStack, type EnkryptifyRotatorStackProps } from './stack';

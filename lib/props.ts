@@ -17,6 +17,17 @@ export const RotationStrategy = {
 } as const;
 export type RotationStrategy = (typeof RotationStrategy)[keyof typeof RotationStrategy];
 
+export type TokenPermission = 'read' | 'read-write';
+
+/** What a token may reach: the whole workspace, or what is listed by its UUID. */
+export type TokenScope =
+  | 'all'
+  | {
+      readonly teams?: readonly string[];
+      readonly projects?: readonly string[];
+      readonly environments?: readonly string[];
+    };
+
 export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
   /** The slug or UUID of the Enkryptify workspace. */
   readonly workspace: string;
@@ -74,6 +85,20 @@ export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
    * @default - any name
    */
   readonly tokenName?: string;
+
+  /**
+   * The token's permission. With `tokenScope` and `tokenName`, which it needs, it declares the token: one that differs
+   * is not rotated, and after a change the next rotation replaces it. With `managerSecret` too, the first token is
+   * created for you.
+   * @default - that of the token that you import
+   */
+  readonly tokenPermission?: TokenPermission;
+
+  /**
+   * What the token may reach. A team includes its projects, and a project its environments. Needs `tokenPermission`.
+   * @default - that of the token that you import
+   */
+  readonly tokenScope?: TokenScope;
 
   /**
    * Whether a token that would expire before it is next rotated is replaced by a newly created one.

@@ -1,7 +1,7 @@
 import { Aws } from 'aws-cdk-lib';
 import * as v from 'valibot';
 import { badProp, isDeployTimeValue, isLookupPlaceholder } from './bad-prop';
-import { RotationStrategy } from './props';
+import { RotationStrategy, type TokenPermission, type TokenScope } from './props';
 import type { StackSettings } from './settings';
 
 /**
@@ -75,6 +75,16 @@ const TOKEN = {
   managerSecret: secretId,
   managerKmsKeyArn: keyArn,
   tokenName: text,
+  // The construct checks these two, and its errors name the entry.
+  tokenPermission: v.pipe(
+    text,
+    v.trim(),
+    v.transform((value) => value as TokenPermission),
+  ),
+  tokenScope: v.pipe(
+    v.unknown(),
+    v.transform((value) => fromJson(typeof value === 'string' ? value.trim() : value) as TokenScope),
+  ),
   renewal: flag,
   standbyToken: flag,
   apiUrl: text,

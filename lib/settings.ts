@@ -1,4 +1,4 @@
-import type { RotationStrategy } from './props';
+import type { RotationStrategy, TokenPermission, TokenScope } from './props';
 
 /** The construct's props as plain data, for `cdk.json` and `-c`. docs/configuration.md describes each. */
 export interface TokenSettings {
@@ -13,6 +13,8 @@ export interface TokenSettings {
   readonly managerSecret?: string;
   readonly managerKmsKeyArn?: string;
   readonly tokenName?: string;
+  readonly tokenPermission?: TokenPermission;
+  readonly tokenScope?: TokenScope;
   readonly renewal?: boolean;
   readonly standbyToken?: boolean;
   readonly apiUrl?: string;

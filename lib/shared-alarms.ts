@@ -13,6 +13,7 @@ export class EnkryptifySharedAlarms extends Construct {
   /** The value of the metrics' `Group` dimension. */
   readonly group: string;
   private tokens = 0;
+  private hasManager = false;
 
   constructor(scope: Construct, id: string, props: AlarmTopicProps = {}) {
     super(scope, id);
@@ -23,6 +24,7 @@ export class EnkryptifySharedAlarms extends Construct {
       topic: this.alarmTopic,
       metric: metricsOf(this, { METRIC_GROUP: this.group }),
       secretId: '<secret>',
+      hasManager: () => this.hasManager,
       howToFind: (metricName) => howToFind(this.group, metricName),
       // A check that runs a little late counts in the next period, and with many tokens that can happen several
       // periods in a row. So this alarm waits twice as long as a single token's.
@@ -31,8 +33,9 @@ export class EnkryptifySharedAlarms extends Construct {
   }
 
   /** @internal */
-  _addToken(): void {
+  _addToken(hasManager: boolean): void {
     this.tokens++;
+    this.hasManager ||= hasManager;
   }
 }
 

@@ -8,11 +8,12 @@ import { alarmTopicOf } from './alarm-topic';
 import { AuditTrail } from './audit-trail';
 import { badProp, warn } from './bad-prop';
 import { EnkryptifyRotationDashboard } from './dashboard';
+import { createsToken } from './declared-token';
 import { cloudTrailPattern } from './event-patterns';
 import type { EnkryptifyTokenRotationProps } from './props';
 import { readSettings } from './read-settings';
 import { secretIdOf } from './secret-identity';
-import type { StackSettings, TokenListEntry, TokenSettings } from './settings';
+import type { StackSettings, TokenListEntry } from './settings';
 import { EnkryptifySharedAlarms } from './shared-alarms';
 import { tokenProps } from './token-props';
 import { EnkryptifyTokenRotation } from './token-rotation';
@@ -52,12 +53,15 @@ export class EnkryptifyRotatorStack extends Stack {
     new CfnOutput(this, 'AlarmTopicArn', { value: this.alarmTopic.topicArn });
   }
 
-  private addEntry(entry: TokenListEntry, defaults: TokenSettings): void {
+  private addEntry(entry: TokenListEntry, defaults: StackSettings): void {
     const { id, managerId } = entry;
     if (this.node.tryFindChild(id) || id === 'Dashboard' || id === 'Audit') throw badProp(this, 'id', id, 'is taken');
-    // An entry that sets `cron` or `interval` inherits neither, as the two cannot be used together.
+    const isManager = defaults.tokens?.some((other) => other.managerId === id);
     const settings = {
       ...defaults,
+      // The default rights are those of applications' tokens, and would be too few for their manager.
+      ...(isManager && { tokenPermission: undefined, tokenScope: undefined }),
+      // An entry that sets `cron` or `interval` inherits neither, as the two cannot be used together.
       ...((entry.cron || entry.interval) && { cron: undefined, interval: undefined }),
       ...entry,
     };
@@ -86,9 +90,16 @@ export function addToken(stack: Stack, id: string, props: EnkryptifyTokenRotatio
     targets: [new SnsTopic(rotation.alarmTopic)],
   });
 
-  const command = `npx enkryptify-rotator ${props.secret ? 'doctor' : 'import'}`;
+  const command = nextCommand(secretIdOf(rotation.secret), Boolean(props.secret), createsToken(props));
   new CfnOutput(stack, `${id}SecretArn`, { value: rotation.secret.secretArn });
   new CfnOutput(stack, `${id}LogGroup`, { value: rotation.function.logGroup.logGroupName });
-  new CfnOutput(stack, `${id}NextCommand`, { value: `${command} ${secretIdOf(rotation.secret)}` });
+  new CfnOutput(stack, `${id}NextCommand`, { value: command });
   return rotation;
+}
+
+/** What to run after the deploy. */
+export function nextCommand(secretId: string, secretExisted: boolean, tokenIsCreated: boolean): string {
+  const verb = secretExisted ? 'doctor' : tokenIsCreated ? 'recover' : 'import';
+  const note = ' # optional: an empty secret gets its token by itself, within 5 minutes of the manager having one';
+  return `npx enkryptify-rotator ${verb} ${secretId}${tokenIsCreated ? note : ''}`;
 }

@@ -24,6 +24,8 @@ export function tokenProps(scope: Construct, settings: TokenSettings): Enkryptif
     strategy: settings.strategy,
     managerSecret: managerSecret ? importSecret(scope, 'Manager', managerSecret, managerKmsKeyArn) : undefined,
     tokenName: settings.tokenName,
+    tokenPermission: settings.tokenPermission,
+    tokenScope: settings.tokenScope,
     renewal: settings.renewal,
     standbyToken: settings.standbyToken,
     apiUrl: settings.apiUrl,

@@ -7,13 +7,15 @@ import { type Grant, type IGrantable, Role, ServicePrincipal } from 'aws-cdk-lib
 import { CfnPermission, type Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { CfnRotationSchedule, type ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
-import { Construct } from 'constructs';
+import { Construct, type IConstruct } from 'constructs';
 import { DEFAULT_API_URL } from '../lambda/config';
 import { alarmTopicOf } from './alarm-topic';
 import { type RotationAlarms, rotationAlarms } from './alarms';
-import { emptySecret, journalSecret } from './empty-secret';
+import { createsToken, declarationVariables } from './declared-token';
+import { emptySecret, journalSecret, tokenSecretDescription } from './empty-secret';
 import { cloudTrailPattern, rotatedPattern } from './event-patterns';
 import { eventRule } from './event-rule';
+import { FirstToken, validateWaiting } from './first-token';
 import { CHECK_EVERY, type MetricSource, metricsOf } from './metrics';
 import { requireOneSchedule } from './one-schedule';
 import type { EnkryptifyTokenRotationProps } from './props';
@@ -40,13 +42,17 @@ export class EnkryptifyTokenRotation extends Construct {
   readonly alarms: RotationAlarms;
   readonly sharedAlarms?: EnkryptifySharedAlarms;
   private readonly metric: MetricSource;
+  readonly #props: EnkryptifyTokenRotationProps;
+  #firstToken?: FirstToken;
 
   constructor(scope: Construct, id: string, props: EnkryptifyTokenRotationProps) {
     super(scope, id);
     validateProps(this, props);
+    this.#props = props;
+    const declaration = declarationVariables(this, props);
     const { rules, intervalHours } = scheduleOf(this, props);
     const { managerSecret, sharedAlarms, encryptionKey: key } = props;
-    const description = 'Enkryptify API token. Store the first one with `enkryptify-rotator import`.';
+    const description = tokenSecretDescription(createsToken(props));
     this.secret = props.secret
       ? secretWithKey(props.secret, usesManagedKey(props.secret) ? undefined : key)
       : emptySecret(this, 'Secret', { description, name: props.secretName, key });
@@ -80,6 +86,7 @@ export class EnkryptifyTokenRotation extends Construct {
       ROTATION_INTERVAL_HOURS: String(intervalHours),
       MANAGER_SECRET_ARN: managerSecret && secretIdOf(managerSecret),
       ENKRYPTIFY_TOKEN_NAME: props.tokenName,
+      ...declaration,
       TOKEN_RENEWAL: props.renewal === false ? 'false' : undefined,
       STANDBY_TOKEN: props.standbyToken === false ? 'false' : undefined,
       METRIC_GROUP: sharedAlarms?.group,
@@ -113,11 +120,16 @@ export class EnkryptifyTokenRotation extends Construct {
     });
 
     this.sharedAlarms = sharedAlarms;
-    sharedAlarms?._addToken();
+    sharedAlarms?._addToken(Boolean(managerSecret));
     this.alarmTopic = sharedAlarms?.alarmTopic ?? alarmTopicOf(this, props);
     this.alarms =
       sharedAlarms?.alarms ??
-      rotationAlarms(new Construct(this, 'Alarms'), { topic: this.alarmTopic, metric: this.metric, secretId });
+      rotationAlarms(new Construct(this, 'Alarms'), {
+        topic: this.alarmTopic,
+        metric: this.metric,
+        secretId,
+        hasManager: () => Boolean(managerSecret),
+      });
     // Creating the schedule runs testSecret, which reports a heartbeat. The alarm waits for that, or it would fire at once.
     const { checkSilent } = this.alarms;
     if (checkSilent.stack === Stack.of(this)) checkSilent.node.addDependency(schedule, check);
@@ -126,6 +138,20 @@ export class EnkryptifyTokenRotation extends Construct {
   /** Lets a consumer read the token, as `secret.grantRead` does. It gives no access to the journal. */
   grantRead(grantee: IGrantable): Grant {
     return this.secret.grantRead(grantee);
+  }
+
+  /**
+   * Has the deploy create the token before `construct`, such as a service that cannot start without it. It needs a
+   * declared token, and a manager whose secret already holds a token. Otherwise the deploy fails, and says why.
+   */
+  createTokenBefore(construct: IConstruct): void {
+    validateWaiting(this, this.#props, construct);
+    if (!this.#firstToken) {
+      this.#firstToken = new FirstToken(this, 'FirstToken', this.function);
+      // The function creates a token only while rotation is on.
+      this.#firstToken.node.addDependency(...['Schedule', 'Role', 'Journal'].map((id) => this.node.findChild(id)));
+    }
+    construct.node.addDependency(this.#firstToken);
   }
 
   /**

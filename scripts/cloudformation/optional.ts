@@ -41,7 +41,7 @@ export function allowEmptyParameters(template: Template): Template {
     return { ...resource, Properties: rewriteValues(Properties) };
   });
   const conditions = optional.map((name) => [`Has${name}`, { 'Fn::Not': [{ 'Fn::Equals': [{ Ref: name }, ''] }] }]);
-  return { ...template, Conditions: Object.fromEntries(conditions), Resources };
+  return { ...template, Conditions: { ...template.Conditions, ...Object.fromEntries(conditions) }, Resources };
 }
 
 /** Creates a resource only while a parameter is empty. Otherwise the parameter takes the place of its `Ref`. */

@@ -1,6 +1,7 @@
 import {
   type App,
   BootstraplessSynthesizer,
+  CfnCondition,
   CfnMapping,
   CfnOutput,
   CfnParameter,
@@ -17,11 +18,15 @@ import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { DEFAULT_API_URL } from '../../lambda/config';
-import { RotationStrategy } from '../../lib';
+import { type EnkryptifyTokenRotation, RotationStrategy } from '../../lib';
 import { alarmTopicOf } from '../../lib/alarm-topic';
+import { tokenDeadText } from '../../lib/alarms';
+import { PERMISSIONS } from '../../lib/declared-token';
+import { tokenSecretDescription } from '../../lib/empty-secret';
 import { scheduleOf } from '../../lib/schedule';
-import { addToken } from '../../lib/stack';
+import { addToken, nextCommand } from '../../lib/stack';
 import { durationOf } from '../../lib/token-props';
+import { scopeVariable, TOKEN_SCOPE } from './token-scope';
 
 /** CloudFormation cannot multiply days by 24, so the template has a table of the intervals that it offers. */
 const INTERVALS = ['4h', '6h', '8h', '12h', '1d', '2d', '3d', '7d', '14d', '30d', '60d', '88d'];
@@ -75,6 +80,12 @@ const PARAMETERS = {
   ),
   ManagerKmsKeyArn: optional('The customer KMS key of the manager secret, if it has one.', KEY_ARN, "a KMS key's ARN"),
   TokenName: optional('Only tokens of this name are rotated. If empty, any name.', '.{1,64}', "a token's name"),
+  TokenPermission: {
+    description: "The token's permission. Needs TokenName and TokenScope. If empty, that of the token that you import.",
+    default: '',
+    allowedValues: ['', ...PERMISSIONS],
+  },
+  TokenScope: TOKEN_SCOPE,
   Renewal: flag('Whether a token that would expire before its next rotation is replaced by a newly created one.'),
   StandbyToken: flag('Whether a token that rotates itself first creates a standby token, to recover a lost reply.'),
   AlarmEmail: optional(
@@ -144,10 +155,9 @@ export function parameterizedStack(app: App): Stack {
   rotation.function.addEnvironment('ROTATION_INTERVAL_HOURS', intervals.findInMap(value('Interval'), 'Hours'));
   rotation.function.addEnvironment('TOKEN_RENEWAL', value('Renewal'));
   rotation.function.addEnvironment('STANDBY_TOKEN', value('StandbyToken'));
+  rotation.function.addEnvironment('ENKRYPTIFY_TOKEN_PERMISSION', value('TokenPermission'));
+  rotation.function.addEnvironment('ENKRYPTIFY_TOKEN_SCOPE', scopeVariable(stack, value('TokenScope')));
   (rotation.function.node.defaultChild as CfnResource).addPropertyOverride('Code', '../lambda');
-  const command = Fn.conditionIf('HasExistingSecretArn', 'doctor', 'import');
-  const nextCommand = stack.node.findChild('TokenNextCommand') as CfnOutput;
-  nextCommand.value = `npx enkryptify-rotator ${command} ${rotation.secret.secretArn}`;
 
   const isEmpty = (name: Name): ICfnConditionExpression => Fn.conditionEquals(value(name), '');
   const isSet = (name: Name): ICfnConditionExpression => Fn.conditionNot(isEmpty(name));
@@ -161,10 +171,37 @@ export function parameterizedStack(app: App): Stack {
     'names a new secret, so it cannot be used with ExistingSecretArn',
   );
   whenSet('ManagerSecretArn', isSet('TokenName'), 'needs TokenName');
+  whenSet(
+    'TokenPermission',
+    Fn.conditionAnd(isSet('TokenScope'), isSet('TokenName')),
+    'needs TokenScope and TokenName',
+  );
+  whenSet('TokenScope', isSet('TokenPermission'), 'needs TokenPermission');
   whenSet('ManagerKmsKeyArn', isSet('ManagerSecretArn'), 'needs ManagerSecretArn');
   const isOwnManager = Fn.conditionEquals(value('ExistingSecretArn'), value('ManagerSecretArn'));
   whenSet('ExistingSecretArn', Fn.conditionNot(isOwnManager), 'cannot be its own manager');
+
+  const expression = Fn.conditionAnd(isSet('TokenScope'), isSet('ManagerSecretArn'));
+  new CfnCondition(stack, 'CreatesToken', { expression });
+  chooseTexts(stack, rotation);
   return stack;
+}
+
+/** The texts that the construct chooses by its props are chosen here by the parameters. */
+function chooseTexts(stack: Stack, { secret, alarms }: EnkryptifyTokenRotation): void {
+  const by = (condition: string, text: (holds: boolean) => string): string =>
+    Fn.conditionIf(condition, text(true), text(false)).toString();
+  (secret.node.defaultChild as CfnResource).addPropertyOverride(
+    'Description',
+    by('CreatesToken', tokenSecretDescription),
+  );
+  (alarms.tokenDead.node.defaultChild as CfnResource).addPropertyOverride(
+    'AlarmDescription',
+    by('HasManagerSecretArn', (hasManager) => tokenDeadText(secret.secretArn, hasManager)),
+  );
+  (stack.node.findChild('TokenNextCommand') as CfnOutput).value = by('HasExistingSecretArn', (existed) =>
+    by('CreatesToken', (created) => nextCommand(secret.secretArn, existed, created)),
+  );
 }
 
 function intervalTable(stack: Stack): CfnMapping {

@@ -10,6 +10,11 @@ import { deploy, exercise } from './deploy';
 const [SECRET, MANAGER] = ['ci', 'manager'].map((name) => arnOf('secretsmanager', `secret:${name}-AbCdEf`));
 const [KEY, MANAGER_KEY] = ['1111', '2222'].map((id) => arnOf('kms', `key/${id}`));
 
+const [A, B] = ['a', 'b'].map((digit) => `${digit.repeat(8)}-1111-4111-8111-111111111111`);
+const DECLARED = { tokenName: 'ci', tokenPermission: 'read' };
+const declared = (TokenScope) => ({ TokenName: 'ci', TokenPermission: 'read', TokenScope });
+const withIds = (count) => JSON.stringify({ all: false, teams: [], projects: [], environments: Array(count).fill(A) });
+
 /** What may differ between the two: where the code is, and whether a default is spelt out. */
 function comparable({ Resources, Outputs }) {
   const { Code, Environment, ...fn } = Resources.TokenFunction919CCBDD.Properties;
@@ -38,6 +43,16 @@ test.each([
     { secret: SECRET, managerSecret: MANAGER, tokenName: 'ci' },
   ],
   [
+    'a declared token and a manager',
+    { SecretName: 'ci', ManagerSecretArn: MANAGER, ...declared(`{"projects":["${A}","${B}"]}`) },
+    { secretName: 'ci', managerSecret: MANAGER, ...DECLARED, tokenScope: { projects: [A, B] } },
+  ],
+  [
+    'a declared token and no manager',
+    { SecretName: 'ci', ...declared('all') },
+    { secretName: 'ci', ...DECLARED, tokenScope: 'all' },
+  ],
+  [
     'every parameter',
     {
       ExistingSecretArn: SECRET,
@@ -46,7 +61,7 @@ test.each([
       Strategy: 'alternating',
       ManagerSecretArn: MANAGER,
       ManagerKmsKeyArn: MANAGER_KEY,
-      TokenName: 'ci',
+      ...declared(`{ "environments" : ["${A}"], "all": false, "projects": [], "teams": ["${B}"] }`),
       Renewal: 'false',
       StandbyToken: 'false',
       AlarmEmail: 'on-call@example.com',
@@ -60,7 +75,8 @@ test.each([
       strategy: 'alternating',
       managerSecret: MANAGER,
       managerKmsKeyArn: MANAGER_KEY,
-      tokenName: 'ci',
+      ...DECLARED,
+      tokenScope: { teams: [B], environments: [A] },
       renewal: false,
       standbyToken: false,
       alarmEmail: 'on-call@example.com',
@@ -78,8 +94,10 @@ test.each([
 function problemsWith(parameters) {
   const template = plainTemplate();
   const constraints = Object.entries(parameters).flatMap(([name, value]) => {
-    const { AllowedPattern = '', AllowedValues = [value] } = template.Parameters[name];
-    return new RegExp(AllowedPattern).test(value) && AllowedValues.includes(value) ? [] : `${name} is not allowed`;
+    const { AllowedPattern = '', AllowedValues = [value], MaxLength = 4096 } = template.Parameters[name];
+    const allowed =
+      new RegExp(AllowedPattern).test(value) && AllowedValues.includes(value) && value.length <= MaxLength;
+    return allowed ? [] : `${name} is not allowed`;
   });
   if (constraints.length > 0) return constraints;
   const rules = Object.values(evaluate(template, parameters).Rules).filter(({ RuleCondition }) => RuleCondition);
@@ -94,11 +112,43 @@ test.each([
   [{ Interval: '36h' }, /Interval is not allowed/],
   [{ ApiUrl: 'http://example.com' }, /ApiUrl is not allowed/],
   [{ ManagerSecretArn: MANAGER }, /needs TokenName/],
+  [{ ...declared('all'), TokenPermission: 'write' }, /TokenPermission is not allowed/],
+  [declared(''), /TokenPermission needs TokenScope/],
+  [{ ...declared('all'), TokenName: '' }, /needs TokenScope and TokenName/],
+  [{ ...declared('all'), TokenPermission: '' }, /TokenScope needs TokenPermission/],
+  ...[
+    '{}',
+    '{"teams":[]}',
+    '{"environments":["production"]}',
+    `{"environment":["${A}"]}`,
+    `{"all":true,"teams":["${A}"]}`,
+    `{"teams":["${A}"],"teams":["${B}"]}`,
+    `{teams:[${A}]}`,
+    A,
+  ].map((scope) => [declared(scope), /TokenScope is not allowed/]),
   [{ ManagerKmsKeyArn: KEY }, /needs ManagerSecretArn/],
   [{ SecretName: 'ci', ExistingSecretArn: SECRET }, /cannot be used with ExistingSecretArn/],
   [{ ExistingSecretArn: SECRET, ManagerSecretArn: SECRET, TokenName: 'ci' }, /own manager/],
 ])('the parameters %j are refused', (parameters, message) => {
   expect(problemsWith(parameters)).toEqual([expect.stringMatching(message)]);
+});
+
+test("70 ids are allowed and fit Lambda's environment beside long names, and 72 are refused", () => {
+  const long = (name) => arnOf('secretsmanager', `secret:${name.repeat(100)}-AbCdEf`);
+  const parameters = {
+    ...declared(withIds(70)),
+    Workspace: A,
+    TokenName: 'n'.repeat(64),
+    ExistingSecretArn: long('s'),
+    ManagerSecretArn: long('m'),
+  };
+  expect(problemsWith(parameters)).toEqual([]);
+  const [fn] = resourcesOf(plainTemplate(), 'AWS::Lambda::Function', {
+    ...parameters,
+    TokenJournal2AD6052E: long('j'),
+  });
+  expect(JSON.stringify(fn.Environment.Variables).length).toBeLessThanOrEqual(4096);
+  expect(problemsWith(declared(withIds(72)))).toEqual(['TokenScope is not allowed']);
 });
 
 test('it needs no CDK bootstrap and only a workspace, and is small enough to send without S3', () => {

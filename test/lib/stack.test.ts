@@ -8,7 +8,16 @@ import { AwsSolutionsChecks } from 'cdk-nag';
 import { expect, test } from 'vitest';
 import { EnkryptifyRotatorStack } from '../../lib';
 import { maxTokens, readSettings } from '../../lib/read-settings';
-import { arnOf, constructWith, ENV, EVERY_OPTION, newApp, resourcesOf, stackWith } from '../support/template';
+import {
+  arnOf,
+  constructWith,
+  declaredWithManager,
+  ENV,
+  EVERY_OPTION,
+  newApp,
+  resourcesOf,
+  stackWith,
+} from '../support/template';
 
 test('the logical ids and outputs never change', () => {
   const { Resources, Outputs } = Template.fromStack(stackWith({ workspace: 'acme', trail: true })).toJSON();
@@ -166,11 +175,11 @@ function violations(stack) {
 test("cdk-nag's AwsSolutions pack passes", () => {
   expect(violations(stackWith({ workspace: 'acme' }))).toEqual([]);
   expect(violations(stackWith(EVERY_OPTION))).toEqual([]);
-  const { stack, rotation } = constructWith();
+  const { stack, rotation } = constructWith(declaredWithManager);
   const cluster = Cluster.fromClusterArn(stack, 'Cluster', arnOf('ecs', 'cluster/main'));
-  rotation.redeployOnRotation(
-    FargateService.fromFargateServiceAttributes(stack, 'Web', { cluster, serviceName: 'web' }),
-  );
+  const service = FargateService.fromFargateServiceAttributes(stack, 'Web', { cluster, serviceName: 'web' });
+  rotation.redeployOnRotation(service);
+  rotation.createTokenBefore(service);
   expect(violations(stack)).toEqual([]);
 });
 
@@ -187,6 +196,8 @@ test("a lookup's placeholder goes through as any setting that is text", () => {
     ...['workspace', 'secret', 'kmsKeyArn', 'interval', 'window', 'strategy', 'managerSecret', 'managerKmsKeyArn'],
     ...[
       'tokenName',
+      'tokenPermission',
+      'tokenScope',
       'apiUrl',
       'vpcId',
       'subnetIds',

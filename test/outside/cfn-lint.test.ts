@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { Cluster, FargateService } from 'aws-cdk-lib/aws-ecs';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { describe, expect, test } from 'vitest';
-import { arnOf, constructWith, EVERY_OPTION, stackWith } from '../support/template';
+import { arnOf, constructWith, declaredWithManager, EVERY_OPTION, stackWith } from '../support/template';
 import { have } from './tools';
 
 const errorsIn = (stack) => errorsInFile(stack.node.root.synth().getStackArtifact(stack.artifactId).templateFullPath);
@@ -23,11 +23,14 @@ describe.runIf(have('cfn-lint', 'cfn-lint', '--version'))('cfn-lint', () => {
   test('finds none in the plain template', () => expect(errorsInFile('dist/cloudformation/template.json')).toEqual([]));
 
   test("finds none with the construct's methods in use", () => {
-    const { stack, rotation } = constructWith((scope) => ({ alarmTopicKey: new Key(scope, 'Key') }));
+    const { stack, rotation } = constructWith((scope) => ({
+      alarmTopicKey: new Key(scope, 'Key'),
+      ...declaredWithManager(scope),
+    }));
     const cluster = Cluster.fromClusterArn(stack, 'Cluster', arnOf('ecs', 'cluster/main'));
-    rotation.redeployOnRotation(
-      FargateService.fromFargateServiceAttributes(stack, 'Web', { cluster, serviceName: 'web' }),
-    );
+    const service = FargateService.fromFargateServiceAttributes(stack, 'Web', { cluster, serviceName: 'web' });
+    rotation.redeployOnRotation(service);
+    rotation.createTokenBefore(service);
     rotation.onRotated('Rotated');
     expect(errorsIn(stack)).toEqual([]);
   });

@@ -3,6 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { App, Stack } from 'aws-cdk-lib';
 import { Template } from 'aws-cdk-lib/assertions';
+import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { onTestFinished } from 'vitest';
 import { EnkryptifyRotatorStack, EnkryptifyTokenRotation } from '../../lib';
 import { ACCOUNT, REGION } from '../../sandbox/wire';
@@ -26,6 +27,8 @@ export const EVERY_OPTION = {
       id: 'Ci',
       managerId: 'Manager',
       tokenName: 'ci',
+      tokenPermission: 'read',
+      tokenScope: { environments: ['22222222-2222-4222-8222-222222222222'] },
       strategy: 'alternating',
       cron: 'cron(0 3 ? * MON *)',
       window: '3h',
@@ -61,6 +64,13 @@ export function constructWith(props = {}, stackProps = {}) {
   return { stack, rotation: new EnkryptifyTokenRotation(stack, 'Ci', { workspace: 'acme', ...own }) };
 }
 
+export const declaredWithManager = (scope) => ({
+  managerSecret: Secret.fromSecretCompleteArn(scope, 'Manager', arnOf('secretsmanager', 'secret:manager-AbCdEf')),
+  tokenName: 'ci',
+  tokenPermission: 'read',
+  tokenScope: 'all',
+});
+
 export const templateOf = (stack) => Template.fromStack(stack).toJSON();
 export const plainTemplate = () => JSON.parse(readFileSync('dist/cloudformation/template.json', 'utf8'));
 
@@ -84,6 +94,7 @@ export function evaluate(template, values = {}) {
     'Fn::FindInMap': (path) => resolve(path).reduce((map, key) => map[key], template.Mappings),
     'Fn::If': ([condition, yes, no]) => resolve(holds(condition) ? yes : no),
     'Fn::Equals': ([a, b]) => resolve(a) === resolve(b),
+    'Fn::And': (conditions) => resolve(conditions).every(Boolean),
     'Fn::Not': ([condition]) => !resolve(condition),
   };
   function resolve(node) {

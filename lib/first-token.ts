@@ -1,0 +1,49 @@
+import { CustomResource, Resource, Stage } from 'aws-cdk-lib';
+import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import { Provider } from 'aws-cdk-lib/custom-resources';
+import { Construct, type IConstruct } from 'constructs';
+import { acknowledge } from './acknowledge';
+import { badProp } from './bad-prop';
+import { createsToken } from './declared-token';
+import type { EnkryptifyTokenRotationProps } from './props';
+
+/** A custom resource that has the rotation function create the token, or else fails the deploy with the reason. */
+export class FirstToken extends Construct {
+  constructor(scope: Construct, id: string, fn: LambdaFunction) {
+    super(scope, id);
+    // CDK's default role could create a log group, and so bring back the one that a rollback has deleted. The oldest
+    // versions of CDK use their default all the same.
+    const role = new Role(this, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
+    fn.logGroup.grantWrite(role);
+    const provider = new Provider(this, 'Provider', {
+      onEventHandler: fn,
+      frameworkOnEventRole: role,
+      logGroup: fn.logGroup,
+    });
+    new CustomResource(this, 'Resource', {
+      serviceToken: provider.serviceToken,
+      resourceType: 'Custom::EnkryptifyToken',
+    });
+    acknowledge(role, ['AwsSolutions-IAM5'], "CDK lets its provider invoke the rotation function's versions too.");
+    acknowledge(provider, ['AwsSolutions-L1'], "CDK chooses its provider's runtime.");
+  }
+}
+
+/** Refuses a call of `createTokenBefore` that no deploy could fulfil. */
+export function validateWaiting(rotation: Construct, props: EnkryptifyTokenRotationProps, waiting: IConstruct): void {
+  const refuse = (problem: string): Error => badProp(rotation, 'createTokenBefore', waiting, problem);
+  if (!Construct.isConstruct(waiting)) throw refuse('takes a construct');
+  if (!createsToken(props)) {
+    throw refuse('needs tokenPermission and tokenScope, which say what to create, and managerSecret, which creates it');
+  }
+  if (Stage.of(waiting) !== Stage.of(rotation)) {
+    throw refuse('takes a construct of the same stage, as CDK allows no dependency between stages');
+  }
+  const { secret, managerSecret, encryptionKey, vpc, securityGroups = [] } = props;
+  const given = [secret, managerSecret, encryptionKey, vpc, ...securityGroups];
+  const needed = [rotation, ...given.filter((it) => it && Resource.isOwnedResource(it))];
+  const inside = needed.find((it) => it?.node.scopes.some(({ node }) => node === waiting.node));
+  const cycle = inside ?? (waiting.node.scopes.includes(rotation) ? waiting : undefined);
+  if (cycle) throw refuse(`cannot hold back ${cycle.node.path}, which must exist before the token can be created`);
+}
