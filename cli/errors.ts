@@ -23,8 +23,8 @@ export function explain(error: unknown): Trouble {
   if (!(error instanceof Error)) return { problem: String(error), nextStep: '' };
   // The function's own code, run here, acts with the operator's role, and nothing retries it.
   if (error instanceof RotationError) {
-    const advice = error.nextStep.replace("the function's role", 'your own role');
-    return { problem: error.problem, nextStep: error.transient ? 'Wait a moment, and run the command again.' : advice };
+    const again = error.transient && { nextStep: 'Wait a moment, and run the command again.' };
+    return { problem: error.problem, ...error.advice, ...again };
   }
   const { name, message, code = '', problem, nextStep } = error as NodeJS.ErrnoException & Partial<Trouble>;
   if (problem && nextStep) return { problem, nextStep };

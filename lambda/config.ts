@@ -1,3 +1,4 @@
+import { advise } from './advice';
 import { quote, RotationError } from './errors';
 
 export const DEFAULT_API_URL = 'https://api.enkryptify.com';
@@ -61,7 +62,7 @@ export function quoteSetting(value: unknown): string {
 
 export function readConfig(env: Environment): Config {
   const invalid = (problem: string): RotationError =>
-    new RotationError('bad-config', problem, "Correct the function's environment and deploy again.");
+    new RotationError('bad-config', problem, advise('deploy', "Correct the function's environment and deploy again."));
   const optional = (name: string, rule?: Rule): string | undefined => {
     const value = env[name] || undefined;
     const expected = value && rule?.(value);

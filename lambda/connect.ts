@@ -17,6 +17,8 @@ export interface Outside {
   readonly log: Log;
   readonly metric: Run['metric'];
   readonly memory: Memory;
+  /** Whose AWS role is in use, as advice names it. The default is "the function's role". */
+  readonly role?: string;
 }
 
 interface Invocation {
@@ -30,13 +32,13 @@ export function connect(
   outside: Omit<Outside, 'env'>,
   { trace, redactor, rotationToken }: Invocation,
 ): Run {
-  const { clock, secrets, http, log, metric, memory } = outside;
+  const { clock, secrets, http, log, metric, memory, role = "the function's role" } = outside;
   const userAgent = (): string =>
     `enkryptify-rotator${trace.rotationId ? ` rotation/${trace.rotationId.replace(/[^\w.-]/g, '_')}` : ''}`;
-  const api = secrets(userAgent);
+  const access = { api: secrets(userAgent), clock, role };
   const writer = [clock.now(), clock.random()].map((part) => part.toString(36)).join('-');
   const enkryptify = new Enkryptify({ ...config, http, clock, redactor, userAgent });
-  const manager = config.managerArn ? new Secret(config.managerArn, api, clock) : undefined;
+  const manager = config.managerArn ? new Secret(config.managerArn, access) : undefined;
   return {
     config,
     clock,
@@ -44,8 +46,8 @@ export function connect(
     metric,
     memory,
     trace,
-    secret: new Secret(config.secretArn, api, clock, { versionId: trace.rotationId, token: rotationToken }),
-    journal: new Journal(new Secret(config.journalArn, api, clock), clock, writer),
+    secret: new Secret(config.secretArn, access, { versionId: trace.rotationId, token: rotationToken }),
+    journal: new Journal(new Secret(config.journalArn, access), clock, writer),
     enkryptify,
     workspace: new Workspace(enkryptify, clock, manager),
     observed: {},

@@ -1,3 +1,4 @@
+import { type Advice, RUN_DOCTOR, WAIT_FOR_RETRY } from './advice';
 export type ErrorCode =
   | 'bad-config'
   | 'bad-event'
@@ -24,9 +25,9 @@ export class RotationError extends Error {
   constructor(
     readonly code: ErrorCode,
     readonly problem: string,
-    readonly nextStep: string,
+    readonly advice: Advice,
   ) {
-    super(`${problem} ${nextStep}`);
+    super(`${problem} ${advice.nextStep}`);
   }
 }
 
@@ -42,27 +43,20 @@ export function isTransient(error: unknown): error is RotationError {
   return error instanceof RotationError && error.transient;
 }
 
-export const IMPORT_A_TOKEN = 'Create a token in Enkryptify and store it with `enkryptify-rotator import`.';
-export const RESTORE_A_TOKEN =
-  'Run `enkryptify-rotator recover`. It puts back a live token if the journal or an earlier version holds one.';
-export const WAIT_FOR_RETRY = 'Wait for the next attempt. If this lasts, run `enkryptify-rotator doctor`.';
-export const RUN_DOCTOR = 'Run `enkryptify-rotator doctor`.';
-export const RUN_RECOVER = 'Run `enkryptify-rotator recover`, then rotate again.';
-
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is RotationError {
   return error instanceof RotationError && codes.includes(error.code);
 }
 
-/** A problem, and what to do about it. `nextStep` names commands in backticks. */
-export interface Trouble {
+/** A problem, and what to do about it. What an earlier release answered or journalled has no `remedy`. */
+export interface Trouble extends Partial<Advice> {
   readonly problem: string;
   readonly nextStep: string;
 }
 
-export function troubleOf(error: unknown): Trouble {
+export function troubleOf(error: unknown): Trouble & Advice {
   return error instanceof RotationError
-    ? { problem: error.problem, nextStep: error.nextStep }
-    : { problem: `Unexpected failure: ${messageOf(error)}.`, nextStep: RUN_DOCTOR };
+    ? { problem: error.problem, ...error.advice }
+    : { problem: `Unexpected failure: ${messageOf(error)}.`, ...RUN_DOCTOR };
 }
 
 export function messageOf(error: unknown): string {

@@ -1,3 +1,4 @@
+import { advise } from './advice';
 import { isSameSecret } from './config';
 import { quote, RotationError } from './errors';
 
@@ -10,7 +11,11 @@ export type Request = { readonly step: Step; readonly rotationId: string } | { r
 
 export function readEvent(event: Readonly<Record<string, unknown>>, secretArn: string): Request {
   const bad = (problem: string): RotationError =>
-    new RotationError('bad-event', problem, 'Send a Secrets Manager rotation event, or {"action": "check"}.');
+    new RotationError(
+      'bad-event',
+      problem,
+      advise('repair', 'Send a Secrets Manager rotation event, or {"action": "check"}.'),
+    );
   const oneOf = <T>(field: string, known: readonly T[]): T => {
     const value = known.find((name) => name === event[field]);
     if (value === undefined) throw bad(`Unknown ${field} ${quote(event[field])}; expected ${known.join(', ')}.`);
@@ -22,7 +27,7 @@ export function readEvent(event: Readonly<Record<string, unknown>>, secretArn: s
   const { SecretId, ClientRequestToken } = event;
   if (typeof SecretId !== 'string' || !isSameSecret(SecretId, secretArn)) {
     const problem = `The event's SecretId is another secret, ${quote(SecretId)}; this function rotates only ${secretArn}.`;
-    throw new RotationError('bad-event', problem, 'Deploy one rotation function for each secret.');
+    throw new RotationError('bad-event', problem, advise('deploy', 'Deploy one rotation function for each secret.'));
   }
   if (typeof ClientRequestToken !== 'string' || !/^[!-~]{1,64}$/.test(ClientRequestToken)) {
     throw bad(`ClientRequestToken ${quote(ClientRequestToken)} is not a version id.`);

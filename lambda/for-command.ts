@@ -1,5 +1,6 @@
 /** All that the operator's command takes from the function. It imports no other file of this folder. */
 
+export { RUN_DOCTOR, WAIT_FOR_RETRY } from './advice';
 export { type Clock, DAY, HOUR, isoTime, MINUTE, SECOND, systemClock } from './clock';
 export {
   DEFAULT_API_URL,
@@ -16,7 +17,7 @@ export type { Http } from './enkryptify/http';
 export { type ListedToken, readFailure, type Token } from './enkryptify/replies';
 export { findListed, hasPrefix, isLive, prefixOf, showToken, showValue, withListing } from './enkryptify/tokens';
 export { type Liveness, Workspace } from './enkryptify/workspace';
-export { messageOf, quote, RotationError, RUN_DOCTOR, type Trouble, WAIT_FOR_RETRY } from './errors';
+export { messageOf, quote, RotationError, type Trouble } from './errors';
 export { requireRotatable, requireWorkspace } from './evidence/before-call';
 export { valueWith } from './first-value';
 export type { Diagnosis } from './handlers/doctor';
@@ -31,6 +32,7 @@ export { revoke } from './rotation/revoke';
 export type { Run } from './run';
 export { isObject, isToken, type StoredToken, tokenIn } from './secret-value';
 export { strayFromValue, withoutValue } from './state/strays';
+export { isStoreError } from './store/errors';
 export { shapeFor } from './store/history';
 export type { Stray } from './store/journal-state';
-export { blockingVersion, filled, isStoreError, Secret, type Version } from './store/secret';
+export { blockingVersion, filled, Secret, type Version } from './store/secret';

@@ -38,19 +38,19 @@ export async function invoke(payload: unknown, outside: Outside): Promise<object
     return result && redactor.data(result);
   } catch (error) {
     const code: ErrorCode | 'unexpected' = error instanceof RotationError ? error.code : 'unexpected';
-    const { problem, nextStep } = troubleOf(error);
-    const failure = new Error(redactor.text(`${problem} ${currentTokenStatus(run, error)} ${nextStep}`));
+    const { problem, ...advice } = troubleOf(error);
+    const failure = new Error(redactor.text(`${problem} ${currentTokenStatus(run, error)} ${advice.nextStep}`));
     // A new error, because the runtime prints every property and cause of the one that is thrown.
     failure.name = 'RotationError';
     const frames = error instanceof Error ? (error.stack?.match(/\n {4}at .*/g) ?? []) : [];
     failure.stack = redactor.text(`RotationError: ${failure.message}${frames.join('')}`);
-    log('error', failure.message, { code });
+    log('error', failure.message, { code, remedy: advice.remedy });
     if ('Step' in event && needsPerson(run, error)) outside.metric('RotationFailed', 1);
     const { rotationId, step } = trace;
     if (step && rotationId && code !== 'busy') {
       const earlier = outside.memory.failure;
       const since = earlier?.rotationId === rotationId ? earlier.since : outside.clock.now();
-      outside.memory.failure = { rotationId, since, problem: redactor.text(problem), nextStep };
+      outside.memory.failure = { rotationId, since, problem: redactor.text(problem), ...advice };
     }
     throw failure;
   }

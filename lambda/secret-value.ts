@@ -1,5 +1,6 @@
+import { advise, IMPORT_A_TOKEN } from './advice';
 import { UUID } from './config';
-import { IMPORT_A_TOKEN, quote, RotationError } from './errors';
+import { quote, RotationError } from './errors';
 
 /** The token's alphabet is not documented, so this takes whatever is safe in a header and in JSON. */
 const TOKEN = /^ek_live_(?!.*ek_live_)[!#-&(-+\--[\]-~]{1,512}$/;
@@ -127,5 +128,5 @@ export function unfilled(problem: string): RotationError {
 
 export function invalid(problem: string): RotationError {
   const nextStep = 'Store a bare token or {"token": "…"}; `enkryptify-rotator import` does that.';
-  return new RotationError('bad-value', `The secret ${problem}.`, nextStep);
+  return new RotationError('bad-value', `The secret ${problem}.`, advise('import', nextStep));
 }

@@ -131,6 +131,7 @@ export class Deployment {
       log: (_level: string, message: string) => terminal.progress(message),
       metric: () => {},
       memory: {},
+      role: 'your own role',
     };
     return connect({ ...readConfig(this.fn.env), secretArn: this.arn }, outside, {
       trace: {},

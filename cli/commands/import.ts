@@ -104,7 +104,7 @@ function nextStep({ config }: Run, hasDisplaced: boolean, expiring: boolean): st
   const renew = config.renew
     ? 'Run `enkryptify-rotator rotate` now, which renews the token.'
     : 'Renewal is off, so store a token that lasts longer with `enkryptify-rotator import --yes`.';
-  return (hasDisplaced ? revoke : '') + (expiring ? renew : RUN_DOCTOR);
+  return (hasDisplaced ? revoke : '') + (expiring ? renew : RUN_DOCTOR.nextStep);
 }
 
 /** Describes a value that holds no readable token and yet may be the only copy of one. */

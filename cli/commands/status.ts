@@ -72,7 +72,7 @@ async function statusOfAll(context: Context): Promise<Report> {
 function answerOf({ deployment: { name, arn, resources }, answer, error }: Asked<Health>): Answer {
   if (answer) return { name, status: { name, arn, ...resources, ...answer } };
   const trouble = explain(error);
-  return { name, error: { ...trouble, nextStep: trouble.nextStep || RUN_DOCTOR } };
+  return { name, error: { ...trouble, nextStep: trouble.nextStep || RUN_DOCTOR.nextStep } };
 }
 
 function sharedToken({ status }: Answer, others: readonly Answer[]): Trouble | undefined {

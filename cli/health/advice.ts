@@ -14,14 +14,14 @@ const WAIT =
 /** For `doctor`, whose advice must not be to run `doctor`. It adds where the runbook has more. */
 export function forDoctor({ problem, nextStep }: Trouble, readLog: string): Trouble {
   const advice = nextStep
-    .replace(WAIT_FOR_RETRY, WAIT)
+    .replace(WAIT_FOR_RETRY.nextStep, WAIT)
     .replace(' with `enkryptify-rotator doctor`', '')
-    .replace(RUN_DOCTOR, () => readLog);
+    .replace(RUN_DOCTOR.nextStep, () => readLog);
   const heading = SECTIONS.find(([pattern]) => pattern.test(`${problem} ${nextStep}`))?.[1];
   return { problem, nextStep: heading ? `${advice} If it is gone, see "${heading}" in the runbook.` : advice };
 }
 
 /** Nothing retries what a person asked for, so there is no next attempt to wait for. */
 export function askAgain(nextStep: string, command: 'recover' | 'rotate'): string {
-  return nextStep.replace(WAIT_FOR_RETRY, `${WAIT} Then run \`enkryptify-rotator ${command}\` again.`);
+  return nextStep.replace(WAIT_FOR_RETRY.nextStep, `${WAIT} Then run \`enkryptify-rotator ${command}\` again.`);
 }

@@ -1,5 +1,6 @@
+import { advise, WAIT_FOR_RETRY } from '../advice';
 import { type Clock, SECOND, timeoutMs } from '../clock';
-import { messageOf, quote, RotationError, WAIT_FOR_RETRY } from '../errors';
+import { messageOf, quote, RotationError } from '../errors';
 import type { Redactor } from '../redactor';
 import { retry } from '../retry';
 import { type Http, type HttpReply, type HttpRequest, NoReply } from './http';
@@ -34,7 +35,7 @@ export class ApiError extends RotationError {
     readonly status?: number,
     readonly retryAfterMs?: number,
   ) {
-    const refused = "Check the workspace, the API URL and the token's permission with `enkryptify-rotator doctor`.";
+    const refused = advise('repair', "Check the workspace, the API URL and the token's permission.");
     super('enkryptify', problem, failure === 'refused' ? refused : WAIT_FOR_RETRY);
     this.transient = failure !== 'refused';
   }

@@ -1,3 +1,4 @@
+import { advise, SECTIONS } from '../advice';
 import type { Clock } from '../clock';
 import { hasCode, RotationError } from '../errors';
 import { retry } from '../retry';
@@ -36,7 +37,11 @@ export class Manager {
 
   unusable(problem: string): RotationError {
     const nextStep = 'Store a live read-write token in the manager secret. It must not be the token that is rotated.';
-    return new RotationError('bad-config', `The manager secret ${this.secret.id} cannot be used. ${problem}`, nextStep);
+    return new RotationError(
+      'bad-config',
+      `The manager secret ${this.secret.id} cannot be used. ${problem}`,
+      advise('repair', nextStep, SECTIONS.manager),
+    );
   }
 
   private async read(): Promise<string> {

@@ -1,8 +1,9 @@
+import { type Advice, advise, RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
 import { hasStatus } from '../enkryptify/client';
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findListed, hasPrefix, isLive, prefixOf, showValue } from '../enkryptify/tokens';
-import { quote, RESTORE_A_TOKEN, RotationError, TransientError } from '../errors';
+import { quote, RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
 
@@ -40,7 +41,10 @@ export async function readBeforeCall(view: View, current: Token): Promise<Before
     'token-unverified',
     `The token may not list the tokens of workspace ${workspace}, ` +
       (needsList ? `which ${needsList} needs.` : 'and the secret has no tokenId to go by.'),
-    `Check the workspace, ${needsList ? '' : 'store {"token": "…", "tokenId": "…"}, '}or deploy with a manager secret.`,
+    advise(
+      'deploy',
+      `Check the workspace, ${needsList ? '' : 'store {"token": "…", "tokenId": "…"}, '}or deploy with a manager secret.`,
+    ),
   );
 }
 
@@ -51,7 +55,11 @@ async function refuseStaleId({ journal, workspace }: View, current: Token): Prom
   const { state } = await workspace.tryToken(active.token, { comparedWith: [current.token] });
   if (state === 'dead' || state === 'unverified') return;
   const problem = `The secret's tokenId belongs to ${prefixOf(active)}, the token that it held before.`;
-  throw new RotationError('token-unverified', problem, 'Store the id of the token that it holds now.');
+  throw new RotationError(
+    'token-unverified',
+    problem,
+    advise('repair', 'Store the id of the token that it holds now.'),
+  );
 }
 
 type Answer = Omit<BeforeCall, 'listing'> & { readonly list?: List };
@@ -63,7 +71,7 @@ async function askAsManager({ workspace }: View, current: Token): Promise<Answer
   if (state !== 'live') {
     const doubt = `The token could not be verified. ${problem}`;
     if (state === 'unreachable') throw new TransientError('enkryptify', doubt);
-    throw new RotationError('enkryptify', doubt, "Check the API URL and the token's permission.");
+    throw new RotationError('enkryptify', doubt, advise('repair', "Check the API URL and the token's permission."));
   }
   if (workspace.manager?.token === current.token) {
     throw workspace.manager.unusable(
@@ -99,16 +107,16 @@ export function requireRotatable(
   token: Token,
 ): ListedToken {
   const { tokenName, workspace } = config;
-  const refuse = (problem: string, nextStep: string): RotationError =>
-    new RotationError('token-unverified', problem, nextStep);
+  const refuse = (problem: string, advice: Advice): RotationError =>
+    new RotationError('token-unverified', problem, advice);
   const listed = findListed(list, token, clock.now());
   if (!listed) {
     const several = list.some((other) => hasPrefix(token.token, other));
     throw refuse(
       `${several ? 'Several tokens' : 'No token'} in workspace ${workspace} can be matched to ${prefixOf(token)}.`,
       several
-        ? 'Add the right tokenId to the secret.'
-        : "Check the workspace. A manager must be an admin's token, or have the same owner.",
+        ? advise('repair', 'Add the right tokenId to the secret.')
+        : advise('repair', "Check the workspace. A manager must be an admin's token, or have the same owner."),
     );
   }
   if (!isLive(listed, clock.now()))
@@ -117,13 +125,16 @@ export function requireRotatable(
   if (listed.type === 'cli') {
     throw refuse(
       `Token ${prefixOf(token)} comes from a person's login to Enkryptify's CLI, and is meant to last eight hours.`,
-      "Create an API token in Enkryptify's dashboard, and store that with `enkryptify-rotator import`.",
+      advise(
+        'import',
+        "Create an API token in Enkryptify's dashboard, and store that with `enkryptify-rotator import`.",
+      ),
     );
   }
   if (tokenName !== undefined && listed.name !== tokenName) {
     throw refuse(
       `The token is named ${quote(listed.name)}, and this deployment rotates only tokens named ${quote(tokenName)}.`,
-      'Store the right token, or correct tokenName (ENKRYPTIFY_TOKEN_NAME).',
+      advise('repair', 'Store the right token, or correct tokenName (ENKRYPTIFY_TOKEN_NAME).'),
     );
   }
   return listed;
@@ -134,7 +145,11 @@ export async function requireWorkspace({ enkryptify, config }: View, token: stri
   const own = (await enkryptify.ping(token).catch(() => [])).filter(({ slug }) => slug);
   if (own.length === 0 || own.some(({ id, slug }) => [id, slug].includes(config.workspace.toLowerCase()))) return;
   const problem = `The token belongs to ${quote(own.map(({ slug }) => slug))}, not to workspace ${config.workspace}.`;
-  throw new RotationError('bad-config', problem, 'Correct workspace and deploy again, or use another token.');
+  throw new RotationError(
+    'bad-config',
+    problem,
+    advise('deploy', 'Correct workspace and deploy again, or use another token.'),
+  );
 }
 
 export function tokenDead(token: Token, why: string): RotationError {

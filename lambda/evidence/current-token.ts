@@ -1,5 +1,6 @@
+import { RESTORE_A_TOKEN } from '../advice';
 import type { Token } from '../enkryptify/replies';
-import { hasCode, RESTORE_A_TOKEN, RotationError } from '../errors';
+import { hasCode, RotationError } from '../errors';
 import type { View } from '../run';
 import type { StoredToken } from '../secret-value';
 import { inUseByJournal } from '../state/rotation';

@@ -1,7 +1,8 @@
+import { advise, IMPORT_A_TOKEN, SECTIONS } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { findListed, showValue, withListing } from '../enkryptify/tokens';
 import type { Liveness } from '../enkryptify/workspace';
-import { IMPORT_A_TOKEN, RotationError, TransientError } from '../errors';
+import { RotationError, TransientError } from '../errors';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
 import { wasKilledLately } from '../state/killed-values';
@@ -16,9 +17,12 @@ export interface Found {
 }
 
 const JOURNAL = 'the journal';
-const IMPORT_FROM_VERSION =
+const IMPORT_FROM_VERSION = advise(
+  'import',
   'Store the right one with `enkryptify-rotator import --yes`. The runbook shows how to take it from its version, ' +
-  'under "The secret was overwritten by mistake".';
+    `under "${SECTIONS.overwritten}".`,
+  SECTIONS.overwritten,
+);
 
 /**
  * Whether a live token is this secret's own. Another may once have been saved by mistake, and putting that back would
@@ -80,11 +84,15 @@ async function nothingFound({ secret, journal }: View, others: readonly Found[])
   const searched = journal.loaded ? `the journal or in ${versions}` : `${versions}. The journal could not be searched`;
   if (others.length > 0) {
     const problem = `No live token of this secret's own is in ${searched}. These seem to be others': ${show(others)}.`;
-    return new RotationError('token-dead', problem, `${IMPORT_A_TOKEN} Or store one of those, if it is the right one.`);
+    return new RotationError(
+      'token-dead',
+      problem,
+      advise('import', `${IMPORT_A_TOKEN.nextStep} Or store one of those, if it is the right one.`),
+    );
   }
   // No token was accepted, so the rejections may be an outage.
-  const nextStep = `${IMPORT_A_TOKEN} But if Enkryptify's dashboard shows the old token as live, its API may be down: wait.`;
-  return new RotationError('token-dead', `No live token is in ${searched}.`, nextStep);
+  const nextStep = `${IMPORT_A_TOKEN.nextStep} But if Enkryptify's dashboard shows the old token as live, its API may be down: wait.`;
+  return new RotationError('token-dead', `No live token is in ${searched}.`, advise('import', nextStep));
 }
 
 function show(found: readonly Found[]): string {

@@ -1,6 +1,7 @@
+import { RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
 import { findListed, isLive, showValue } from '../enkryptify/tokens';
-import { isTransient, RESTORE_A_TOKEN, RotationError, TransientError } from '../errors';
+import { isTransient, RotationError, TransientError } from '../errors';
 import { neededLifeMs, pickLifetime } from '../lifetime';
 import { lookUntil } from '../retry';
 import type { View } from '../run';

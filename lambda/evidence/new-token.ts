@@ -1,8 +1,9 @@
+import { RECOVER_THEN_ROTATE, RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
 import type { Attributes, Token } from '../enkryptify/replies';
 import { findListed, sameAttributes, showValue } from '../enkryptify/tokens';
 import { type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
-import { RESTORE_A_TOKEN, RotationError, RUN_RECOVER, TransientError } from '../errors';
+import { RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
 import { currentSurvivesCall } from '../state/rotation';
@@ -30,7 +31,7 @@ export async function verifyLeniently({ workspace, log }: View, token: Token): P
  */
 export async function verifyStrictly(view: View, token: Token, oldToken: Token, askedFor?: Attributes): Promise<void> {
   const failed = (why: string): RotationError =>
-    new RotationError('test-failed', `The new token ${showValue(token)} ${why}`, RUN_RECOVER);
+    new RotationError('test-failed', `The new token ${showValue(token)} ${why}`, RECOVER_THEN_ROTATE);
   const look = (): Promise<Liveness> =>
     view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith: [oldToken.token] });
   const { state, problem, list, listed } = await lookUntil(view.clock, look, (seen) =>

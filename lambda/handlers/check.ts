@@ -1,5 +1,5 @@
 import { MINUTE } from '../clock';
-import { hasCode, messageOf } from '../errors';
+import { hasCode, type Trouble, troubleOf } from '../errors';
 import type { Run } from '../run';
 import { STRAY_ADVICE } from '../state/strays';
 import { type Health, readHealth } from './health';
@@ -20,15 +20,16 @@ export async function check(run: Run): Promise<CheckResult> {
     if (hasCode(error, 'journal')) emitTokenDead(run, (await readHealth(run)).health);
     throw error;
   });
-  const failures: string[] = [];
-  const failed = (error: unknown): undefined => void (hasCode(error, 'busy') || failures.push(messageOf(error)));
+  const failures: Trouble[] = [];
+  const failed = (error: unknown): undefined => void (hasCode(error, 'busy') || failures.push(troubleOf(error)));
   const snapshot = await run.secret.snapshot();
   const healed = (await mend(run, snapshot).catch(failed)) !== undefined;
   const reading = await readHealth(run, healed || failures.length > 0 ? undefined : snapshot);
   const { health } = (await tidy(run, reading).catch(failed)) ?? reading;
+  const troubles = [...failures, ...(reading.trouble ? [reading.trouble] : [])];
   const problems = [
-    ...failures,
-    ...health.problems.filter((problem) => !failures.some((text) => text.includes(problem))),
+    ...new Set(troubles.map(({ problem, nextStep }) => `${problem} ${nextStep}`)),
+    ...health.problems.filter((text) => !troubles.some(({ problem }) => problem === text)),
   ];
   const result = { ...health, healed, problems };
 

@@ -1,7 +1,8 @@
+import { advise, IMPORT_A_TOKEN, RUN_RECOVER } from '../advice';
 import { hasStatus } from '../enkryptify/client';
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findListed, showValue } from '../enkryptify/tokens';
-import { IMPORT_A_TOKEN, RotationError, type Trouble, troubleOf } from '../errors';
+import { RotationError, type Trouble, troubleOf } from '../errors';
 import { requireWorkspace } from '../evidence/before-call';
 import { requireToken } from '../evidence/current-token';
 import { findLiveToken } from '../evidence/find-live-token';
@@ -89,15 +90,14 @@ async function noLiveToken(view: View, reading: HealthReading): Promise<Rotation
   const what = current
     ? `Enkryptify rejects the secret's token ${showValue(current)} as revoked or expired.`
     : (reading.trouble?.problem ?? '');
-  const recover = 'Run `enkryptify-rotator recover`.';
   if (view.journal.state.rotation.phase !== 'idle')
-    return new RotationError('token-dead', `${what} A rotation was left open.`, recover);
+    return new RotationError('token-dead', `${what} A rotation was left open.`, RUN_RECOVER);
   try {
     const { token, place } = await findLiveToken(view, snapshot);
-    return new RotationError('token-dead', `${what} The live token ${showValue(token)} is in ${place}.`, recover);
+    return new RotationError('token-dead', `${what} The live token ${showValue(token)} is in ${place}.`, RUN_RECOVER);
   } catch (error) {
     if (!(error instanceof RotationError)) throw error;
-    return new RotationError(error.code, `${what} ${error.problem}`, error.nextStep);
+    return new RotationError(error.code, `${what} ${error.problem}`, error.advice);
   }
 }
 
@@ -108,14 +108,18 @@ async function testRotateRoute({ enkryptify, config }: Tester, token: Token): Pr
   // A route that exists answers 401 to a made-up credential.
   if (await gets(404, enkryptify.rotate('ek_live_made-up', NO_SUCH_TOKEN))) {
     const problem = `Enkryptify's routes were not found at ${config.apiUrl}.`;
-    throw new RotationError('bad-config', problem, 'Correct the API URL (apiUrl) and deploy again.');
+    throw new RotationError('bad-config', problem, advise('deploy', 'Correct the API URL (apiUrl) and deploy again.'));
   }
   if (await gets(401, enkryptify.rotate(token.token, NO_SUCH_TOKEN))) {
     throw new RotationError('token-dead', `Enkryptify rejects the secret's token ${showValue(token)}.`, IMPORT_A_TOKEN);
   }
   if ((config.strategy === 'alternating' || config.tokenName) && (await gets(404, enkryptify.list(token.token)))) {
     const nextStep = 'Deploy with strategy single, and with neither a manager nor tokenName.';
-    throw new RotationError('bad-config', 'This API has no token list, and these settings need one.', nextStep);
+    throw new RotationError(
+      'bad-config',
+      'This API has no token list, and these settings need one.',
+      advise('deploy', nextStep),
+    );
   }
 }
 

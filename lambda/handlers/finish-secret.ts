@@ -1,4 +1,5 @@
-import { RotationError, RUN_RECOVER, TransientError } from '../errors';
+import { RECOVER_THEN_ROTATE } from '../advice';
+import { RotationError, TransientError } from '../errors';
 import { moveCurrent, promote, promotionOf } from '../rotation/promote';
 import type { Run, View } from '../run';
 import { withToken } from '../secret-value';
@@ -44,7 +45,11 @@ async function finishUnjournalled(run: Run, rotationId: string): Promise<void> {
   const { state } = run.journal;
   if (state.rotation.phase !== 'idle') throw new Overtaken(`The journal holds the open rotation ${state.rotation.id}.`);
   if (inUseByJournal(state, token) || wasKilledLately(state, token)) {
-    throw new RotationError('bad-event', 'The pending version holds a token of an earlier rotation.', RUN_RECOVER);
+    throw new RotationError(
+      'bad-event',
+      'The pending version holds a token of an earlier rotation.',
+      RECOVER_THEN_ROTATE,
+    );
   }
   await promote(run, promotionOf(run, pending.value, current, rotationId));
 }

@@ -1,8 +1,9 @@
+import { type Advice, RUN_DOCTOR } from '../advice';
 import { HOUR, isoTime } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { prefixOf, withListing } from '../enkryptify/tokens';
 import type { Liveness } from '../enkryptify/workspace';
-import { hasCode, RUN_DOCTOR, type Trouble, troubleOf } from '../errors';
+import { hasCode, type Trouble, troubleOf } from '../errors';
 import { requireToken, withJournalDetails } from '../evidence/current-token';
 import { findStrays } from '../evidence/find-strays';
 import { traceToken, type View } from '../run';
@@ -59,7 +60,7 @@ export async function status(view: View): Promise<Health> {
 }
 
 /** Loads the journal. If it cannot be used, this says why, since the token can be reported on without it. */
-export async function openJournal({ journal }: Pick<View, 'journal'>): Promise<Trouble | undefined> {
+export async function openJournal({ journal }: Pick<View, 'journal'>): Promise<(Trouble & Advice) | undefined> {
   try {
     await journal.load();
     // A journal that was deleted reads like one that is empty. Only a write tells them apart.
@@ -142,7 +143,7 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
     return {
       token: error.code === 'unfilled' ? 'unfilled' : 'invalid',
       strays: state.strays,
-      problem: error.message,
+      problem: error.problem,
       trouble: troubleOf(error),
     };
   }
@@ -157,7 +158,8 @@ function lastFailure(
   const rotationId = rotation.phase === 'idle' ? blockingVersion(labels) : rotation.id;
   if (memory.failure && memory.failure.rotationId === rotationId) return memory.failure;
   if (!rotationId || !backOff || (rotation.phase === 'idle' && backOff.at < (labels.changedAt ?? 0))) return undefined;
-  return { rotationId, problem: backOff.why, nextStep: backOff.nextStep ?? RUN_DOCTOR };
+  const { why: problem, nextStep, remedy, section } = backOff;
+  return { rotationId, problem, ...(nextStep ? { nextStep, remedy, section } : RUN_DOCTOR) };
 }
 
 function hours(ms: number): number {

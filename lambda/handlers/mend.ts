@@ -1,3 +1,4 @@
+import { advise } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
 import type { Liveness } from '../enkryptify/workspace';
@@ -72,7 +73,10 @@ async function undoStaleSave(
   respectBackOff(run, attempt, byOperator);
   const problem = 'A token that rotation had replaced was saved over its successor.';
   const rotation = withNote(run, promotionOf(run, before, current), 'a replaced token was saved over its successor');
-  await beginRestore(run, rotation, attempt, { problem, nextStep: 'Stop whatever keeps saving the old value.' });
+  await beginRestore(run, rotation, attempt, {
+    problem,
+    ...advise('repair', 'Stop whatever keeps saving the old value.'),
+  });
   await promote(run, rotation);
   return `${problem} Put the live token ${showValue(before)} back.`;
 }

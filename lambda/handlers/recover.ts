@@ -1,6 +1,7 @@
+import { type Advice, advise, RUN_RECOVER } from '../advice';
 import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
-import { hasCode, isTransient, RESTORE_A_TOKEN, RUN_RECOVER, TransientError, type Trouble, troubleOf } from '../errors';
+import { hasCode, isTransient, TransientError, type Trouble, troubleOf } from '../errors';
 import { findLiveToken } from '../evidence/find-live-token';
 import { clearPending, end } from '../rotation/end';
 import { promote, promotionOf } from '../rotation/promote';
@@ -17,10 +18,9 @@ import { type Health, type HealthReading, openJournal, readHealth } from './heal
 import { mend } from './mend';
 import { tidy } from './tidy';
 
-export interface Recovery extends Health {
+/** The advice is there if it could not finish. */
+export interface Recovery extends Health, Partial<Advice> {
   readonly actions: readonly string[];
-  /** What to do if it could not finish. */
-  readonly nextStep?: string;
 }
 
 /**
@@ -31,7 +31,7 @@ export async function recover(run: Run): Promise<Recovery> {
   const blocker = await openJournal(run);
   await run.journal.catchUp();
   const actions: string[] = [];
-  const troubles: Trouble[] = [];
+  const troubles: (Trouble & Advice)[] = [];
   /** Gives false when the later steps must not go on: the rotation is in doubt, or the check is to complete it. */
   const attempt = async (step: Promise<string | undefined>): Promise<boolean> => {
     try {
@@ -54,19 +54,22 @@ export async function recover(run: Run): Promise<Recovery> {
   const reading = await readHealth(run);
   const tidied = await tidy(run, reading).catch(() => ({ health: reading.health, actions: [] }));
   const { health } = tidied;
-  const reported = health.problems.map((text) => text.replace(` ${RESTORE_A_TOKEN}`, '')); // that has just been tried
-  const problems = [...new Set([...troubles.map(({ problem }) => problem), ...reported])];
+  const problems = [...new Set([...troubles.map(({ problem }) => problem), ...health.problems])];
   const last = troubles.at(-1);
-  const nextStep = last && nextStepAfter(last, health, loaded ? undefined : blocker);
-  return { ...health, blocker, actions: [...actions, ...tidied.actions], problems, nextStep };
+  const advice = last && adviceAfter(last, health, loaded ? undefined : blocker);
+  return { ...health, blocker, actions: [...actions, ...tidied.actions], problems, ...advice };
 }
 
-function nextStepAfter({ nextStep }: Trouble, health: Health, unreadJournal: Trouble | undefined): string {
+function adviceAfter({ nextStep, remedy, section }: Advice, health: Health, unreadJournal: Advice | undefined): Advice {
   // The journal may hold the live token, so none is to be created before it has been read.
-  if (unreadJournal) return `${unreadJournal.nextStep} Then run \`enkryptify-rotator recover\` again.`;
-  if (health.token !== 'live' || health.rotation === 'stuck') return nextStep;
+  if (unreadJournal) {
+    const again = `${unreadJournal.nextStep} Then run \`enkryptify-rotator recover\` again.`;
+    return advise(unreadJournal.remedy, again, unreadJournal.section);
+  }
+  if (health.token !== 'live' || health.rotation === 'stuck') return advise(remedy, nextStep, section);
   // The rotation that failed has been cleared away, so nothing will retry it.
-  return `${nextStep.replace(RUN_RECOVER, '')} Once the cause is gone, run \`enkryptify-rotator rotate\`.`.trim();
+  const thenRotate = 'Once the cause is gone, run `enkryptify-rotator rotate`.';
+  return remedy === 'recover' ? advise('rotate', thenRotate) : advise(remedy, `${nextStep} ${thenRotate}`, section);
 }
 
 async function restore(run: Run, { health, snapshot, current }: HealthReading): Promise<string | undefined> {
@@ -87,9 +90,7 @@ async function restore(run: Run, { health, snapshot, current }: HealthReading): 
   const unlessJournal = (error: unknown): void => {
     if (!hasCode(error, 'journal')) throw error;
   };
-  await beginRestore(run, rotation, attempt, { problem, nextStep: 'Run `enkryptify-rotator recover`.' }).catch(
-    unlessJournal,
-  );
+  await beginRestore(run, rotation, attempt, { problem, ...RUN_RECOVER }).catch(unlessJournal);
   await promote(run, rotation, true).catch(unlessJournal);
   return `${problem} Put the live token ${showValue(token)} back, from ${place}. The value that it replaced is now AWSPREVIOUS.`;
 }

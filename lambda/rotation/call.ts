@@ -1,8 +1,9 @@
+import { advise, RECOVER_THEN_ROTATE, RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
 import { ApiError, hasStatus } from '../enkryptify/client';
 import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
-import { messageOf, RESTORE_A_TOKEN, RotationError, RUN_RECOVER, TransientError, troubleOf } from '../errors';
+import { messageOf, RotationError, TransientError, troubleOf } from '../errors';
 import { tokenDead } from '../evidence/before-call';
 import { type Decision, decideAfterCall, noCredentialLeft } from '../evidence/lost-reply';
 import { type Run, traceToken, type View } from '../run';
@@ -121,7 +122,7 @@ export async function stopOrWait(
   const problem = 'was revoked by someone else during the rotation, and is not brought back.';
   return decision.currentIsDead
     ? new RotationError('token-dead', `Token ${showValue(rotation.oldToken)} ${problem}`, RESTORE_A_TOKEN)
-    : new RotationError('enkryptify', `The twin, the token that was not in use, ${problem}`, RUN_RECOVER);
+    : new RotationError('enkryptify', `The twin, the token that was not in use, ${problem}`, RECOVER_THEN_ROTATE);
 }
 
 export function requireTime({ clock }: Pick<View, 'clock'>): void {
@@ -142,7 +143,11 @@ async function call(
   const send = (bearer: string): Promise<Token> => {
     if (call.route === 'rotate') return run.enkryptify.rotate(bearer, call.id, beforeSend);
     if (attributes) return run.enkryptify.create(bearer, attributes, call.expiresIn, beforeSend);
-    throw new RotationError('journal', 'The journal holds an intent that does not say what to create.', RUN_RECOVER);
+    throw new RotationError(
+      'journal',
+      'The journal holds an intent that does not say what to create.',
+      RECOVER_THEN_ROTATE,
+    );
   };
   return run.workspace.authorized(credentials, send).catch((error: unknown) => {
     if (error instanceof ApiError) return error;
@@ -174,12 +179,21 @@ function explain({ config }: View, rotation: Calling, error: ApiError): Rotation
   if (!creating) return refusal;
   // It is not known whether a workspace has a limit of tokens, or with which status it would say so.
   const limit = 'If the workspace has reached a limit of tokens, revoke some that nothing uses.';
-  return new RotationError('enkryptify', refusal.problem, `${limit} If not: ${refusal.nextStep}`);
+  return new RotationError('enkryptify', refusal.problem, {
+    ...refusal.advice,
+    nextStep: `${limit} If not: ${refusal.advice.nextStep}`,
+  });
 }
 
 export function mayNotManage(hasManager: boolean, action: string, evidence: string): RotationError {
-  const [problem, nextStep] = hasManager
-    ? ['The manager may not change this token.', 'Give the manager a read-write token whose scope covers this one.']
-    : [`The token cannot ${action}.`, 'Deploy with a manager secret: set managerSecret and tokenName.'];
-  return new RotationError('enkryptify', `${problem} ${evidence}`, nextStep);
+  const [problem, advice] = hasManager
+    ? [
+        'The manager may not change this token.',
+        advise('repair', 'Give the manager a read-write token whose scope covers this one.'),
+      ]
+    : [
+        `The token cannot ${action}.`,
+        advise('deploy', 'Deploy with a manager secret: set managerSecret and tokenName.'),
+      ];
+  return new RotationError('enkryptify', `${problem} ${evidence}`, advice);
 }

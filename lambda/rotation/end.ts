@@ -4,8 +4,8 @@ import type { Run } from '../run';
 import { credentialsOf, isOwnVersion } from '../state/rotation';
 import { mergeStrays, notAmong, STRAY_ADVICE, withoutValue } from '../state/strays';
 import { type Ending, endRotation, keptAfter, type Reviewed, replaceStrays, straysAfter } from '../state/transitions';
+import { isStoreError } from '../store/errors';
 import type { Rotation } from '../store/journal-state';
-import { isStoreError } from '../store/secret';
 import { logAuditRecord } from './audit-record';
 import { revokeOurs } from './revoke';
 

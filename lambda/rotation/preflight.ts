@@ -1,7 +1,8 @@
 import { RotationError } from '../errors';
 import type { View } from '../run';
 import { invalid } from '../secret-value';
-import { type FilledVersion, isStoreError, type Snapshot } from '../store/secret';
+import { isStoreError } from '../store/errors';
+import type { FilledVersion, Snapshot } from '../store/secret';
 import { type Plan, plan } from './plan';
 
 /** A secret holds 65,536 bytes, and the next token and its id may be longer than these. */
@@ -24,6 +25,6 @@ async function proveWritable({ secret }: Pick<View, 'secret'>, current: FilledVe
     await secret.testRewrite(current);
   } catch (error) {
     if (!isStoreError(error, 'denied')) return;
-    throw new RotationError(error.code, `A new token could not be stored. ${error.problem}`, error.nextStep);
+    throw new RotationError(error.code, `A new token could not be stored. ${error.problem}`, error.advice);
   }
 }

@@ -9,10 +9,11 @@ import { tokenIn, withToken } from '../secret-value';
 import { wasKilledLately } from '../state/killed-values';
 import { baseOf, credentialsOf, ownVersionId, savedSince, withNote } from '../state/rotation';
 import { recordIssuedIfPossible } from '../state/transitions';
+import { isStoreError } from '../store/errors';
 import { shapeFor } from '../store/history';
 import { Overtaken } from '../store/journal';
 import type { Issued, Rotation } from '../store/journal-state';
-import { isStoreError, type Version } from '../store/secret';
+import type { Version } from '../store/secret';
 import { end } from './end';
 import { withId } from './save';
 

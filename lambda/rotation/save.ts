@@ -6,8 +6,9 @@ import type { RetryPolicy } from '../retry';
 import type { Run, View } from '../run';
 import { withToken } from '../secret-value';
 import { recordIssued } from '../state/transitions';
+import { isStoreError } from '../store/errors';
 import type { Issued } from '../store/journal-state';
-import { filled, isStoreError, type Version } from '../store/secret';
+import { filled, type Version } from '../store/secret';
 
 /** Enough to outlast any invocation. */
 const UNTIL_TIME_RUNS_OUT = 100;

@@ -1,3 +1,4 @@
+import { RECOVER_THEN_ROTATE } from '../advice';
 import { RotationError } from '../errors';
 import { requireToken } from '../evidence/current-token';
 import type { Run, View } from '../run';
@@ -40,8 +41,7 @@ async function requireStillWanted(view: View, id: string, current: FilledVersion
   const labels = await describeRotation(view, id);
   if (labels.rotationEnabled !== false && labels.current === current.id) return;
   const problem = labels.rotationEnabled === false ? 'Rotation is switched off' : 'AWSCURRENT has just moved';
-  const nextStep = 'To rotate, run `enkryptify-rotator recover` and then `enkryptify-rotator rotate`.';
-  throw new RotationError('rotation-over', `${problem}, so this rotation does not start.`, nextStep);
+  throw new RotationError('rotation-over', `${problem}, so this rotation does not start.`, RECOVER_THEN_ROTATE);
 }
 
 /**

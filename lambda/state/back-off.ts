@@ -1,3 +1,4 @@
+import { advise } from '../advice';
 import { DAY, isoTime, MINUTE } from '../clock';
 import { fingerprint } from '../enkryptify/tokens';
 import { RotationError, type Trouble } from '../errors';
@@ -33,14 +34,26 @@ export function failuresOf(context: Context, attempt: Attempt): number {
 }
 
 export function backOffOf(context: Context, attempt: Attempt, failures: number, trouble: Trouble): BackOff {
-  const { problem, nextStep } = trouble;
-  return { key: keyOf(context, attempt), failures, at: context.clock.now(), why: problem.slice(0, 1000), nextStep };
+  const { problem, nextStep, remedy, section } = trouble;
+  return {
+    key: keyOf(context, attempt),
+    failures,
+    at: context.clock.now(),
+    why: problem.slice(0, 1000),
+    nextStep,
+    remedy,
+    section,
+  };
 }
 
 /** The last guard, before each call: there must be room to store its result. */
 export function requireRoom({ journal, clock }: Context): void {
   if (entriesOfLastDay(journal.state, clock.now()).length <= MOST_BEFORE_CALL) return;
-  throw new RotationError('backing-off', 'The journal has no room for another attempt today.', 'Try again later.');
+  throw new RotationError(
+    'backing-off',
+    'The journal has no room for another attempt today.',
+    advise('wait', 'Try again later.'),
+  );
 }
 
 /** Throws if the attempt must wait. An operator's `recover` waits only for room in the journal. */
@@ -58,7 +71,11 @@ export function respectBackOff(context: Context, attempt: Attempt, byOperator = 
   const roomAt = Math.max(fullUntil, crowded ? failedAt + 2 ** ((entries.length - CROWDED) / 3) * MINUTE : 0);
   if (roomAt > now) {
     const problem = `The journal has taken ${entries.length} of the 100 entries that it can take in a day.`;
-    throw new RotationError('backing-off', `${problem} ${why}`.trim(), `Try again at ${isoTime(roomAt)}.`);
+    throw new RotationError(
+      'backing-off',
+      `${problem} ${why}`.trim(),
+      advise('wait', `Try again at ${isoTime(roomAt)}.`),
+    );
   }
 
   const usualMinutes = failures === 0 ? 0 : (WAITS_MINUTES[failures - 1] ?? 60);
@@ -67,6 +84,6 @@ export function respectBackOff(context: Context, attempt: Attempt, byOperator = 
   throw new RotationError(
     'backing-off',
     `After ${failures} failed attempts, the next waits until ${isoTime(until)}. The last failure: ${why}`,
-    'Once the cause is mended, run `enkryptify-rotator recover`, which does not wait.',
+    advise('recover', 'Once the cause is mended, run `enkryptify-rotator recover`, which does not wait.'),
   );
 }

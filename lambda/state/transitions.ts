@@ -18,6 +18,7 @@
  * A rotation ends only in one of the ways that `Ending` lists. "Cannot tell" is not among them (`recordFailure`).
  */
 
+import { RUN_RECOVER } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { type Trouble, troubleOf } from '../errors';
 import type { RetryPolicy } from '../retry';
@@ -53,7 +54,7 @@ export interface Reviewed {
 
 const NO_RESULT: Trouble = {
   problem: 'The last attempt recorded no result. The function may have died or timed out.',
-  nextStep: 'Run `enkryptify-rotator recover`.',
+  ...RUN_RECOVER,
 };
 
 /**

@@ -1,3 +1,4 @@
+import type { Advice } from '../advice';
 import type { Attributes, Lifetime, Token } from '../enkryptify/replies';
 
 /** A live token that is no longer wanted, or that may not be. It is reported until it is known to be dead. */
@@ -93,12 +94,11 @@ export interface Issued extends RotationBase {
 export type Rotation = Calling | Issued;
 
 /** The last attempts that failed. `key` stands for the deployment, token and rotation that they were made for. */
-export interface BackOff {
+export interface BackOff extends Partial<Advice> {
   readonly key: string;
   readonly failures: number;
   readonly at: number;
   readonly why: string;
-  readonly nextStep?: string;
 }
 
 /** Every journal entry holds the whole state, so a reader needs the newest one only. */

@@ -1,9 +1,11 @@
+import { advise, RUN_DOCTOR, SECTIONS } from '../advice';
 import { type Clock, DAY, MINUTE } from '../clock';
-import { RotationError, RUN_DOCTOR, TransientError } from '../errors';
+import { RotationError, TransientError } from '../errors';
 import type { RetryPolicy } from '../retry';
+import { isStoreError } from './errors';
 import { decode, type Entry, encode, JOURNAL_FORMAT } from './journal-format';
 import type { State } from './journal-state';
-import { isStoreError, type Secret, type Version } from './secret';
+import type { Secret, Version } from './secret';
 
 /** Someone else got there first, or what was read is out of date. The cure is to read again and decide again. */
 export class Overtaken extends TransientError {
@@ -91,10 +93,14 @@ export class Journal {
   private explain(error: unknown): unknown {
     if (!isStoreError(error, 'denied', 'refused', 'not-found')) return error;
     if (error.kind !== 'not-found') {
-      return new RotationError('journal', `The journal cannot be used. ${error.problem}`, error.nextStep);
+      return new RotationError('journal', `The journal cannot be used. ${error.problem}`, error.advice);
     }
-    const nextStep = 'Deploy again with a new journal, as the runbook shows under "The journal was deleted".';
-    return new RotationError('journal', `The journal ${this.secret.id} does not exist.`, nextStep);
+    const nextStep = `Deploy again with a new journal, as the runbook shows under "${SECTIONS.journal}".`;
+    return new RotationError(
+      'journal',
+      `The journal ${this.secret.id} does not exist.`,
+      advise('deploy', nextStep, SECTIONS.journal),
+    );
   }
 
   private get next(): number {
@@ -133,12 +139,15 @@ function parseEntry(version: Version): Entry | undefined {
   }
   if (typeof entry?.format === 'number' && entry.format > JOURNAL_FORMAT) {
     const problem = `The journal has format ${entry.format}, and this function reads up to ${JOURNAL_FORMAT}.`;
-    throw new RotationError('journal', problem, 'Deploy the newer release that wrote it.');
+    throw new RotationError('journal', problem, advise('deploy', 'Deploy the newer release that wrote it.'));
   }
   if (entry?.format === JOURNAL_FORMAT && entry.state && version.id === versionId(entry.n ?? 0)) return entry as Entry;
   throw new RotationError(
     'journal',
     `Version ${version.id} of the journal secret is not a journal entry.`,
-    'Check JOURNAL_SECRET_ARN. If someone saved the journal by hand, move its AWSCURRENT back to the last entry.',
+    advise(
+      'repair',
+      'Check JOURNAL_SECRET_ARN. If someone saved the journal by hand, move its AWSCURRENT back to the last entry.',
+    ),
   );
 }

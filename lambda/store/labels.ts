@@ -1,3 +1,4 @@
+import { advise } from '../advice';
 import type { Clock } from '../clock';
 import { quote, RotationError } from '../errors';
 import { retry } from '../retry';
@@ -27,7 +28,7 @@ class NotPending extends RotationError {
       labels.versions.includes(versionId)
         ? `Version ${quote(versionId)} is not AWSPENDING: its rotation is over.`
         : `The secret has no labelled version ${quote(versionId)}: its rotation is unknown or was abandoned.`,
-      'Start a new one with `enkryptify-rotator rotate`.',
+      advise('rotate', 'Start a new one with `enkryptify-rotator rotate`.'),
     );
   }
 }

@@ -1,8 +1,8 @@
 import type * as sdk from '@aws-sdk/client-secrets-manager';
 import { type Clock, SECOND, timeoutMs } from '../clock';
-import { messageOf, RotationError, RUN_DOCTOR, WAIT_FOR_RETRY } from '../errors';
 import { type RetryPolicy, retry } from '../retry';
 import { parseSecretValue, type StoredToken, unfilled } from '../secret-value';
+import { isStoreError, StoreError } from './errors';
 
 export interface Operations {
   DescribeSecret: [sdk.DescribeSecretRequest, sdk.DescribeSecretResponse];
@@ -55,60 +55,23 @@ export interface Snapshot {
   readonly current?: Version;
 }
 
-type StoreErrorKind = 'not-found' | 'conflict' | 'denied' | 'refused' | 'transient';
-
-/** Matched against the error's name, followed by the operation. */
-const KINDS: readonly [RegExp, StoreErrorKind][] = [
-  [/^ResourceNotFound/, 'not-found'],
-  [/^(ResourceExists|InvalidParameter.* UpdateSecretVersionStage)/, 'conflict'],
-  [/^(AccessDenied|DecryptionFailure|EncryptionFailure|KMS|UnrecognizedClient|ExpiredToken)/, 'denied'],
-  [/^(InvalidRequest|InvalidParameter|LimitExceeded|Validation|PreconditionNotMet)/, 'refused'],
-];
-
-class StoreError extends RotationError {
-  readonly kind: StoreErrorKind;
-  override readonly transient: boolean;
-
-  constructor(operation: string, secretId: string, cause: unknown) {
-    const name = cause instanceof Error ? cause.name : 'Error';
-    const kind = KINDS.find(([pattern]) => pattern.test(`${name} ${operation}`))?.[1] ?? 'transient';
-    const reason = `${name}: ${messageOf(cause).replace(/\.?$/, '.')}`;
-    const problem = `${operation} on ${secretId} failed with ${reason}`;
-    super('secrets-manager', problem, cureFor(kind, reason, operation, secretId));
-    this.kind = kind;
-    this.transient = kind === 'transient' || kind === 'conflict';
-  }
-}
-
-function cureFor(kind: StoreErrorKind, reason: string, operation: string, secretId: string): string {
-  if (kind === 'transient' || kind === 'conflict') return WAIT_FOR_RETRY;
-  if (/KMS|cryptionFailure/i.test(reason)) {
-    return "Check that the secret's KMS key is enabled, is not scheduled for deletion, and may be used by the function's role.";
-  }
-  if (kind === 'denied') {
-    return `Allow secretsmanager:${operation} to the function's role, and check that the secret's policy does not deny it.`;
-  }
-  if (/(marked|scheduled) for deletion/i.test(reason)) {
-    return `Restore it with \`aws secretsmanager restore-secret --secret-id ${secretId}\`.`;
-  }
-  return kind === 'not-found' ? 'Check that the secret exists.' : RUN_DOCTOR;
-}
-
-export function isStoreError(error: unknown, ...kinds: StoreErrorKind[]): error is StoreError {
-  return error instanceof StoreError && kinds.includes(error.kind);
-}
-
 type Label = 'AWSCURRENT' | 'AWSPENDING';
 const NO_SUCH_VERSION = 'enkryptify-rotator-permission-test';
 
 const USUAL: RetryPolicy = { tries: (error) => (isStoreError(error, 'transient') ? 5 : 1) };
 
+/** How secrets are reached, and whose role that uses, in words. */
+export interface Access {
+  readonly api: SecretsApi;
+  readonly clock: Clock;
+  readonly role: string;
+}
+
 /** One secret. Every call here is safe to repeat, and is repeated after a transient failure. */
 export class Secret {
   constructor(
     readonly id: string,
-    private readonly api: SecretsApi,
-    private readonly clock: Clock,
+    private readonly access: Access,
     /** Secrets Manager's proof that a Put belongs to a rotation. It is sent with that rotation's version only. */
     private readonly rotation?: { readonly versionId?: string; readonly token?: string },
   ) {}
@@ -218,9 +181,9 @@ export class Secret {
     input: Operations[K][0],
     policy: RetryPolicy = USUAL,
   ): Promise<Operations[K][1]> {
-    return retry(this.clock, policy, () =>
-      this.api(operation, input, timeoutMs(this.clock, 5 * SECOND)).catch((cause: unknown) => {
-        throw new StoreError(operation, this.id, cause);
+    return retry(this.access.clock, policy, () =>
+      this.access.api(operation, input, timeoutMs(this.access.clock, 5 * SECOND)).catch((cause: unknown) => {
+        throw new StoreError({ operation, secretId: this.id, role: this.access.role }, cause);
       }),
     );
   }

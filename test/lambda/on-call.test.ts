@@ -70,7 +70,7 @@ describe('recover puts back a live token', () => {
     scene.save('junk');
     scene.save('{"more": "junk"}');
     expect((await scene.act('doctor')).blockers).toEqual([
-      { problem: saying(`live token .* is in ${place}`), nextStep: saying(/recover/) },
+      { problem: saying(`live token .* is in ${place}`), nextStep: saying(/recover/), remedy: 'recover' },
     ]);
     expect(await scene.act('recover')).toMatchObject({
       token: 'live',
@@ -180,18 +180,18 @@ describe('doctor and status', () => {
       'is deleted',
       (scene) => scene.world.secrets.secrets.delete('ci/journal'),
       /journal .* does not exist/,
-      /new journal/,
+      { nextStep: saying(/new journal/), remedy: 'deploy', section: 'The journal was deleted' },
     ],
     [
       'may not be written',
       (scene) => inject(scene.world, journalPut, awsError('AccessDeniedException'), Infinity),
       /journal cannot be used/,
-      /Allow secretsmanager:PutSecretValue/,
+      { nextStep: saying(/Allow secretsmanager:PutSecretValue/), remedy: 'repair' },
     ],
-  ])('name the cause and the cure when an empty journal %s', async (_name, spoil, problem, nextStep) => {
+  ])('name the cause and the cure when an empty journal %s', async (_name, spoil, problem, advice) => {
     const scene = setUp();
     spoil(scene);
-    const blocker = { problem: saying(problem), nextStep: saying(nextStep) };
+    const blocker = { problem: saying(problem), ...advice };
     expect([(await scene.act('doctor')).blockers, (await scene.act('status')).blocker]).toEqual([[blocker], blocker]);
     await scene.rotate();
     expect(await scene.act('status')).toMatchObject({
