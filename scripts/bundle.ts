@@ -25,6 +25,9 @@ const trim: Plugin = {
   setup(bundler) {
     for (const filter of UNUSED) bundler.onResolve({ filter }, ({ path }) => ({ path, namespace: 'unused' }));
     bundler.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'module.exports = {}' }));
+    bundler.onResolve({ filter: /\/node-config-provider\/configLoader$/ }, () => ({
+      path: join(ROOT, 'scripts/lambda-settings.ts'),
+    }));
     // undici ships its HTTP parser twice. The one without SIMD runs everywhere.
     bundler.onResolve({ filter: /llhttp_simd-wasm/ }, ({ path, resolveDir }) => ({
       path: join(resolveDir, path.replace('_simd', '')),
