@@ -8,6 +8,15 @@ Dispatcher.prototype.connect = connect; // as the index does; a proxy's tunnel n
 
 let agent: Dispatcher | undefined;
 
+/** The proxy in a variable, or '' for none. As in curl and the AWS CLI, `host:port` means `http://host:port`. */
+function proxyIn(variable: string): string {
+  const value = (process.env[variable.toLowerCase()] || process.env[variable] || '').trim();
+  const url = !value || value.includes('://') ? value : `http://${value}`;
+  // The value is not shown, since it may hold a password.
+  if (url && !URL.canParse(url)) throw new Error(`${variable} is not a URL such as http://proxy.example.com:3128`);
+  return url;
+}
+
 /** Enkryptify through undici, by way of HTTPS_PROXY unless NO_PROXY says otherwise. */
 export const undiciHttp: Http = ({ method, url, headers, body, timeoutMs, maxBytes }) =>
   new Promise((resolve, reject) => {
@@ -46,9 +55,9 @@ export const undiciHttp: Http = ({ method, url, headers, body, timeoutMs, maxByt
       onResponseError: (_controller, error) => end(error),
     };
     try {
-      agent ??= new EnvHttpProxyAgent();
+      agent ??= new EnvHttpProxyAgent({ httpProxy: proxyIn('HTTP_PROXY'), httpsProxy: proxyIn('HTTPS_PROXY') });
       agent.dispatch({ origin: url.origin, path: url.pathname, method, headers, body }, handler);
     } catch (error) {
-      end(new Error(`HTTPS_PROXY or the request is malformed: ${(error as Error).message}`));
+      end(new Error(`the proxy or the request is malformed: ${(error as Error).message}`));
     }
   });

@@ -1,4 +1,4 @@
-import { copyFileSync, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { copyFileSync, mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -34,7 +34,7 @@ test('a write that Secrets Manager never answers is timed out and repeated', asy
   expect([await scene.rotate(), hang.hits, scene.works()]).toEqual([{}, 1, true]);
 });
 
-test('the trimmed undici still goes through a proxy', async () => {
+test('the trimmed undici still goes through a proxy, given as host:port', async () => {
   const tunnels = [];
   const proxy = createServer().on('connect', (request, socket) => {
     tunnels.push(request.url);
@@ -46,7 +46,20 @@ test('the trimmed undici still goes through a proxy', async () => {
   });
   await new Promise((resolve) => proxy.listen(0, '127.0.0.1', resolve));
   onTestFinished(() => proxy.close());
-  const scene = await setUpLocal({ env: { HTTP_PROXY: `http://127.0.0.1:${proxy.address().port}` } });
+  const scene = await setUpLocal({ env: { HTTP_PROXY: `127.0.0.1:${proxy.address().port}` } });
   expect(await scene.rotate()).toEqual({});
   expect(new Set(tunnels)).toEqual(new Set([new URL(scene.box.apiUrl).host]));
+});
+
+test('the trimmed SDK takes its settings from the environment, and looks in no file', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'aws-config-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  // The SDK refuses FIPS together with an endpoint of our own, so nothing would be sent if it read this.
+  writeFileSync(join(folder, 'config'), '[default]\nuse_fips_endpoint = true\n');
+  const env = { AWS_CONFIG_FILE: join(folder, 'config'), AWS_SDK_UA_APP_ID: 'ours', AWS_USE_DUALSTACK_ENDPOINT: '?' };
+  const { box, fn } = await setUpLocal({ env });
+  const userAgents = [];
+  inject(box, (call) => !userAgents.push(call.userAgent));
+  expect((await fn.invoke({ action: 'status' })).result).toMatchObject({ token: 'live' });
+  expect(userAgents[0]).toContain('app/ours');
 });

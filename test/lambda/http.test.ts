@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { connect } from 'node:net';
 import { expect, onTestFinished, test, vi } from 'vitest';
 
 async function listen(onRequest) {
@@ -13,7 +12,7 @@ async function listen(onRequest) {
 /** A new module each time, since its agent reads the proxy variables once. */
 async function post(url, options = {}, env = {}) {
   for (const name of ['HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY']) {
-    vi.stubEnv(name, env[name]).stubEnv(name.toLowerCase(), undefined);
+    vi.stubEnv(name, env[name]).stubEnv(name.toLowerCase(), env[name.toLowerCase()]);
   }
   onTestFinished(() => vi.unstubAllEnvs());
   vi.resetModules();
@@ -58,21 +57,41 @@ test.each([
   expect([reply.status, reply.text.trim(), reply.cutShort]).toEqual([201, '{"token"', expect.stringMatching(why)]);
 });
 
-test('HTTPS_PROXY is used, unless NO_PROXY says otherwise', async () => {
-  const target = await listen();
+/** A proxy that refuses every tunnel, and a URL to ask it for. What counts is the way that a request took. */
+async function setUpProxy() {
+  const [target, proxy] = [await listen(), await listen()];
   const tunnels = [];
-  const proxy = await listen();
-  proxy.on('connect', (request, socket) => {
-    tunnels.push(request.url);
-    const onward = connect(target.address().port, '127.0.0.1', () => socket.write('HTTP/1.1 200 OK\r\n\r\n'));
-    socket
-      .on('error', () => {})
-      .pipe(onward.on('error', () => {}))
-      .pipe(socket);
+  proxy.on('connect', ({ url, headers }, socket) => {
+    tunnels.push([url, atob(headers['proxy-authorization']?.slice('Basic '.length) ?? '')]);
+    socket.end('HTTP/1.1 403 Forbidden\r\n\r\n');
   });
-  // The target speaks no TLS, so both requests fail; what counts is the way that they took.
-  const url = target.url.replace('http:', 'https:');
-  await expect(post(url, {}, { HTTPS_PROXY: proxy.url })).rejects.toMatchObject({ sent: false });
-  await expect(post(url, {}, { HTTPS_PROXY: proxy.url, NO_PROXY: '127.0.0.1' })).rejects.toMatchObject({ sent: false });
-  expect(tunnels).toEqual([new URL(url).host]);
+  const { host } = new URL(target.url);
+  return { host, url: `https://${host}`, port: proxy.address().port, tunnels };
+}
+
+test.each([
+  ['a URL', (port) => ({ HTTPS_PROXY: `http://127.0.0.1:${port}` }), ''],
+  ['address:port', (port) => ({ HTTPS_PROXY: `127.0.0.1:${port}` }), ''],
+  ['name:port, which looks like a scheme', (port) => ({ https_proxy: `localhost:${port}` }), ''],
+  ['user:password@address:port', (port) => ({ HTTPS_PROXY: `me:p%40ss@127.0.0.1:${port}` }), 'me:p@ss'],
+  ['with spaces around it', (port) => ({ HTTPS_PROXY: ` 127.0.0.1:${port}\n` }), ''],
+  ['beside an empty https_proxy', (port) => ({ HTTPS_PROXY: `127.0.0.1:${port}`, https_proxy: '' }), ''],
+  ['in HTTP_PROXY alone', (port) => ({ HTTP_PROXY: `127.0.0.1:${port}` }), ''],
+])('a proxy is used: %s', async (_name, variables, login) => {
+  const { host, url, port, tunnels } = await setUpProxy();
+  await expect(post(url, {}, variables(port))).rejects.toMatchObject({ sent: false });
+  expect(tunnels).toEqual([[host, login]]);
+});
+
+test('NO_PROXY exempts a host', async () => {
+  const { url, port, tunnels } = await setUpProxy();
+  const env = { HTTPS_PROXY: `127.0.0.1:${port}`, NO_PROXY: '127.0.0.1' };
+  await expect(post(url, {}, env)).rejects.toThrow(/SSL|TLS/); // the target was reached, and speaks no TLS
+  expect(tunnels).toEqual([]);
+});
+
+test.each(['HTTPS_PROXY', 'HTTP_PROXY'])('a malformed %s is named, and not shown', async (name) => {
+  const { url } = await setUpProxy();
+  const message = expect.stringMatching(new RegExp(`^(?!.*hunter2).* ${name} is not a URL`));
+  await expect(post(url, {}, { [name]: 'me:hunter2@127.0.0.1:port' })).rejects.toMatchObject({ sent: false, message });
 });
