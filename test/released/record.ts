@@ -1,16 +1,15 @@
-import { execFileSync } from 'node:child_process';
-import { buildFunction } from '../support/build-function';
 import { diesAfter, inject, isWrite, lostReply } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
 import { DAY } from '../support/virtual-time';
-
-/** The commit that released journal format 1. */
-export const RELEASE = 'd1079c2';
+import { buildRelease } from './releases';
 
 /** `meddle` runs just after the new token is stored as AWSPENDING. */
 const MODES = {
   single: {},
   'single, with a lost reply': { before: 1, loses: 'rotate' },
+  'single, with the JWT alone': { standby: false, loses: 'rotate' },
+  'single, with two lost replies': { loses: 'rotate', times: 2 },
+  'single, with a lost standby token': { loses: 'create' },
   manager: { manager: true, token: { permission: 'read' } },
   'alternating, first': { strategy: 'alternating' },
   'alternating, first, with a lost reply': { strategy: 'alternating', loses: 'create' },
@@ -24,29 +23,27 @@ const MODES = {
 };
 
 /** Kills the released function after each write of a rotation in turn, and gives what each death left. */
-export async function recordDeaths() {
-  const released = await buildFunction((path) =>
-    execFileSync('git', ['show', `${RELEASE}:${path}`], { encoding: 'utf8' }),
-  );
+export async function recordDeaths(version) {
+  const released = await buildRelease(version);
   const states = [];
   for (const [mode, options] of Object.entries(MODES)) {
     for (const idOnRotate of ['changed', 'kept']) {
       for (let write = 0; ; write++) {
         const state = await dieAt(released, { ...options, switches: { idOnRotate } }, write);
         if (!state) break;
-        states.push({ name: `${mode}, id ${idOnRotate}, write ${write + 1}`, idOnRotate, ...state });
+        states.push({ name: `${mode}, id ${idOnRotate}, write ${write + 1}`, version, idOnRotate, ...state });
       }
     }
   }
   return states;
 }
 
-async function dieAt(released, { before = 0, loses, meddle, ...options }, write) {
+async function dieAt(released, { before = 0, loses, times, meddle, ...options }, write) {
   const scene = setUp(options);
   const { world } = scene;
   world.handler = released;
   for (let i = 0; i < before; i++) await scene.rotate().then(() => world.pass(DAY));
-  if (loses) inject(world, loses, lostReply);
+  if (loses) inject(world, loses, lostReply, times);
   let writes = 0;
   const death = inject(world, (call) => isWrite(call) && writes++ === write, diesAfter);
   scene.begin();

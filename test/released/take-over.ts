@@ -3,6 +3,7 @@ import { awsError, inject } from '../support/faults';
 import { tokenOf } from '../support/scene';
 import { MINUTE } from '../support/virtual-time';
 import { World } from '../support/world';
+import { roleAllows } from './releases';
 
 function restore({ now, idOnRotate, secrets, tokens, jwts }) {
   const world = new World({ idOnRotate }, 2);
@@ -28,9 +29,8 @@ export async function takeOver(state, by) {
   const { tokens } = world.enkryptify;
   const deployment = { secret: world.secrets.find('ci'), env: state.env };
   const journal = world.secrets.find('ci/journal');
-  const released = ({ name, input }) =>
-    /^(Get|Put)/.test(name) || (input.SecretId === deployment.secret.arn && /^(Describe|Update)/.test(name));
-  inject(world, (call) => call.service === 'aws' && !released(call), awsError('AccessDeniedException'), Infinity);
+  const isDenied = (call) => call.service === 'aws' && !roleAllows(state.version ?? '0.1.0', state.env, call);
+  inject(world, isDenied, awsError('AccessDeniedException'), Infinity);
   const act = async (action) => (await world.invoke(deployment, { action })).result;
 
   await world.pass(5 * MINUTE);

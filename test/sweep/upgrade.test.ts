@@ -1,13 +1,19 @@
-import { spawnSync } from 'node:child_process';
-import { expect, test } from 'vitest';
-import { RELEASE, recordDeaths } from '../released/record';
+import { describe, expect, test } from 'vitest';
+import { recordDeaths } from '../released/record';
+import { isInClone, RELEASES } from '../released/releases';
 import { takeOver } from '../released/take-over';
 
-const hasHistory = spawnSync('git', ['cat-file', '-e', RELEASE]).status === 0;
-
-// A shallow clone lacks the commit. `test/released/format-1.test.ts` covers the same from fixtures.
-test.skipIf(!hasHistory)("the released function is killed at each write, and today's takes over", async () => {
-  const states = await recordDeaths();
-  expect(states.length).toBeGreaterThan(100);
-  for (const state of states) await takeOver(state, 'check');
+// In a shallow clone, `test/released/format-1.test.ts` still covers the first release, from fixtures.
+describe.each(Object.keys(RELEASES))('version %s', (version) => {
+  test.skipIf(!isInClone(version))("is killed at each write, and today's function takes over", async () => {
+    const states = await recordDeaths(version);
+    expect(states.length).toBeGreaterThan(100);
+    for (const state of states) {
+      for (const by of ['check', 'retry']) {
+        await takeOver(state, by).catch((error) => {
+          throw Object.assign(error, { message: `${state.name}, then the ${by}: ${error.message}` });
+        });
+      }
+    }
+  });
 });

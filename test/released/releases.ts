@@ -1,0 +1,22 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { buildFunction } from '../support/build-function';
+
+const ON_SECRET_AND_JOURNAL = ['GetSecretValue', 'PutSecretValue'];
+
+/** Each release's commit, and what its role may do to the rotating secret. */
+export const RELEASES = {
+  '0.1.0': { commit: 'd1079c2', onSecret: ['DescribeSecret', 'UpdateSecretVersionStage'] },
+  '0.2.0': { commit: 'f1f357e', onSecret: ['DescribeSecret', 'UpdateSecretVersionStage', 'ListSecretVersionIds'] },
+};
+
+/** A shallow clone lacks the commits. */
+export const isInClone = (version) => spawnSync('git', ['cat-file', '-e', RELEASES[version].commit]).status === 0;
+
+export const buildRelease = (version) =>
+  buildFunction((path) => execFileSync('git', ['show', `${RELEASES[version].commit}:${path}`], { encoding: 'utf8' }));
+
+/** Whether a release's role allows a call to Secrets Manager. */
+export function roleAllows(version, { SECRET_ARN, MANAGER_SECRET_ARN }, { name, input: { SecretId } }) {
+  if (SecretId === MANAGER_SECRET_ARN) return name === 'GetSecretValue';
+  return ON_SECRET_AND_JOURNAL.includes(name) || (SecretId === SECRET_ARN && RELEASES[version].onSecret.includes(name));
+}
