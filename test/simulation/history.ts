@@ -29,7 +29,7 @@ export const OPERATOR = {
   },
 };
 
-const outage = fc.record({
+export const outage = fc.record({
   of: fc.constantFrom(...Object.keys(OUTAGES), 'no connection', 'aws', 'aws', 'aws writes'),
   /** It starts at this call of the rotation, or just after the rotate call has taken effect, whose reply it swallows. */
   from: fc.oneof(fc.nat(30), fc.constant('rotate')),
@@ -54,16 +54,17 @@ const episode = fc.record({
 });
 
 const answers = Object.entries(SWITCHES).map(([name, values]) => [name, fc.constantFrom(...values)]);
+export const switches = fc.record({
+  ...Object.fromEntries(answers),
+  routes: fc.constant('all'),
+  repeatedPut: fc.constant('ignored'),
+  lastChangedOnRotationStart: fc.constant('moved'),
+});
 
 /** A deployment, an answer to each unknown, and up to 19 rotations with what goes wrong in each. */
 export const history = fc.record({
   seed: fc.noShrink(fc.noBias(fc.integer())),
-  switches: fc.record({
-    ...Object.fromEntries(answers),
-    routes: fc.constant('all'),
-    repeatedPut: fc.constant('ignored'),
-    lastChangedOnRotationStart: fc.constant('moved'),
-  }),
+  switches,
   strategy: fc.constantFrom('single', 'alternating'),
   manager: fc.boolean(),
   expiresIn: fc.constantFrom('30d', '6m'),

@@ -1,31 +1,11 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { OUTAGES } from '../../sandbox/enkryptify';
-import { json } from '../../sandbox/wire';
-import { awsError, FAULTS, isWrite, status } from '../support/faults';
+import { isWrite } from '../support/faults';
 import { setUp } from '../support/scene';
 import { DAY, MINUTE, SECOND } from '../support/virtual-time';
 import { history, OPERATOR } from './history';
 import { checkAlways, checkAtRest, checkOutput } from './promises';
-
-const isAws = (call) => call.service === 'aws';
-const CHAOS = [
-  ...Object.values(FAULTS),
-  (call) => (isAws(call) ? awsError('ThrottlingException')() : status(429, { 'retry-after': '2' })()),
-  (call) => (isAws(call) ? awsError('ThrottlingException')() : status(429, { 'retry-after': '40' })()),
-  (call) => (isAws(call) ? awsError('AccessDeniedException')() : 'not-sent'),
-  (call) => (isAws(call) ? undefined : json(500, { message: `Could not handle ${call.input.bearer}` })),
-  (call, effect) => (isAws(call) ? undefined : effect() && OUTAGES['firewall 403']()),
-  (_call, effect) => effect() && 'hang',
-];
-
-/** What a call gets during an outage, or nothing if that outage spares it. */
-function duringOutage(kind, call) {
-  if (kind === 'aws' || kind === 'aws writes') {
-    return isAws(call) && (kind === 'aws' || isWrite(call)) ? awsError('InternalServiceError')() : undefined;
-  }
-  return isAws(call) ? undefined : (OUTAGES[kind]?.() ?? 'not-sent');
-}
+import { ServiceFaults } from './service-faults';
 
 export const noTotals = () => ({ rotations: 0, faults: 0, outages: 0, invocations: 0 });
 
@@ -61,7 +41,7 @@ async function play(run, plan) {
   const { env } = deployment;
   const startedAt = world.time.now;
   if (plan.switchStrategy) env.ROTATION_STRATEGY = env.ROTATION_STRATEGY === 'single' ? 'alternating' : 'single';
-  Object.assign(run, { cached: run.current(), operatorsToken: undefined, revoked: false, outageEnd: 0 });
+  Object.assign(run, { cached: run.current(), operatorsToken: undefined, revoked: false });
   for (const list of [world.logs, world.metrics, world.outcomes, world.calls]) list.length = 0;
   assert.ok(run.works(), 'the token expired while its schedule ran');
 
@@ -97,24 +77,9 @@ async function storm(run, plan) {
   const { world, deployment } = run;
   const later = (ms, action) => world.time.sleep(ms).then(action);
   const broken = [];
-  let calls = 0;
-  let faultsPerHundred = plan.faultsPerHundred;
-  const answer = (call, effect) => {
-    const from = run.outageEnd === 0 && plan.outage?.from;
-    if (from === calls++ || from === call.name) {
-      run.outageEnd = world.time.now + plan.outage.ms;
-      run.totals.outages++;
-      if (from === call.name && !plan.outage.of.startsWith('aws')) return void effect();
-    }
-    const refusal = world.time.now < run.outageEnd && duringOutage(plan.outage.of, call);
-    if (refusal) return refusal;
-    if (world.random() * 100 >= faultsPerHundred) return effect();
-    run.totals.faults++;
-    return CHAOS[Math.floor(world.random() * CHAOS.length)](call, effect, call.life.kill);
-  };
-  world.secrets.lagMs = () => (world.random() < 0.3 ? world.random() * plan.staleMs : 0);
+  run.faults = new ServiceFaults(world, plan, run.totals);
   world.intercept = (call, effect) => {
-    const reply = answer(call, effect);
+    const reply = run.faults.answer(call, effect);
     try {
       if (isWrite(call)) checkAlways(run);
     } catch (error) {
@@ -136,8 +101,7 @@ async function storm(run, plan) {
       later(plan.operatorAfterMs, () => OPERATOR[plan.operator](run)),
     ]),
   );
-  faultsPerHundred = 0;
-  run.outageEnd ||= 1; // one that has not begun by now does not come
+  run.faults.stop();
   await world.pass(10 * SECOND);
   run.earlierEvents = run.events;
   if (broken[0]) throw broken[0];
@@ -146,13 +110,13 @@ async function storm(run, plan) {
 /** Checks and retries go on through an outage, further and further apart so that days of it stay quick to run. */
 async function sitOutOutage(run, plan) {
   const { world, deployment } = run;
-  for (let gapMs = 5 * MINUTE; world.time.now + gapMs < run.outageEnd; gapMs *= 5) {
+  for (let gapMs = 5 * MINUTE; world.time.now + gapMs < run.faults.outageEnd; gapMs *= 5) {
     await world.pass(gapMs);
     await world.invoke(deployment, { action: 'check' });
     if (plan.retries && run.secret.rotation.running) await run.retry();
     if (gapMs > 5 * MINUTE) world.memories.clear(); // Lambda recycles the function
   }
-  await world.pass(run.outageEnd - world.time.now);
+  await world.pass(run.faults.outageEnd - world.time.now);
 }
 
 function revokeOnPurpose(run) {

@@ -1,7 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { mutant } from '../simulation/mutant';
 import { simulate } from '../simulation/simulate';
-import { buildFunction } from '../support/build-function';
 
 // The function and its mutants meet the same histories, so a mutant's failure is its own.
 const SEED = 1;
@@ -11,15 +10,6 @@ test('every promise holds through random histories', async () => {
   const { rotations, faults, outages } = await simulate({ histories: HISTORIES, seed: SEED });
   expect(Math.min(rotations, faults, outages)).toBeGreaterThan(900);
 });
-
-/** The function with one piece of its source replaced. */
-function mutant(file, safeguard, without) {
-  expect(readFileSync(file, 'utf8')).toContain(safeguard);
-  return buildFunction((path) => {
-    const source = readFileSync(path, 'utf8');
-    return path === file ? source.replace(safeguard, without) : source;
-  });
-}
 
 test.each([
   [

@@ -1,0 +1,63 @@
+import { isChange, isWrite } from '../../support/faults';
+import { DAY } from '../../support/virtual-time';
+import { rightsOf } from './team';
+
+export const isStandby = ({ name }) => name.startsWith('enkryptify-rotator standby');
+
+/** Carries out a function's call, and judges what it did. It goes by who made, stored and revoked each token. */
+export function watch(run, call, effect) {
+  const team = run.teams.find(({ deployment }) => deployment === call.deployment);
+  adoptIfRotating(team, call.life.event);
+  if (!isWrite(call)) return effect();
+
+  const before = team.current;
+  const target = isChange(call) && run.tokens.live().find(({ id }) => id === call.input.id)?.value;
+  const reply = effect();
+  if (target && !run.tokens.byValue(target)) judgeKill(run, team, target);
+  if (reply.status === 201) noteMade(run, team, JSON.parse(reply.body).token);
+  if (reply.status === 200 && call.input.SecretString) run.noteWritten(call.input.SecretString);
+  if (team.current !== before) judgeHandOver(run, team, before, call.life.event);
+  return reply;
+}
+
+/** What a person leaves in AWSCURRENT until a rotation starts is their decision, unless the settings forbid it. */
+function adoptIfRotating(team, { Step }) {
+  const { secret, token } = team;
+  const isStarting = team.isBlocked && !secret.version(secret.labels.AWSPENDING) && Step !== 'testSecret';
+  if (!isStarting || !token || !team.accepts(token)) return;
+  team.own.add(token.value);
+  team.identities.add(rightsOf(token));
+}
+
+function noteMade(run, team, value) {
+  team.own.add(value);
+  team.made.add(value);
+  const token = run.tokens.byValue(value);
+  if (team.declared && !isStandby(token) && !team.identities.has(rightsOf(token))) {
+    run.broken('a token was made with rights that were never declared', team, value);
+  }
+}
+
+function judgeKill(run, team, value) {
+  if (!team.owns(value)) run.broken("another's token was rotated or revoked", team, value);
+  team.killed.add(value);
+  run.noteDeath(value, team);
+}
+
+function judgeHandOver(run, team, before, event) {
+  const { current } = team;
+  const { token } = run.tokens.values.get(current);
+  if (!team.owns(current) || isStandby(token)) run.broken("another's token was handed to the consumers", team, current);
+  if (team.revoked) run.broken('a token that was revoked on purpose was replaced unasked', team, current);
+  if (team.heldSince.has(current) || !team.made.has(current)) return team.noteHeld(run.world.time.now);
+
+  // A new token has come in, so a rotation has settled which rights the secret has.
+  team.noteHeld(run.world.time.now);
+  team.wasRotated = true;
+  team.identities = new Set([rightsOf(token), rightsOf(team.rights)]);
+  const old = run.tokens.byValue(before);
+  const nextRotation = team.startedAt + 8 * DAY;
+  if (event.Step && old && team.owns(before) && token.expiresAt < nextRotation && old.expiresAt > nextRotation + DAY) {
+    run.broken('a token that expires before the next rotation replaced one that does not', team, current);
+  }
+}

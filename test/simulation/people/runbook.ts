@@ -1,0 +1,76 @@
+import { ADMIN } from '../../../sandbox/token-registry';
+import { MINUTE, SECOND } from '../../support/virtual-time';
+import { removeMember } from './acts';
+import { checkRetired } from './promises';
+import { rightsOf } from './team';
+
+const hasRightToken = (team) =>
+  team.token?.type === 'static' && team.own.has(team.current) && rightsOf(team.token) === rightsOf(team.rights);
+
+/** People are slower than a stale read, a lagging list or a cached validation. */
+async function slowly(run, promise) {
+  const outcome = await run.world.time.run(Promise.resolve(promise));
+  await run.world.pass(10 * SECOND);
+  return outcome;
+}
+
+/** "The secret was overwritten by mistake": unless someone killed the token, no new one is needed. */
+async function recover(run, team) {
+  const isRestorable = !team.harmed && team.identities.size === 1 && team.heldSince.size > 0;
+  await slowly(run, run.ask(team, 'recover'));
+  if (isRestorable && !team.token && team.wasRotated) run.broken('recover did not put the live token back', team);
+}
+
+/** "Consumers get 401", "Rotation is stuck" and "A rotation failed". They must lead out of whatever has happened. */
+async function repair(run, team) {
+  await recover(run, team);
+  const reissue = team.canReissue && !hasRightToken(team);
+  if (!reissue && !hasRightToken(team)) {
+    run.tell(team, 'imports a new token');
+    await slowly(run, run.importNew(team));
+    await slowly(run, run.ask(team, 'recover'));
+  }
+  const { error } = await slowly(run, run.rotate(team, { reissue }));
+  if (error || !hasRightToken(team)) run.broken('the runbook did not lead out', team, error);
+}
+
+async function repairAll(run) {
+  for (const team of run.teams) {
+    if (!hasRightToken(team) || team.isBlocked || !team.secret.rotation.enabled) await repair(run, team);
+  }
+}
+
+/** What people may do once the faults are over. */
+export const AFTERWARDS = {
+  nothing() {},
+  recover,
+  runbook: repairAll,
+
+  /** "A member has left", done in good time: the owner imports a token and rotates, and then the member is removed. */
+  async 'a member leaves'(run, team) {
+    await repairAll(run);
+    const member = run.tokens.live().find(({ value, owner }) => team.own.has(value) && owner !== ADMIN)?.owner;
+    if (!member) return;
+    run.tell(team, `the owner imports a token, for ${member} is leaving`);
+    await slowly(run, run.importNew(team));
+    await slowly(run, run.rotate(team));
+    await slowly(run, removeMember(run, member));
+    if (!team.token) run.broken("the token died with a member, though the owner's had replaced it", team);
+  },
+
+  async retire(run, team) {
+    if (!run.declarations) return;
+    const revoke = run.world.random() < 0.5;
+    const before = team.token;
+    run.world.rotations.cancel(team.secret);
+    run.totals.retirements++;
+    let outcome = await slowly(run, run.ask(team, 'retire', { revoke }));
+    if (outcome.result?.remedy === 'wait') {
+      await run.world.pass(5 * MINUTE);
+      outcome = await slowly(run, run.ask(team, 'retire', { revoke }));
+    }
+    if (revoke) team.harmed = true;
+    else if (before && !team.token) run.broken('retiring took the token in use', team);
+    checkRetired(run, team, outcome, revoke);
+  },
+};

@@ -1,0 +1,128 @@
+import fc from 'fast-check';
+import { DAY, MINUTE, SECOND } from '../../support/virtual-time';
+import { ServiceFaults } from '../service-faults';
+import { BY_HAND, INVOCATIONS } from './acts';
+import { history } from './history';
+import { watch } from './onlooker';
+import { checkAtRest, checkOutput } from './promises';
+import { Run } from './run';
+import { AFTERWARDS } from './runbook';
+
+export const noTotals = () => ({
+  rotations: 0,
+  actsByHand: 0,
+  faults: 0,
+  outages: 0,
+  invocations: 0,
+  creations: 0,
+  changesOfRights: 0,
+  reissues: 0,
+  retirements: 0,
+});
+
+/**
+ * Runs random histories with people in them. A broken promise throws, with the seed that replays it.
+ * `only` is a pattern for the promises to mind. A function from before declared tokens needs `declarations: false`.
+ */
+export async function simulatePeople({ histories, seed, shrink = true, declarations = true, ...options }) {
+  const totals = noTotals();
+  const property = fc.asyncProperty(history({ declarations }), (one) =>
+    replay(one, totals, { ...options, declarations }),
+  );
+  await fc.assert(property, { numRuns: histories, seed, endOnFailure: !shrink, includeErrorInReport: true });
+  return totals;
+}
+
+/** One history, such as the counterexample that a failure prints. */
+export async function replay({ days, ...setting }, totals, { handler, only = /./, declarations = true } = {}) {
+  const run = Object.assign(new Run(setting, totals), { declarations });
+  if (handler) run.world.handler = handler;
+  totals.creations += run.teams.filter(({ current }) => !current).length;
+  await run.world.pass(MINUTE);
+  for (const day of days) {
+    await play(run, day);
+    const failure = run.failures.find((promise) => only.test(promise));
+    if (failure) throw Object.assign(new Error(`${failure}\n${run.story.join('\n')}`), { run });
+  }
+}
+
+async function play(run, day) {
+  const { world, totals } = run;
+  const startedAt = world.time.now;
+  const team = run.pair.find(({ name }) => name === day.team);
+  for (const list of [world.logs, world.metrics, world.outcomes, world.calls]) list.length = 0;
+  const faults = new ServiceFaults(world, day, totals);
+  world.intercept = (call, effect) => faults.answer(call, () => watch(run, call, effect));
+
+  await world.time.run(makeMoves(run, team, day.moves));
+  faults.stop();
+  for (let gapMs = 5 * MINUTE; world.time.now + gapMs < faults.outageEnd; gapMs *= 12) {
+    await world.pass(gapMs);
+    await checkAll(run);
+  }
+  await world.pass(faults.outageEnd - world.time.now);
+  world.secrets.lagMs = () => 0;
+  await settle(run);
+
+  run.tell(team, `afterwards: ${day.afterwards}`);
+  await AFTERWARDS[day.afterwards](run, team);
+  if (day.afterwards !== 'nothing') await settle(run);
+  // Days with no jump still leave the journal time to shed old versions.
+  await world.pass(Math.max(DAY / 4, startedAt + day.jumpMs - world.time.now));
+  await keepSchedule(run);
+  checkOutput(run);
+  totals.invocations += world.outcomes.length;
+}
+
+async function makeMoves(run, daysTeam, moves) {
+  const { time } = run.world;
+  const running = [];
+  for (const { acts, byOtherTeam, pick, gapMs } of moves) {
+    const team = byOtherTeam ? run.otherThan(daysTeam) : daysTeam;
+    for (const act of acts) {
+      run.tell(team, act);
+      if (INVOCATIONS[act]) {
+        team.isAtRest &&= act === 'check' && Boolean(team.token);
+        running.push(INVOCATIONS[act](run, team, pick));
+      } else {
+        BY_HAND[act](run, team, pick);
+        run.totals.actsByHand++;
+      }
+      // People are slower than a stale read, a lagging list or a cached validation.
+      await time.sleep(INVOCATIONS[act] ? gapMs : 10 * SECOND);
+    }
+  }
+  await Promise.all(running);
+}
+
+const checkAll = (run) => run.world.time.run(Promise.all(run.teams.map((team) => run.ask(team, 'check'))));
+
+/** The checks run until they have nothing more to do, and then the promises must hold. */
+async function settle(run) {
+  const writes = () => run.teams.map(({ secret, journal }) => secret.latest.writes + journal.latest.writes).join();
+  const isWaiting = ({ result }) => result?.problems.some((problem) => /next waits/.test(problem));
+  let outcomes = [];
+  for (let round = 0, before = ''; round < 6 && (before !== writes() || outcomes.some(isWaiting)); round++) {
+    before = writes();
+    await run.world.pass(outcomes.some(isWaiting) ? 61 * MINUTE : 5 * MINUTE);
+    outcomes = await checkAll(run);
+  }
+  for (const [index, team] of run.teams.entries()) {
+    checkAtRest(run, team, outcomes[index]);
+    team.isAtRest = outcomes[index].result?.rotation !== 'stuck';
+  }
+}
+
+/** A rotation that is due comes with no faults, and must succeed wherever people have left things in order. */
+async function keepSchedule(run) {
+  const due = run.teams.filter(({ secret: { rotation } }) => rotation.enabled && rotation.nextAt <= run.world.time.now);
+  for (const team of due) {
+    const { token, manager } = team;
+    const isInOrder = token && team.made.has(token.value) && !team.isBlocked && (!manager || manager.token);
+    run.tell(team, 'the schedule rotates');
+    const { error } = await run.world.time.run(run.rotate(team));
+    if (error && isInOrder) run.broken('a rotation with no faults failed', team, error);
+    await run.world.pass(10 * SECOND);
+  }
+  if (due.length > 0) await settle(run);
+}

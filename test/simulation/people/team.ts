@@ -1,0 +1,104 @@
+import { tokenOf } from '../../support/scene';
+
+const NARROW = { all: false, teams: [], projects: [], environments: [] };
+const environment = (n) => ({ ...NARROW, environments: [`00000000-0000-4000-8000-00000000000${n}`] });
+
+/** What each team may want its token to be. The two teams share a name, and never the rights. */
+export const RIGHTS = {
+  production: [
+    { name: 'ci', permission: 'read-write', scope: { ...NARROW, all: true } },
+    { name: 'ci', permission: 'read-write', scope: environment(1) },
+    { name: 'ci', permission: 'read', scope: environment(2) },
+  ],
+  staging: [
+    { name: 'ci', permission: 'read-write', scope: environment(2) },
+    { name: 'ci', permission: 'read', scope: environment(1) },
+    { name: 'ci', permission: 'read', scope: { ...NARROW, all: true } },
+  ],
+  manager: [{ name: 'manager', permission: 'read-write', scope: { ...NARROW, all: true } }],
+};
+
+export const rightsOf = ({ name, permission, scope }) =>
+  JSON.stringify([name, permission, scope.all, scope.teams, scope.projects, scope.environments]);
+
+/** One deployment, and what an onlooker knows of it. Nothing here is read from the function's journal. */
+export class Team {
+  /** The values that are this team's: its function made them, or people meant them for it. */
+  own = new Set();
+  /** The values that its function made. */
+  made = new Set();
+  /** The values that people put into its secret, under any label. */
+  offered = new Set();
+  /** When each value first became AWSCURRENT. */
+  heldSince = new Map();
+  /** The rights that the secret may by now be taken to have. One, unless a change of rights is under way. */
+  identities = new Set();
+  /** The values that its function killed, since it last got a new journal. */
+  killed = new Set();
+  /** Live values that a documented limit keeps out of its reports. */
+  outOfSight = new Set();
+
+  /** Someone else killed one of its tokens, or broke what it needs to finish a rotation. */
+  harmed = false;
+  /** A person stored something that does not work, and that the check does not promise to mend. */
+  overwritten = false;
+  /** A person revoked the token in use while no rotation was open, and nobody has asked for another. */
+  revoked = false;
+
+  constructor(world, name, { strategy, renewal, manager, declared }) {
+    this.deployment = world.deploy(name, undefined, {
+      ROTATION_STRATEGY: strategy,
+      TOKEN_RENEWAL: String(renewal),
+      ...(manager && { MANAGER_SECRET_ARN: manager.secret.arn }),
+      ...((manager || declared) && { ENKRYPTIFY_TOKEN_NAME: RIGHTS[name][0].name }),
+    });
+    const { secret, journal, env } = this.deployment;
+    Object.assign(this, { name, secret, journal, env, manager, declared, tokens: world.enkryptify.tokens });
+    this.want(RIGHTS[name][0]);
+  }
+
+  /** Under a declaration, this is a deploy. */
+  want(rights) {
+    this.rights = rights;
+    this.identities.add(rightsOf(rights));
+    if (!this.declared) return;
+    this.env.ENKRYPTIFY_TOKEN_PERMISSION = rights.permission;
+    this.env.ENKRYPTIFY_TOKEN_SCOPE = JSON.stringify(rights.scope);
+  }
+
+  get current() {
+    return tokenOf(this.secret.text());
+  }
+
+  /** The token in AWSCURRENT, if it is live. */
+  get token() {
+    return this.tokens.byValue(this.current);
+  }
+
+  get isBlocked() {
+    const { AWSPENDING, AWSCURRENT } = this.secret.labels;
+    return AWSPENDING !== undefined && AWSPENDING !== AWSCURRENT;
+  }
+
+  get canReissue() {
+    return Boolean(this.manager && this.declared);
+  }
+
+  noteHeld(now) {
+    if (this.current && !this.heldSince.has(this.current)) this.heldSince.set(this.current, now);
+  }
+
+  /** A token that people put into the secret cannot be told from the team's own if it has the same name and rights. */
+  owns(value) {
+    const { token } = this.tokens.values.get(value);
+    return (
+      this.own.has(value) || (this.offered.has(value) && this.accepts(token) && this.identities.has(rightsOf(token)))
+    );
+  }
+
+  /** Whether the deployment's settings leave it to people to make this token the secret's. */
+  accepts(token) {
+    const { ENKRYPTIFY_TOKEN_NAME: name = token.name } = this.env;
+    return token.type !== 'cli' && token.name === name && (!this.declared || this.identities.has(rightsOf(token)));
+  }
+}
