@@ -24,7 +24,7 @@ export function watch(run, call, effect) {
 function adoptIfRotating(team, { Step }) {
   const { secret, token } = team;
   const isStarting = team.isBlocked && !secret.version(secret.labels.AWSPENDING) && Step !== 'testSecret';
-  if (!isStarting || !token || !team.accepts(token)) return;
+  if (!isStarting || !token || token.value !== team.storedByHand || !team.accepts(token)) return;
   team.own.add(token.value);
   team.identities.add(rightsOf(token));
 }

@@ -1,10 +1,10 @@
 import { ADMIN } from '../../../sandbox/token-registry';
+import { leaksIn } from '../../support/leaks';
 import { tokenOf } from '../../support/scene';
 import { HOUR, MINUTE } from '../../support/virtual-time';
 import { isStandby } from './onlooker';
 import { rightsOf } from './team';
 
-const CREDENTIAL = /ek_live_[\w+/=-]{13,}|eyJ\w+\.\w+|[0-9a-f-]{36}-rotation/;
 const isAmong = (named, { id, value }) =>
   named.some((it) => it.id === id || value.includes(it.prefix.replace('...', '')));
 
@@ -75,7 +75,7 @@ export function checkOutput(run) {
   const { logs, metrics, outcomes } = run.world;
   const output = JSON.stringify([logs, metrics, outcomes]);
   const [team] = run.teams;
-  if (CREDENTIAL.test(output)) run.broken('a credential leaked', team);
+  if (leaksIn(output).length > 0) run.broken('a credential leaked', team);
   const crash = output.search(/LimitExceeded|Unexpected failure/);
   if (crash >= 0)
     run.broken('the function met something that it does not expect', team, output.slice(crash, crash + 600));

@@ -62,14 +62,15 @@ export class Run {
   store(team, SecretString, { label = 'AWSCURRENT', versionId } = {}) {
     const input = { SecretId: team.secret.arn, SecretString, VersionStages: [label], ClientRequestToken: versionId };
     this.world.secrets.call('PutSecretValue', input);
-    this.noteStored(team, tokenOf(SecretString));
+    this.noteStored(team, tokenOf(SecretString), label);
   }
 
-  noteStored(team, value) {
+  noteStored(team, value, label = 'AWSCURRENT') {
     if (value) team.offered.add(value);
     if (this.tokens.byValue(value) && team.owns(value)) team.revoked = false;
     team.noteHeld(this.world.time.now);
-    if (value !== team.current) return;
+    if (label !== 'AWSCURRENT') return;
+    team.storedByHand = value;
     if (team.token) team.revoked = false;
     else if (!team.killed.has(value) || team.identities.size > 1) team.overwritten = true;
   }

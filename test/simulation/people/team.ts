@@ -38,6 +38,14 @@ export class Team {
   /** Live values that a documented limit keeps out of its reports. */
   outOfSight = new Set();
 
+  /** The last value that a person made AWSCURRENT. */
+  storedByHand = undefined;
+  /** When its last rotation began. */
+  startedAt = undefined;
+  /** Its function has brought in a new token since it last got a new journal. */
+  wasRotated = false;
+  /** No rotation has been open since the checks last came to rest. */
+  isAtRest = true;
   /** Someone else killed one of its tokens, or broke what it needs to finish a rotation. */
   harmed = false;
   /** A person stored something that does not work, and that the check does not promise to mend. */
