@@ -7,6 +7,7 @@ import { anyEnkryptify } from '../support/faults';
 import { setUp } from '../support/scene';
 import { buildBaseline } from './baseline';
 import { bareNode, boto3In, bundleIn, coldStart } from './cold-start';
+import { benchCommands } from './commands';
 import { rotateFleet } from './fleet';
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -92,6 +93,8 @@ async function main() {
       detail,
     );
   }
+
+  await benchCommands(report);
 
   const fleet = await rotateFleet(200);
   const times = `${Math.round(fleet.tookMs / 1000)} s against ${fleet.leastMs / 1000} s; ${fleet.calls} calls, ${fleet.retries} retries, ${fleet.standbysLeft} standby tokens left to the check`;
