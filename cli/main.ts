@@ -13,7 +13,10 @@ type Result = Report | number;
 const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   import: ['enkryptify-rotator import enkryptify/ci', 'enkryptify-rotator import enkryptify/ci --yes < token.txt'],
   status: ['enkryptify-rotator status enkryptify/ci', 'enkryptify-rotator status --region eu-west-1 --json'],
-  doctor: ['enkryptify-rotator doctor enkryptify/ci --profile production'],
+  doctor: [
+    'enkryptify-rotator doctor enkryptify/ci --profile production',
+    'enkryptify-rotator doctor --region eu-west-1',
+  ],
   rotate: ['enkryptify-rotator rotate enkryptify/ci', 'enkryptify-rotator rotate enkryptify/ci --leaked'],
   recover: ['enkryptify-rotator recover enkryptify/ci'],
   audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
@@ -117,6 +120,7 @@ function program(
     'doctor',
     'say what would stop the next rotation, and whether anyone would be paged; changes nothing',
     async () => (await import('./commands/doctor')).doctor,
+    '[secret]',
   );
   onSecret(
     'rotate',

@@ -77,6 +77,9 @@ export function replyTo({ service, name }: AwsRequest, operation: () => object):
 
 function xml(value: unknown): string {
   if (Array.isArray(value)) return value.map((member) => xml({ member })).join('');
+  if (value instanceof Map) {
+    return [...value].map(([key, item]) => (item === undefined ? '' : xml({ entry: { key, value: item } }))).join('');
+  }
   if (typeof value !== 'object' || !value) return String(value).replaceAll('&', '&amp;').replaceAll('<', '&lt;');
   return Object.entries(value)
     .map(([tag, content]) => (content === undefined ? '' : `<${tag}>${xml(content)}</${tag}>`))

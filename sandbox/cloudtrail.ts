@@ -20,11 +20,14 @@ interface LoggedEvent {
 
 const SOURCE = 'secretsmanager.amazonaws.com';
 const TRAIL = { Name: 'sandbox', TrailARN: `arn:aws:cloudtrail:${REGION}:${ACCOUNT}:trail/sandbox` };
+const ORGANIZATION_TRAIL = { Name: 'org', TrailARN: `arn:aws:cloudtrail:${REGION}:999999999999:trail/org` };
 
-/** CloudTrail's event history for Secrets Manager, and one trail. */
+/** CloudTrail's event history for Secrets Manager, and its trails. */
 export class FakeCloudTrail {
   readonly events: LoggedEvent[] = [];
   trail: 'logging' | 'stopped' | 'none' = 'logging';
+  /** An organization's trail is listed in each of its accounts, which may not read its status. */
+  hasOrganizationTrail = false;
   private lookups: number[] = [];
 
   constructor(private readonly nature: Nature) {}
@@ -69,8 +72,18 @@ export class FakeCloudTrail {
 
   call(operation: string, input: LookupInput): object {
     if (operation === 'LookupEvents') return this.lookup(input);
-    if (operation === 'DescribeTrails') return { trailList: this.trail === 'none' ? [] : [TRAIL] };
-    if (operation === 'GetTrailStatus') return { IsLogging: this.trail === 'logging' };
+    if (operation === 'DescribeTrails') {
+      return {
+        trailList: [
+          ...(this.hasOrganizationTrail ? [ORGANIZATION_TRAIL] : []),
+          ...(this.trail === 'none' ? [] : [TRAIL]),
+        ],
+      };
+    }
+    if (operation === 'GetTrailStatus') {
+      if (input.Name === ORGANIZATION_TRAIL.TrailARN) throw new AwsError('TrailNotFoundException', 'Unknown trail.');
+      return { IsLogging: this.trail === 'logging' };
+    }
     throw new AwsError('UnknownOperationException', `The sandbox does not offer ${operation}.`);
   }
 

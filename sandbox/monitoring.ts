@@ -49,6 +49,9 @@ export class FakeMonitoring {
     [ALARM_TOPIC, [{ Protocol: 'email', Endpoint: 'on-call@example.com', state: 'confirmed' }]],
   ]);
 
+  /** The KMS key of each topic that has one. */
+  readonly topicKeys = new Map<string, string>();
+
   /** What the construct deploys to watch one token. Functions in one METRIC_GROUP share their alarms. */
   watch({ secret, functionArn, env }: Deployment): void {
     const idOf = (name: string): string => name.replace(/\W/g, '-');
@@ -85,6 +88,11 @@ export class FakeMonitoring {
         }));
         const { items, NextToken } = page(all, input, 100);
         return { Subscriptions: items, NextToken };
+      }
+      case 'GetTopicAttributes': {
+        const { TopicArn = '' } = input;
+        this.subscriptions(TopicArn);
+        return { Attributes: new Map(Object.entries({ TopicArn, KmsMasterKeyId: this.topicKeys.get(TopicArn) })) };
       }
       case 'Subscribe': {
         const { TopicArn, Protocol = '', Endpoint = '' } = input;

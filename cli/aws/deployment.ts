@@ -4,7 +4,6 @@ import {
   InvokeCommand,
   LambdaClient,
 } from '@aws-sdk/client-lambda';
-import type { DescribeSecretResponse } from '@aws-sdk/client-secrets-manager';
 import {
   connect,
   type Diagnosis,
@@ -18,19 +17,17 @@ import {
   SECOND,
   secretsOnDemand,
 } from '../../lambda/for-command';
-import { CommandError } from '../errors';
 import type { Context } from './context';
 import { describeSecret } from './describe-secret';
 import { AwsHttpHandler } from './network';
-import { CALLS_A_SECOND, paced } from './rate-limit';
+import { paced, RATES } from './rate-limit';
+import { functionIsGone, isReplica, notOurs, replica, type SecretSummary } from './unusable';
 
 interface Answers {
   status: Health;
   doctor: Diagnosis;
   recover: Recovery;
 }
-
-type SecretSummary = Pick<DescribeSecretResponse, 'ARN' | 'Name' | 'RotationLambdaARN'>;
 
 interface RotationFunction {
   readonly arn: string;
@@ -57,25 +54,16 @@ export class Deployment {
     private readonly context: Context,
     readonly arn: string,
     readonly name: string,
+    readonly secret: SecretSummary,
     readonly fn: RotationFunction,
   ) {}
 
   static async find(context: Context, secretId: string): Promise<Deployment> {
     const secret = await describeSecret(context, secretId);
-    const deployment = await Deployment.of(context, secret).catch((error: Error) => {
-      if (error.name !== 'ResourceNotFoundException') throw error;
-      throw new CommandError(
-        `The rotation function ${secret.RotationLambdaARN} no longer exists.`,
-        'A deploy does not notice that. See "The function was deleted" in the runbook.',
-      );
-    });
-    if (deployment) return deployment;
-    throw new CommandError(
-      secret.RotationLambdaARN
-        ? `${secret.Name} is rotated by ${secret.RotationLambdaARN}, which is not its enkryptify-rotator function.`
-        : `${secret.Name} has no rotation function.`,
-      'Check the name. If it is right, deploy EnkryptifyTokenRotation for this secret.',
-    );
+    if (isReplica(secret)) throw replica(secret);
+    const deployment = await Deployment.of(context, secret);
+    if (!deployment) throw notOurs(secret);
+    return deployment;
   }
 
   /** Undefined for a secret that something else rotates, or nothing. `listed` spares the call to Lambda. */
@@ -87,14 +75,19 @@ export class Deployment {
     const { ARN = '', Name = '', RotationLambdaARN: arn } = secret;
     if (!arn) return undefined;
     const fn =
-      listed ?? (await lambdaOf(context).settings.send(new GetFunctionConfigurationCommand({ FunctionName: arn })));
+      listed ??
+      (await lambdaOf(context)
+        .settings.send(new GetFunctionConfigurationCommand({ FunctionName: arn }))
+        .catch((error: Error) => {
+          throw error.name === 'ResourceNotFoundException' ? functionIsGone(secret) : error;
+        }));
     if (fn.Environment?.Error)
       throw new Error(`The environment of ${arn} is unreadable: ${fn.Environment.Error.Message}`);
     const env = fn.Environment?.Variables ?? {};
     if (!env.JOURNAL_SECRET_ARN || !isSameSecret(env.SECRET_ARN ?? '', ARN)) return undefined;
     const name = fn.FunctionName ?? arn;
     const logGroup = fn.LoggingConfig?.LogGroup ?? `/aws/lambda/${name}`;
-    return new Deployment(context, ARN, Name, {
+    return new Deployment(context, ARN, Name, secret, {
       arn,
       name,
       logGroup,
@@ -144,7 +137,7 @@ export class Deployment {
 export function lambdaOf(context: Context): Record<'settings' | 'invocations', LambdaClient> {
   const { config, clock } = context;
   return context.once('lambda', () => ({
-    settings: paced(new LambdaClient(config), clock, CALLS_A_SECOND.lambda),
+    settings: paced(new LambdaClient(config), clock, RATES.lambda),
     // The function itself may take 120 s.
     invocations: paced(new LambdaClient({ ...config, requestHandler: new AwsHttpHandler(150 * SECOND) }), clock),
   }));

@@ -1,7 +1,7 @@
 import { DescribeSecretCommand, type DescribeSecretResponse } from '@aws-sdk/client-secrets-manager';
 import { CommandError } from '../errors';
-import { shellWord } from '../terminal/next-step';
 import type { Context } from './context';
+import { scheduledForDeletion } from './unusable';
 
 /** The secret's description. It throws unless the secret can be used. */
 export async function describeSecret(context: Context, secretId: string): Promise<DescribeSecretResponse> {
@@ -28,13 +28,5 @@ export async function noSuchSecret(context: Context, secretId: string): Promise<
     `There is no secret ${secretId} in ${await context.secrets.config.region()}.`,
     'Check the name, --region and --profile. If it was deleted, see "The secret was deleted" in the runbook. ' +
       '`enkryptify-rotator audit` shows who deleted it.',
-  );
-}
-
-export function scheduledForDeletion({ Name, ARN = '' }: Pick<DescribeSecretResponse, 'Name' | 'ARN'>): CommandError {
-  return new CommandError(
-    `The secret ${Name} is scheduled for deletion, so it can be neither read nor rotated.`,
-    `Restore it with \`aws secretsmanager restore-secret --secret-id ${shellWord(ARN)}\`, ` +
-      'then check it with `enkryptify-rotator doctor`.',
   );
 }

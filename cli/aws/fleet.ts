@@ -2,10 +2,11 @@
 import { type FunctionConfiguration, paginateListFunctions } from '@aws-sdk/client-lambda';
 import { paginateListSecrets, type SecretListEntry } from '@aws-sdk/client-secrets-manager';
 import { type Health, MINUTE } from '../../lambda/for-command';
-import { explain } from '../errors';
+import { CommandError, explain } from '../errors';
 import type { Context } from './context';
 import { Deployment, lambdaOf } from './deployment';
-import { CALLS_A_SECOND, RateLimit } from './rate-limit';
+import { RATES, RateLimit } from './rate-limit';
+import { isReplica } from './unusable';
 
 /** A new account may run only 10 functions at once, and a rotation must still find room. */
 export const AT_ONCE = 8;
@@ -17,6 +18,8 @@ const ENKRYPTIFY_CALLS_A_MINUTE = 100;
 const FAILURES_IN_AN_OUTAGE = 3;
 
 export interface Fleet {
+  /** Of every secret in the region, whatever it holds. */
+  readonly secretNames: readonly string[];
   /** In the order of their names. */
   readonly deployments: readonly Deployment[];
   /** Those whose secret is scheduled for deletion. Their functions cannot answer. */
@@ -43,16 +46,19 @@ export interface Question<T> {
 /** It needs secretsmanager:ListSecrets, and throws without it. */
 export async function findFleet(context: Context): Promise<Fleet> {
   context.terminal.progress("Looking through the region's secrets…");
-  const secrets = await rotatedSecrets(context);
+  const all = await listSecrets(context);
+  const secrets = all.filter((secret) => secret.RotationLambdaARN && !isReplica(secret));
   const listed = await listFunctions(context, new Set(secrets.map((secret) => secret.RotationLambdaARN)));
   const found = await severalAtOnce(secrets, async (secret) => {
     try {
       return { secret, deployment: await Deployment.of(context, secret, listed.get(secret.RotationLambdaARN)) };
     } catch (error) {
-      return { secret, error: explain(error).problem };
+      const unreadable = error instanceof CommandError ? '' : 'Its rotation function cannot be read: ';
+      return { secret, error: unreadable + explain(error).problem };
     }
   });
   return {
+    secretNames: all.map(({ Name = '' }) => Name),
     deployments: found.flatMap(({ secret, deployment }) => (deployment && !secret.DeletedDate ? [deployment] : [])),
     deleted: found.flatMap(({ secret, deployment }) => (deployment && secret.DeletedDate ? [deployment] : [])),
     // A secret that was deleted together with its function is nobody's concern.
@@ -67,10 +73,13 @@ export function askHealth(context: Context, deployments: readonly Deployment[]):
   return askEach(context, deployments, {
     ask: (deployment) => deployment.ask('status'),
     enkryptifyCalls: 2,
-    // A live token with a problem and no expiry is one whose list could not be read.
-    isInDoubt: ({ token, expiresAt, problems, blocker }) =>
-      token === 'unreachable' || (token === 'live' && !expiresAt && !blocker && problems.length > 0),
+    isInDoubt: isHealthInDoubt,
   });
+}
+
+export function isHealthInDoubt({ token, expiresAt, problems, blocker }: Health): boolean {
+  // A live token with a problem and no expiry is one whose list could not be read.
+  return token === 'unreachable' || (token === 'live' && !expiresAt && !blocker && problems.length > 0);
 }
 
 /** Puts one question to each deployment. The answers come in their order. It never throws. */
@@ -85,22 +94,18 @@ export async function askEach<T>(
     const address = deployment.fn.sharedAddress;
     if (address) {
       const count = Math.floor(ENKRYPTIFY_CALLS_A_MINUTE / question.enkryptifyCalls);
-      limits.set(address, limits.get(address) ?? new RateLimit(clock, count, MINUTE));
+      limits.set(address, limits.get(address) ?? new RateLimit(clock, { count, windowMs: MINUTE }));
       await limits.get(address)?.waitForTurn();
     }
     return askOne(deployment, question.ask);
   };
 
   const total = deployments.length;
-  if (total <= 1) return Promise.all(deployments.map(ask));
-  let done = 0;
-  terminal.progress(`Asking about ${total} secrets…`);
-  const asked = await severalAtOnce(deployments, async (deployment) => {
-    const result = await ask(deployment);
-    // In tenths, since a log keeps every line.
-    if (++done % Math.ceil(total / 10) === 0) terminal.progress(`Asked about ${done} of ${total} secrets…`);
-    return result;
-  });
+  if (total <= 1) {
+    for (const { name } of deployments) terminal.progress(`Asking about ${name}…`);
+    return Promise.all(deployments.map(ask));
+  }
+  const asked = await severalAtOnce(deployments, ask, counting(context, 'Asked about', total));
 
   // Functions may share an address in ways that cannot be seen from here. One that is asked alone outwaits the limit.
   const inDoubt = ({ answer }: Asked<T>): boolean => answer !== undefined && question.isInDoubt(answer);
@@ -123,25 +128,39 @@ export function askOne<T>(deployment: Deployment, ask: Question<T>['ask']): Prom
 }
 
 /** As `Promise.all` over a `map`, with at most AT_ONCE under way. */
-export async function severalAtOnce<T, R>(items: readonly T[], work: (item: T) => Promise<R>): Promise<R[]> {
+export async function severalAtOnce<T, R>(
+  items: readonly T[],
+  work: (item: T) => Promise<R>,
+  onDone?: () => void,
+): Promise<R[]> {
   const results: R[] = [];
   const queue = items.entries();
   const worker = async (): Promise<void> => {
-    for (const [index, item] of queue) results[index] = await work(item);
+    for (const [index, item] of queue) {
+      results[index] = await work(item);
+      onDone?.();
+    }
   };
   await Promise.all(Array.from({ length: AT_ONCE }, worker));
   return results;
 }
 
-async function rotatedSecrets({ secrets: client }: Context): Promise<SecretListEntry[]> {
-  const region = await client.config.region();
+/** Starts a progress line, and gives the function that counts one more. It moves in tenths, as a log keeps every line. */
+export function counting({ terminal }: Context, what: string, total: number): () => void {
+  let done = 0;
+  const show = (): void => terminal.progress(`${what} ${done} of ${total} secrets…`);
+  if (total > 1) show();
+  return () => {
+    if (++done % Math.ceil(total / 10) === 0 && total > 1) show();
+  };
+}
+
+async function listSecrets({ secrets: client }: Context): Promise<SecretListEntry[]> {
   const all: SecretListEntry[] = [];
   for await (const { SecretList = [] } of paginateListSecrets({ client }, { IncludePlannedDeletion: true })) {
     all.push(...SecretList);
   }
-  return all
-    .filter(({ RotationLambdaARN, PrimaryRegion = region }) => RotationLambdaARN && PrimaryRegion === region)
-    .sort((a, b) => ((a.Name ?? '') < (b.Name ?? '') ? -1 : 1));
+  return all.sort((a, b) => ((a.Name ?? '') < (b.Name ?? '') ? -1 : 1));
 }
 
 /**
@@ -153,7 +172,7 @@ async function listFunctions(
   wanted: ReadonlySet<string | undefined>,
 ): Promise<Map<string | undefined, FunctionConfiguration>> {
   const found = new Map<string | undefined, FunctionConfiguration>();
-  if (wanted.size <= CALLS_A_SECOND.lambda) return found;
+  if (wanted.size <= RATES.lambda.count) return found;
   let pages = 0;
   try {
     for await (const { Functions = [] } of paginateListFunctions({ client: lambdaOf(context).settings }, {})) {

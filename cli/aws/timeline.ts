@@ -18,19 +18,26 @@ export interface Entry {
   readonly noChange?: true;
 }
 
-interface Rotation {
+export interface Rotation {
   readonly rotationId?: string;
   readonly startedAt?: string;
   readonly startedBy: string;
+  /** It created a token in place of one that may have been dead. */
+  reissue?: true;
+  /** Secrets Manager's own verdict, which a rotation that the check finished later does not change. */
   outcome: 'succeeded' | 'failed' | 'abandoned' | 'not ended';
   endedAt?: string;
+  /** When its token became AWSCURRENT. */
+  promotedAt?: string;
 }
 
 export const THE_FUNCTION = 'the rotation function';
+export const REISSUE = 'reissue-';
+export const RETIREMENT = 'Request to retire the tokens';
 const READS = ['GetSecretValue', 'BatchGetSecretValue'];
 const METADATA_READ = /^(Describe|List|GetResourcePolicy|Validate)/;
 /** How Secrets Manager refuses a call that the caller is allowed to make. */
-const REFUSED_AS_INVALID = /^(InvalidParameter|InvalidRequest|Validation|ResourceNotFound)/;
+const REFUSED_AS_INVALID = /^(InvalidParameter|InvalidRequest|Validation|ResourceNotFound|ResourceExists)/;
 const OUTCOMES: Readonly<Record<string, Rotation['outcome']>> = {
   RotationSucceeded: 'succeeded',
   RotationFailed: 'failed',
@@ -46,11 +53,18 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
   );
   let requests: Entry[] = [];
   const versionsSeenCurrent = new Set<unknown>();
+  const promotions = new Map<unknown, string>();
 
   for (const event of events) {
     const { eventName, eventTime: at, errorCode: error, userIdentity: identity } = event;
     const caller = identity?.arn ?? identity?.invokedBy ?? identity?.principalId ?? identity?.accountId ?? 'unknown';
     const by = own && caller.startsWith(own) ? THE_FUNCTION : caller;
+    if (by === THE_FUNCTION && event.userAgent?.includes('enkryptify-rotator action/retire')) {
+      // The revocations are made in Enkryptify, so all that CloudTrail has is the function's calls along the way.
+      const last = timeline.entries.findLast((entry) => entry.event === RETIREMENT);
+      if (!last || Date.parse(at) - Date.parse(last.at) > 2 * MINUTE)
+        timeline.entries.push({ at, event: RETIREMENT, by });
+    }
     if (READS.includes(eventName)) {
       const reader = timeline.readers.find((known) => known.by === by) ?? {
         by,
@@ -67,11 +81,13 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
     }
     if (METADATA_READ.test(eventName)) continue;
 
-    // To test that it may write, the function puts the current version again. A Put of a new version is a real change.
     const label = eventName + labelsOf(event);
     const versions = error ? [] : versionsMadeCurrent(event);
-    const isRepeat = versionsSeenCurrent.size === 0 || versions.every((id) => versionsSeenCurrent.has(id));
-    const isWriteTest = by === THE_FUNCTION && label === 'PutSecretValue AWSCURRENT' && isRepeat;
+    // To test that it may write, the function puts other text under the current version's id, which must fail. Up to
+    // 0.2.0 it put the same text, which succeeded.
+    const isRepeat = versions.length > 0 && versions.every((id) => versionsSeenCurrent.has(id));
+    const isWriteTest =
+      by === THE_FUNCTION && eventName === 'PutSecretValue' && (isRepeat || error === 'ResourceExistsException');
     for (const id of versions) versionsSeenCurrent.add(id);
     const noChange = by === THE_FUNCTION && (error ? REFUSED_AS_INVALID.test(error) : isWriteTest);
     const entry: Entry = {
@@ -83,6 +99,11 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
       ...(noChange && { noChange }),
     };
     timeline.entries.push(entry);
+    // The function may have had to promote another version than the rotation's own. A plain Put is no promotion.
+    const promoted = by === THE_FUNCTION && label !== 'PutSecretValue AWSCURRENT' ? entry.rotationId : undefined;
+    for (const id of versions.length > 0 ? [versions[0], promoted] : []) {
+      if (id && !promotions.has(id)) promotions.set(id, at);
+    }
     if (eventName === 'RotateSecret' && !error && event.requestParameters?.rotateImmediately !== false)
       requests.push(entry);
     const sameId = (other: { rotationId?: string }): boolean =>
@@ -100,6 +121,10 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
     else if (outcome)
       timeline.rotations.push({ rotationId: entry.rotationId, startedBy: 'unknown', outcome, endedAt: at });
   }
+  for (const rotation of timeline.rotations) {
+    rotation.promotedAt = promotions.get(rotation.rotationId);
+    if (rotation.rotationId?.startsWith(REISSUE)) rotation.reissue = true;
+  }
   return timeline;
 }
 
@@ -110,13 +135,14 @@ function rotationIdOf({
   responseElements,
   userAgent,
 }: TrailEvent): string | undefined {
-  if (ROTATION_EVENTS.includes(eventName)) return /^Rotation-.*-([0-9a-f-]{36})$/.exec(requestID ?? '')?.[1];
+  if (ROTATION_EVENTS.includes(eventName))
+    return /^Rotation-.*?-((?:reissue-)?[0-9a-f-]{36})$/.exec(requestID ?? '')?.[1];
   const requested = responseElements?.versionId ?? requestParameters?.clientRequestToken;
   if (eventName === 'RotateSecret') return typeof requested === 'string' ? requested : undefined;
   return /enkryptify-rotator rotation\/([\w.-]+)/.exec(userAgent ?? '')?.[1];
 }
 
-/** The versions that a call shows to have held AWSCURRENT. */
+/** The versions that a call shows to have held AWSCURRENT. The first is the one that holds it afterwards. */
 function versionsMadeCurrent(event: TrailEvent): unknown[] {
   const { clientRequestToken, moveToVersionId, removeFromVersionId } = event.requestParameters ?? {};
   const labels = labelsOf(event);

@@ -1,8 +1,17 @@
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
-import { describeIfExists, noSuchSecret, scheduledForDeletion } from '../aws/describe-secret';
-import { type Entry, THE_FUNCTION, type Timeline, timelineOf } from '../aws/timeline';
+import { describeIfExists, noSuchSecret } from '../aws/describe-secret';
+import {
+  type Entry,
+  REISSUE,
+  RETIREMENT,
+  type Rotation,
+  THE_FUNCTION,
+  type Timeline,
+  timelineOf,
+} from '../aws/timeline';
 import { secretHistory } from '../aws/trail-events';
+import { scheduledForDeletion } from '../aws/unusable';
 import { CommandError } from '../errors';
 import { conclusion } from '../health/report';
 import { table, WIDTH, wrap } from '../terminal/layout';
@@ -30,6 +39,9 @@ export async function audit(context: Context, secretId: string, { since }: { sin
     ...wrap(`${name} since ${shortTime(since.toISOString())}. Times are UTC. CloudTrail may be some minutes behind.`),
     ...sections(timeline, secret?.ARN?.split(':')[4], (text) => context.terminal.clean(text)),
   ];
+  if (timeline.entries.some(({ event }) => event === RETIREMENT)) {
+    lines.push('', ...wrap(`The function's log, ${deployment?.fn.logGroup}, says which tokens a retirement revoked.`));
+  }
   if (refusedSince) {
     const why = 'The region has too many Secrets Manager events to search further back.';
     lines.push('', ...wrap(`Refused calls are shown only since ${shortTime(refusedSince)}. ${why}`));
@@ -65,7 +77,7 @@ function sections(
     ...section(
       'Rotations',
       ['STARTED', 'ID', 'OUTCOME', 'STARTED BY'],
-      rotations.map((it) => [it.startedAt ? time(it.startedAt) : 'earlier', id(it), it.outcome, caller(it.startedBy)]),
+      rotations.map((it) => [it.startedAt ? time(it.startedAt) : 'earlier', id(it), outcome(it), caller(it.startedBy)]),
     ),
     ...section(
       'Timeline',
@@ -86,13 +98,20 @@ function time(iso: string): string {
   return iso.slice(5, 19).replace('T', ' ');
 }
 
+function outcome({ outcome, promotedAt }: Rotation): string {
+  return promotedAt && outcome !== 'succeeded' ? `${outcome}, but promoted` : outcome;
+}
+
 function what({ event, error }: Entry): string {
-  const short = event.replace(/^UpdateSecretVersionStage (?=\S)/, 'Change of ');
+  const short =
+    event === 'CancelRotateSecret' && !error
+      ? 'Rotation switched off'
+      : event.replace(/^UpdateSecretVersionStage (?=\S)/, 'Change of ');
   return error ? `${short} (${error})` : short;
 }
 
 function id({ rotationId }: { rotationId?: string }): string {
-  return rotationId?.slice(0, 8) ?? '-';
+  return rotationId?.slice(0, 8 + (rotationId.startsWith(REISSUE) ? REISSUE.length : 0)) ?? '-';
 }
 
 /** A caller without the parts of its ARN that say nothing. One from another account than the secret's keeps its number. */

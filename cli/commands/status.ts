@@ -1,8 +1,10 @@
 import { type Health, RUN_DOCTOR, type Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment, type Resources } from '../aws/deployment';
-import { scheduledForDeletion } from '../aws/describe-secret';
 import { type Asked, askHealth, askOne, type Fleet, findFleet } from '../aws/fleet';
+import { scheduledForDeletion } from '../aws/unusable';
+import { fleetConclusion } from '../doctor/fleet-conclusion';
+import { sharedTokens } from '../doctor/shared-token';
 import { explain, inOneLine } from '../errors';
 import { conclusion, healthRows, problemRows, resourceRows } from '../health/report';
 import { troublesOf } from '../health/troubles';
@@ -43,46 +45,26 @@ async function statusOfOne(context: Context, secretId: string): Promise<Report> 
 async function statusOfAll(context: Context): Promise<Report> {
   const { deployments, deleted, skipped } = await findFleet(context);
   const asked = (await askHealth(context, deployments)).map(answerOf);
+  const shared = sharedTokens(asked.map(({ name, status }) => ({ name, health: status })));
   const answers: Answer[] = [
-    ...asked.map((answer, index) => ({ ...answer, error: answer.error ?? sharedToken(answer, asked.slice(0, index)) })),
-    ...deleted.map(({ name, arn }) => ({ name, error: scheduledForDeletion({ Name: name, ARN: arn }) })),
+    ...asked.map((answer, index) => ({ ...answer, error: answer.error ?? shared[index] })),
+    ...deleted.map(({ name, secret }) => ({ name, error: scheduledForDeletion(secret) })),
   ];
 
   const troubled = answers.filter((answer) => troublesIn(answer).length > 0);
-  // A secret whose function cannot be read is most likely someone else's, unless there are no others.
-  const ok = troubled.length === 0 && (answers.length > 0 || skipped.length === 0);
   const lines: Line[] = answers.length > 0 ? overview(answers) : [];
   for (const answer of troubled) {
     const next = { nextStep: troublesIn(answer)[0]?.nextStep ?? '', secret: answer.name };
     lines.push('', { label: 'Secret', text: answer.name }, ...problemsIn(answer), next);
   }
-  for (const { name, error } of skipped) {
-    lines.push('', { label: 'Note', text: `${name} was skipped, as its rotation function cannot be read: ${error}` });
-  }
-  if (answers.length === 0) {
-    const verdict = 'No secret in this region is known to use enkryptify-rotator.';
-    lines.push(...conclusion(ok, verdict, 'If you expected one, check --region and --profile.'));
-  } else {
-    const count = `${ok ? answers.length : troubled.length} of ${answers.length}`;
-    lines.push(...conclusion(ok, `${ok ? 'Healthy' : 'NOT healthy'}: ${count}.`));
-  }
-  return { ok, data: dataOf(answers, skipped), lines };
+  const end = fleetConclusion(answers.length, troubled.length, skipped, { good: 'Healthy', bad: 'NOT healthy' });
+  return { ok: end.ok, data: dataOf(answers, skipped), lines: [...lines, ...end.lines] };
 }
 
 function answerOf({ deployment: { name, arn, resources }, answer, error }: Asked<Health>): Answer {
   if (answer) return { name, status: { name, arn, ...resources, ...answer } };
   const trouble = explain(error);
   return { name, error: { ...trouble, nextStep: trouble.nextStep || RUN_DOCTOR.nextStep } };
-}
-
-function sharedToken({ status }: Answer, others: readonly Answer[]): Trouble | undefined {
-  const same = status?.tokenId ? others.find((other) => other.status?.tokenId === status.tokenId) : undefined;
-  return (
-    same && {
-      problem: `It holds the same token as ${same.name}. Rotating either kills the other.`,
-      nextStep: 'Create a second token in Enkryptify, and store it with `enkryptify-rotator import`.',
-    }
-  );
 }
 
 function troublesIn({ status, error }: Answer): Trouble[] {

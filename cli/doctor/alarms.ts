@@ -1,55 +1,28 @@
 import { CloudWatchClient, DescribeAlarmsForMetricCommand, type MetricAlarm } from '@aws-sdk/client-cloudwatch';
-import { DescribeRuleCommand, EventBridgeClient, ListRuleNamesByTargetCommand } from '@aws-sdk/client-eventbridge';
-import { paginateListSubscriptionsByTopic, SNSClient } from '@aws-sdk/client-sns';
 import { METRIC_NAMESPACE, type MetricName, metricDimension } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
+import { paced, RATES } from '../aws/rate-limit';
 import { shellWord } from '../terminal/next-step';
+import { topicFindings } from './alarm-topic';
 import { checkIfAble, type Finding } from './finding';
 
 const ALARMED: readonly MetricName[] = ['RotationFailed', 'TokenDead', 'TokenExpiring', 'RotationOverdue', 'Heartbeat'];
 
-/** Whether trouble would reach a person: a rule runs the check, alarms watch its metrics, and someone subscribes. */
-export async function alarmingFindings(context: Context, { fn }: Deployment): Promise<Finding[]> {
-  const found = await Promise.all([
-    checkIfAble('Whether the five-minute check is scheduled', 'events:ListRuleNamesByTarget and DescribeRule', () =>
-      ruleFindings(context, fn.arn),
-    ),
+/** Whether alarms watch the check's metrics, and reach someone. Alarms that secrets share are looked at once. */
+export function alarmFindings(context: Context, { fn }: Deployment): Promise<Finding[]> {
+  const { name, value } = metricDimension(fn.env);
+  return context.once(`alarms ${name} ${value}`, () =>
     checkIfAble('Whether anyone would be paged', 'cloudwatch:DescribeAlarmsForMetric', () =>
-      alarmFindings(context, metricDimension(fn.env)),
+      look(context, name, value),
     ),
-  ]);
-  return found.flat();
+  );
 }
 
-async function ruleFindings({ config }: Context, TargetArn: string): Promise<Finding[]> {
-  const client = new EventBridgeClient(config);
-  const { RuleNames = [] } = await client.send(new ListRuleNamesByTargetCommand({ TargetArn }));
-  const rules = await Promise.all(RuleNames.map((Name) => client.send(new DescribeRuleCommand({ Name }))));
-  const scheduled = rules.filter(({ ScheduleExpression }) => ScheduleExpression);
-  const enabled = scheduled.find(({ State }) => State?.startsWith('ENABLED'));
-  if (enabled) return [{ level: 'ok', text: `The check's rule ${enabled.Name} is enabled.` }];
-
-  const name = scheduled[0]?.Name;
-  const effect = 'Without the check, a dead token is neither noticed nor recovered.';
-  return [
-    name
-      ? {
-          level: 'warn',
-          text: `The check's rule ${name} is disabled. ${effect}`,
-          nextStep: `Run \`aws events enable-rule --name ${shellWord(name)}\`.`,
-        }
-      : {
-          level: 'warn',
-          text: `No EventBridge rule runs the check. ${effect}`,
-          nextStep: 'Deploy again, or add a rule that sends the function {"action":"check"} every five minutes.',
-        },
-  ];
-}
-
-async function alarmFindings(context: Context, dimension: { name: string; value: string }): Promise<Finding[]> {
-  const client = new CloudWatchClient(context.config);
-  const query = { Namespace: METRIC_NAMESPACE, Dimensions: [{ Name: dimension.name, Value: dimension.value }] };
+async function look(context: Context, Name: string, Value: string): Promise<Finding[]> {
+  const { config, clock } = context;
+  const client = context.once('cloudwatch', () => paced(new CloudWatchClient(config), clock, RATES.cloudwatch));
+  const query = { Namespace: METRIC_NAMESPACE, Dimensions: [{ Name, Value }] };
   const findings: Finding[] = [];
   const alarms: MetricAlarm[] = [];
   const unwatched: string[] = [];
@@ -64,6 +37,7 @@ async function alarmFindings(context: Context, dimension: { name: string; value:
       level: 'warn',
       text: `Nobody would be paged for ${unwatched.join(', ')}: no alarm with an action was found.`,
       nextStep: `Deploy again, or add the alarms. The metrics are in the namespace ${METRIC_NAMESPACE}.`,
+      remedy: 'deploy',
     });
   }
 
@@ -73,43 +47,11 @@ async function alarmFindings(context: Context, dimension: { name: string; value:
       level: 'warn',
       text: `Nobody would be paged by ${muted.join(', ')}: actions are disabled.`,
       nextStep: `Run \`aws cloudwatch enable-alarm-actions --alarm-names ${muted.map(shellWord).join(' ')}\`.`,
+      remedy: 'repair',
     });
   }
 
   const actions = alarms.flatMap(({ ActionsEnabled, AlarmActions = [] }) => (ActionsEnabled ? AlarmActions : []));
-  for (const action of new Set(actions)) {
-    const question = `Whether ${action} reaches anyone`;
-    if (action.split(':')[2] !== 'sns')
-      findings.push({ level: 'not checked', text: `${question}. It is no SNS topic.` });
-    else
-      findings.push(
-        ...(await checkIfAble(question, 'sns:ListSubscriptionsByTopic', () => topicFindings(context, action))),
-      );
-  }
+  for (const action of new Set(actions)) findings.push(...(await topicFindings(context, action)));
   return findings;
-}
-
-async function topicFindings({ config }: Context, TopicArn: string): Promise<Finding[]> {
-  const topic = `The alarms' topic ${TopicArn.split(':').at(-1)}`;
-  const states: string[] = [];
-  try {
-    for await (const page of paginateListSubscriptionsByTopic({ client: new SNSClient(config) }, { TopicArn })) {
-      states.push(...(page.Subscriptions ?? []).map(({ SubscriptionArn = '' }) => SubscriptionArn));
-    }
-  } catch (error) {
-    if ((error as Error).name !== 'NotFoundException') throw error;
-    const nextStep = 'Create the topic again, or deploy with another one as alarmTopic.';
-    return [{ level: 'warn', text: `${topic} does not exist, so nobody would be paged.`, nextStep }];
-  }
-
-  // In place of an ARN, a subscription that gets no messages has "PendingConfirmation" or "Deleted".
-  const confirmed = states.filter((state) => state.startsWith('arn:')).length;
-  if (confirmed > 0) {
-    return [{ level: 'ok', text: `${topic} has ${confirmed} confirmed subscriber${confirmed > 1 ? 's' : ''}.` }];
-  }
-  const subscribe = `\`aws sns subscribe --topic-arn ${shellWord(TopicArn)} --protocol email --notification-endpoint YOUR_ADDRESS\``;
-  const nextStep = states.includes('PendingConfirmation')
-    ? `A subscription awaits confirmation: follow the link that AWS sent. For a new link, run ${subscribe}.`
-    : `Run ${subscribe} with your e-mail address, and follow the link that AWS sends.`;
-  return [{ level: 'warn', text: `${topic} has no confirmed subscriber, so nobody would be paged.`, nextStep }];
 }

@@ -1,10 +1,14 @@
+import type { Trouble } from '../../lambda/for-command';
 import { explain, isDenied } from '../errors';
 
 /** One line of `doctor`. Only a FAIL says that the next rotation would fail. */
-export interface Finding {
+export interface Finding extends Partial<Omit<Trouble, 'problem'>> {
   readonly level: 'ok' | 'warn' | 'FAIL' | 'not checked';
   readonly text: string;
-  readonly nextStep?: string;
+}
+
+export function findingOf(level: Finding['level'], { problem, nextStep, remedy, section }: Trouble): Finding {
+  return { level, text: problem, nextStep, remedy, section };
 }
 
 /** Runs a check with the operator's own permissions. One that cannot be run says nothing against the deployment. */

@@ -1,6 +1,6 @@
-import { GetPolicyCommand, LambdaClient } from '@aws-sdk/client-lambda';
+import { GetPolicyCommand } from '@aws-sdk/client-lambda';
 import type { Context } from '../aws/context';
-import type { Deployment } from '../aws/deployment';
+import { type Deployment, lambdaOf } from '../aws/deployment';
 import { shellWord } from '../terminal/next-step';
 import { checkIfAble, type Finding } from './finding';
 
@@ -14,10 +14,10 @@ interface Statement {
 }
 
 /** Whether the function's resource policy lets Secrets Manager invoke it for this secret. No rotation starts without that. */
-export function invokePermissionFindings({ config }: Context, { arn, fn }: Deployment): Promise<Finding[]> {
+export function invokePermissionFindings(context: Context, { arn, fn }: Deployment): Promise<Finding[]> {
   return checkIfAble('Whether Secrets Manager may invoke the function', 'lambda:GetPolicy', async () => {
-    const { Policy = '{}' } = await new LambdaClient(config)
-      .send(new GetPolicyCommand({ FunctionName: fn.arn }))
+    const { Policy = '{}' } = await lambdaOf(context)
+      .settings.send(new GetPolicyCommand({ FunctionName: fn.arn }))
       .catch((error: Error) => (error.name === 'ResourceNotFoundException' ? { Policy: '{}' } : Promise.reject(error)));
     const statements: Statement[] = JSON.parse(Policy).Statement ?? [];
     if (statements.some((statement) => allows(statement, arn))) {
@@ -28,7 +28,7 @@ export function invokePermissionFindings({ config }: Context, { arn, fn }: Deplo
       `aws lambda add-permission --function-name ${shellWord(fn.arn)} --statement-id rotation${arn.slice(-7)} ` +
       `--action lambda:InvokeFunction --principal ${SERVICE} --source-arn ${shellWord(arn)}`;
     const text = "The function's resource policy does not let Secrets Manager invoke it for this secret.";
-    return [{ level: 'FAIL', text, nextStep: `Run \`${command}\`.` }];
+    return [{ level: 'FAIL', text, nextStep: `Run \`${command}\`.`, remedy: 'repair' }];
   });
 }
 

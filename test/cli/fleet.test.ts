@@ -88,7 +88,7 @@ describe('status of a fleet', () => {
 test('a rate limit lets a burst through, and then no more than its count in any window', async () => {
   const time = new VirtualTime();
   const start = time.now;
-  const limit = new RateLimit({ now: () => time.now, sleep: (ms) => time.sleep(ms) }, 3, 1000);
+  const limit = new RateLimit({ now: () => time.now, sleep: (ms) => time.sleep(ms) }, { count: 3, windowMs: 1000 });
   const turns = Array.from({ length: 7 }, () => limit.waitForTurn().then(() => time.now - start));
   await new Promise(setImmediate);
   expect(await time.run(Promise.all(turns))).toEqual([0, 0, 0, 1000, 1000, 1000, 2000]);

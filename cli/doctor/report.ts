@@ -1,0 +1,81 @@
+/** How `doctor`'s findings are printed, for one secret and for all. */
+import { conclusion, resourceRows } from '../health/report';
+import { ownCommandsIn } from '../terminal/next-step';
+import { type Line, table } from '../terminal/terminal';
+import type { Checkup } from './checkup';
+import type { Finding } from './finding';
+
+const TONES = { FAIL: 'bad', warn: 'warning', 'not checked': undefined, ok: 'good' } as const;
+
+export function dataOf({ deployment: { name, arn, resources }, findings, diagnosis }: Checkup): object {
+  const published = findings.map(({ level, text, nextStep = '', remedy, section }) => ({
+    level,
+    text: `${text} ${nextStep}`.trim(),
+    remedy,
+    section,
+  }));
+  return { name, arn, ...resources, findings: published, ...diagnosis };
+}
+
+export function linesOfOne({ deployment: { name, resources }, findings, state }: Checkup): Line[] {
+  const warnings = withLevel(findings, 'warn');
+  const notChecked = withLevel(findings, 'not checked');
+  const caveats = [
+    warnings.length > 0 ? ` Warnings: ${warnings.length}.` : '',
+    notChecked.length > 0 ? ` Checks that could not be made: ${notChecked.length}.` : '',
+  ];
+  const { verdict, first } = {
+    ready: {
+      verdict: `The next rotation should succeed.${caveats.join('')}`,
+      first: warnings.find(({ nextStep }) => nextStep),
+    },
+    'NOT ready': { verdict: `${name} is NOT ready for its next rotation.`, first: withLevel(findings, 'FAIL')[0] },
+    'not known': { verdict: 'Whether the next rotation would succeed is not known.', first: findings[0] },
+  }[state];
+
+  // The next step of the first finding comes at the end. Each of the others stands under its finding.
+  const rows = findings.flatMap((finding): Line[] => [
+    rowOf(finding),
+    ...(finding.nextStep && finding !== first ? [{ nextStep: finding.nextStep, underRow: true }] : []),
+  ]);
+  const end = conclusion(state === 'ready', verdict, first?.nextStep);
+  return [{ label: 'Secret', text: name }, ...resourceRows(resources), '', ...rows, ...end];
+}
+
+/** A table, then all that is not in order, worst first. A finding that several secrets share is printed once. */
+export function linesOfAll(checkups: readonly Checkup[]): Line[] {
+  const rows = checkups.map(({ deployment, state, findings }) => [
+    deployment.name,
+    state,
+    String(withLevel(findings, 'warn').length),
+    String(withLevel(findings, 'not checked').length),
+  ]);
+  const lines: Line[] = table([['SECRET', 'NEXT ROTATION', 'WARNINGS', 'NOT CHECKED'], ...rows]);
+
+  const groups = new Map<string, { finding: Finding; names: string[] }>();
+  for (const level of ['FAIL', 'warn', 'not checked'] as const) {
+    for (const { deployment, findings } of checkups) {
+      for (const finding of withLevel(findings, level)) {
+        const key = JSON.stringify(finding);
+        groups.set(key, { finding, names: [...(groups.get(key)?.names ?? []), deployment.name] });
+      }
+    }
+  }
+  for (const { finding, names } of groups.values()) {
+    const { nextStep } = finding;
+    const isAll = names.length > 1 && names.length === checkups.length;
+    lines.push('', rowOf(finding), { label: 'For', text: isAll ? `all ${names.length} secrets` : names.join(', ') });
+    if (!nextStep) continue;
+    const secrets = ownCommandsIn(nextStep, {}).length > 0 ? names : [undefined];
+    lines.push(...secrets.map((secret) => ({ nextStep, secret, underRow: true })));
+  }
+  return lines;
+}
+
+function withLevel(findings: readonly Finding[], level: Finding['level']): Finding[] {
+  return findings.filter((finding) => finding.level === level);
+}
+
+function rowOf({ level, text }: Finding): Line {
+  return { label: level, text, tone: TONES[level] };
+}

@@ -1,0 +1,73 @@
+import { type Diagnosis, readConfig, type Trouble } from '../../lambda/for-command';
+import type { Deployment } from '../aws/deployment';
+import { type Asked, isHealthInDoubt, type Question } from '../aws/fleet';
+import { explain, isDenied } from '../errors';
+import { forDoctor } from '../health/advice';
+import { warningsOf } from '../health/troubles';
+import { shellWord } from '../terminal/next-step';
+import { type Finding, findingOf } from './finding';
+import { scheduleFindings } from './schedule';
+import { tokenFindings } from './token';
+
+const SAFETY_NET = {
+  manager: 'The safety net is the manager, which can recover a lost reply at any time.',
+  twin: 'The safety net is the active token, which stays live while its twin is rotated.',
+  standby:
+    'The safety net is available: a standby token, created before each rotation, recovers a lost reply even after ' +
+    'an outage of three days. A JWT is the fallback.',
+  jwt: 'The safety net is available: a JWT of this token lists tokens, and can be used for 15 minutes.',
+};
+
+export const DIAGNOSIS: Question<Diagnosis> = {
+  ask: (deployment) => deployment.ask('doctor'),
+  enkryptifyCalls: 7,
+  isInDoubt: ({ health, blockers }) =>
+    blockers.some(({ remedy }) => remedy === 'wait') || (health !== undefined && isHealthInDoubt(health)),
+};
+
+/** What the function found when it ran a rotation's own checks, or why it could not run them. */
+export function rotationFindings({ deployment, answer, error }: Asked<Diagnosis>): Finding[] {
+  const readLog = `Read the function's log with \`aws logs tail ${shellWord(deployment.fn.logGroup)}\`.`;
+  if (answer) return findingsOf(answer, readLog);
+  const trouble = explain(error);
+  if (isDenied(error)) {
+    const problem = "The function's own checks. You need lambda:InvokeFunction for that.";
+    return [findingOf('not checked', { ...trouble, problem })];
+  }
+  return [findingOf('FAIL', badVariable(deployment) ?? { ...trouble, nextStep: trouble.nextStep || readLog })];
+}
+
+/** A function whose variables are wrong fails before it can give a diagnosis. */
+function badVariable({ fn }: Deployment): Trouble | undefined {
+  try {
+    readConfig(fn.env);
+    return undefined;
+  } catch (error) {
+    return explain(error);
+  }
+}
+
+function findingsOf(diagnosis: Diagnosis, readLog: string): Finding[] {
+  const { health, blockers, warnings, notChecked = [] } = diagnosis;
+  const atLevel = (level: Finding['level'], texts: readonly string[]): Finding[] =>
+    texts.map((text) => ({ level, text }));
+  return [
+    ...(health ? tokenFindings(health) : []),
+    ...blockers.map((blocker) => findingOf('FAIL', forDoctor(blocker, readLog))),
+    ...(health ? scheduleFindings(health) : []),
+    ...atLevel('ok', planOf(diagnosis)),
+    ...atLevel('warn', warnings),
+    ...(health ? warningsOf(health) : []).map((warning) => findingOf('warn', warning)),
+    ...atLevel('not checked', notChecked),
+  ];
+}
+
+/** Nothing is said of a rotation that is blocked: its safety net may be the very thing that is broken. */
+function planOf({ blockers, nextCall, safetyNet }: Diagnosis): string[] {
+  if (blockers.length > 0 || !nextCall) return [];
+  const call = nextCall === 'rotate' ? 'rotate the token' : 'create a token';
+  return [
+    `The secret can be written, and the next rotation would ${call}.`,
+    ...(safetyNet && safetyNet !== 'none' ? [SAFETY_NET[safetyNet]] : []),
+  ];
+}

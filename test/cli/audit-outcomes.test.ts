@@ -1,0 +1,51 @@
+import { randomUUID } from 'node:crypto';
+import { RotateSecretCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
+import { expect, test, vi } from 'vitest';
+import { timelineOf } from '../../cli/aws/timeline';
+import { setUpCommand } from '../support/command';
+import { diesAfter, inject, status } from '../support/faults';
+import { MINUTE } from '../support/virtual-time';
+
+test('a rotation that the check finished shows its promotion, and one that only failed shows none', async () => {
+  const { box, cli, rotate, fn, clearPending } = await setUpCommand();
+  inject(box, 'rotate', status(403));
+  await rotate();
+  clearPending();
+  box.clock.offsetMs += 60 * MINUTE;
+  inject(box, 'rotate', diesAfter);
+  await rotate();
+  box.clock.offsetMs += 5 * MINUTE;
+  await fn.invoke({ action: 'check' });
+  const { rotations } = (await cli('audit ci --json')).json;
+  expect(rotations.map(({ outcome, promotedAt }) => [outcome, promotedAt])).toEqual([
+    ['failed', undefined],
+    ['failed', expect.any(String)],
+  ]);
+  expect((await cli('audit ci')).stdout).toMatch(/ failed +the schedule\n.* failed, but promoted +the schedule/);
+});
+
+test('a reissue is shown as one, with whoever asked for it', async () => {
+  const { box, cli, secret } = await setUpCommand({ manager: true });
+  const { AWS_ENDPOINT_URL: endpoint, AWS_REGION: region } = box.awsEnv();
+  const credentials = { accessKeyId: 'responder', secretAccessKey: 'sandbox' };
+  const rotationId = `reissue-${randomUUID()}`;
+  const request = new RotateSecretCommand({ SecretId: 'ci', ClientRequestToken: rotationId });
+  await new SecretsManagerClient({ endpoint, region, credentials }).send(request);
+  await vi.waitUntil(() => !secret.rotation.running, { timeout: 60_000 });
+  expect((await cli('audit ci --json')).json.rotations).toMatchObject([
+    { rotationId, reissue: true, outcome: 'succeeded', startedBy: expect.stringContaining('responder') },
+  ]);
+  expect((await cli('audit ci')).stdout).toMatch(new RegExp(`${rotationId.slice(0, 16)} +succeeded +responder`));
+});
+
+test("only the function's own calls count as a retirement, and each request counts once", () => {
+  const call = (role, minute) => ({
+    eventName: 'DescribeSecret',
+    eventTime: `2030-01-01T00:0${minute}:00Z`,
+    userAgent: 'aws-sdk-js enkryptify-rotator action/retire',
+    userIdentity: { arn: `arn:aws:sts::123456789012:assumed-role/${role}/session` },
+  });
+  const events = [call('impostor', 0), call('fn', 1), call('fn', 2), call('fn', 9)];
+  const { entries } = timelineOf(events, 'arn:aws:iam::123456789012:role/fn');
+  expect(entries.map(({ at }) => at)).toEqual([events[1].eventTime, events[3].eventTime]);
+});
