@@ -32,7 +32,7 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
 export async function main(commandLine: readonly string[], outputs: Outputs = process, clock?: Clock): Promise<number> {
   // The program that `exec` runs has its own arguments, which are neither parsed nor checked here.
   const { args, command } = splitAtProgram(commandLine);
-  const child = { command, env: { ...process.env } };
+  const child = { command, env: { ...process.env }, ownsProcess: outputs === process };
   const terminal = new Terminal(args.includes('--json'), outputs);
   const fail = (trouble: Trouble, exitCode: number): number => {
     terminal.error(trouble);

@@ -1,71 +1,40 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
-import { constants } from 'node:os';
-import { isatty } from 'node:tty';
 import {
   DEFAULT_API_URL,
   type Environment,
   httpOnDemand,
-  messageOf,
-  quote,
   quoteSetting,
   RULES,
   SECOND,
   systemClock,
 } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
-import type { Terminal } from '../terminal/terminal';
+import { runAsChild } from '../program/child';
+import { replaceProcess } from '../program/replace';
 import { liveToken } from '../tokens/live-token';
-
-const SIGNALS: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2'];
 
 export interface ExecOptions {
   /** The program and its arguments. */
   readonly command: readonly string[];
   /** The environment as the caller gave it, without what this process has set for its own use. */
   readonly env: Environment;
+  /** False when the command runs inside another program, such as a test, whose process must go on. */
+  readonly ownsProcess: boolean;
   /** Seconds to wait for a rotation. */
   readonly timeout: number;
 }
 
-/** Runs a command with the token in ENKRYPTIFY_TOKEN, and gives the exit code to end with. */
+/** Runs a program with the token in ENKRYPTIFY_TOKEN: in place of this process, or else as its child. */
 export async function exec(
   context: Context,
   secretId: string,
-  { command, env, timeout }: ExecOptions,
+  { command, env, ownsProcess, timeout }: ExecOptions,
 ): Promise<number> {
   const apiUrl = env.ENKRYPTIFY_API_URL || DEFAULT_API_URL;
   const expected = RULES.apiUrl(apiUrl);
   if (expected) throw new Error(`ENKRYPTIFY_API_URL must be ${expected}, not ${quoteSetting(apiUrl)}.`);
   const clock = systemClock(() => Number.POSITIVE_INFINITY);
   const token = await liveToken(context, { secretId, apiUrl, timeoutMs: timeout * SECOND, clock, http: httpOnDemand });
-  return run(context.terminal, command, { ...env, ENKRYPTIFY_TOKEN: token });
-}
-
-async function run(terminal: Terminal, [program = '', ...args]: readonly string[], env: Environment): Promise<number> {
-  // A terminal sends Ctrl-C and Ctrl-\ to the command too, and many programs take a second one as "skip the clean-up".
-  const sentByTerminal = [0, 1, 2].some(isatty) ? ['SIGINT', 'SIGQUIT'] : [];
-  let child: ReturnType<typeof spawn> | undefined;
-  const forward = (signal: NodeJS.Signals): void => {
-    if (!sentByTerminal.includes(signal)) child?.kill(signal);
-  };
-  for (const signal of SIGNALS) process.on(signal, forward);
-  let code: number | null;
-  let signal: NodeJS.Signals;
-  try {
-    child = spawn(program, args, { env, stdio: 'inherit' });
-    [code, signal] = await once(child, 'exit');
-  } catch (error) {
-    const missing = (error as NodeJS.ErrnoException).code === 'ENOENT';
-    const why = missing
-      ? 'there is no such program. No shell is used, so give the program and each argument as separate words.'
-      : `the system refused to start it (${messageOf(error)}). Check that it is an executable file.`;
-    terminal.progress(`error: ${quote(program)} was not run: ${why}`);
-    return missing ? 127 : 126; // as a shell does
-  } finally {
-    for (const name of SIGNALS) process.off(name, forward);
-  }
-  // A shell script stops at Ctrl-C only if the program that it was waiting for died of that signal.
-  if (signal === 'SIGINT') process.kill(process.pid, signal);
-  return code ?? 128 + constants.signals[signal];
+  const withToken = { ...env, ENKRYPTIFY_TOKEN: token };
+  if (ownsProcess) replaceProcess(command, withToken);
+  return runAsChild(context.terminal, command, withToken);
 }

@@ -29,16 +29,17 @@ describe('the built command', () => {
       const input = require('fs').readFileSync(0, 'utf8');
       console.log(JSON.stringify([ENKRYPTIFY_TOKEN === EXPECTED, process.argv.slice(1), input, rest]));
       process.exitCode = 7;`;
-    const given = { ...env, ENKRYPTIFY_TOKEN: 'an old one', EXPECTED: current() };
+    const given = { ...env, ENKRYPTIFY_TOKEN: 'an old one', EXPECTED: current(), 'no-shell.name': 'kept' };
     const { code, stdout, stderr } = await command(node(script, ...args), { env: given, input: 'piped' });
-    expect([code, stderr, JSON.parse(stdout)]).toEqual([7, '', [true, args, 'piped', expect.objectContaining(env)]]);
+    const rest = expect.objectContaining({ ...env, 'no-shell.name': 'kept' });
+    expect([code, stderr, JSON.parse(stdout)]).toEqual([7, '', [true, args, 'piped', rest]]);
     expect(stdout).not.toContain('AWS_SDK_JS');
     expect(calls).toEqual(['DescribeSecret', 'GetSecretValue']);
   });
 
   test.each([
     ['SIGTERM', "process.on('SIGTERM', () => process.exit(9))", [9, null]],
-    ['SIGHUP', '', [129, null]],
+    ['SIGHUP', '', process.execve ? [null, 'SIGHUP'] : [129, null]],
     ['SIGINT', '', [null, 'SIGINT']],
   ])('passes %s on, and ends as the command did', async (signal, handler, ending) => {
     const { env } = await setUp();
@@ -49,6 +50,8 @@ describe('the built command', () => {
     exec.kill(signal);
     expect(await once(exec, 'exit')).toEqual(ending);
     expect(() => process.kill(pid, 0)).toThrow(/ESRCH/);
+    // With one process, a signal to the whole group cannot arrive twice.
+    expect(pid === exec.pid).toBe(process.execve !== undefined);
   });
 
   test('says why a program cannot be started, with the exit code of a shell', async () => {
