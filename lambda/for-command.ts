@@ -1,6 +1,6 @@
 /** All that the operator's command takes from the function. It imports no other file of this folder. */
 
-export { RUN_DOCTOR, WAIT_FOR_RETRY } from './advice';
+export { type Advice, advise, RUN_DOCTOR, RUN_RECOVER, SECTIONS, WAIT_FOR_RETRY } from './advice';
 export { type Clock, DAY, HOUR, isoTime, MINUTE, SECOND, systemClock } from './clock';
 export {
   DEFAULT_API_URL,

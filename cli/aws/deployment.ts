@@ -17,6 +17,7 @@ import {
   SECOND,
   secretsOnDemand,
 } from '../../lambda/for-command';
+import { withRemedy } from '../health/older-function';
 import type { Context } from './context';
 import { describeSecret } from './describe-secret';
 import { AwsHttpHandler } from './network';
@@ -108,7 +109,7 @@ export class Deployment {
   async ask<K extends keyof Answers>(action: K): Promise<Answers[K]> {
     const command = new InvokeCommand({ FunctionName: this.fn.arn, Payload: JSON.stringify({ action }) });
     const { Payload, FunctionError } = await lambdaOf(this.context).invocations.send(command);
-    const answer = JSON.parse(Payload?.transformToString() || 'null');
+    const answer = JSON.parse(Payload?.transformToString() || 'null', withRemedy);
     if (FunctionError || !answer)
       throw new Error(`The rotation function failed: ${answer?.errorMessage ?? FunctionError}`);
     return answer;

@@ -5,13 +5,13 @@ import {
   blockingVersion,
   type Diagnosis,
   type Health,
+  RUN_RECOVER,
   SECOND,
   type Secret,
   type Trouble,
 } from '../../lambda/for-command';
 import { CommandError, explain } from '../errors';
-import { askAgain } from '../health/advice';
-import { thenRecover } from '../health/troubles';
+import { thenRecover, wayOut } from '../health/advice';
 import type { Context } from './context';
 import type { Deployment } from './deployment';
 
@@ -57,16 +57,14 @@ async function requireReady({ terminal }: Context, deployment: Deployment, secre
   const diagnosis = await deployment.ask('doctor');
   const reasons = certainBlockers(diagnosis);
   if (diagnosis.health?.rotation === 'running') {
-    const nextStep = 'Run `enkryptify-rotator recover`, which waits for it.';
-    reasons.push({ problem: 'Another rotation is running.', nextStep });
+    reasons.push({ problem: 'Another rotation is running.', ...RUN_RECOVER });
   } else if (blockingVersion(await secret.describe())) {
-    const nextStep = 'Run `enkryptify-rotator recover`, then `enkryptify-rotator rotate`.';
-    reasons.push({ problem: 'An earlier rotation is stuck.', nextStep });
+    reasons.push({ problem: 'An earlier rotation is stuck.', ...RUN_RECOVER });
   }
   if (reasons.length === 0) return;
   throw new CommandError(
     ['No rotation was started.', ...reasons.map(({ problem }) => problem)].join(' '),
-    [...new Set(reasons.map(({ nextStep }) => askAgain(nextStep, 'rotate')))].join(' '),
+    wayOut(reasons, 'rotate'),
   );
 }
 
@@ -78,8 +76,11 @@ async function follow(
   timeoutSeconds: number,
 ): Promise<Health> {
   const start = Date.now();
-  const failed = ({ problem, nextStep }: Trouble, health: Health): CommandError =>
-    new CommandError(`Rotation ${id} failed. ${problem} ${whetherTokenWorks(health)}`, thenRecover(nextStep));
+  const failed = (cause: Trouble, health: Health): CommandError =>
+    new CommandError(
+      `Rotation ${id} failed. ${cause.problem} ${whetherTokenWorks(health)}`,
+      thenRecover(cause).nextStep,
+    );
   let missedPolls = 0;
   for (let poll = 1; Date.now() < start + timeoutSeconds * SECOND; poll++) {
     terminal.progress(`Waiting for the rotation (${Math.round((Date.now() - start) / SECOND)} s)…`);

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { MINUTE, type Recovery, SECOND } from '../../lambda/for-command';
+import { MINUTE, type Recovery, RUN_DOCTOR, SECOND, type Trouble, WAIT_FOR_RETRY } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
-import { askAgain } from '../health/advice';
+import { wayOut } from '../health/advice';
 import { conclusion, healthRows, problemRows } from '../health/report';
 import { troublesOf } from '../health/troubles';
 import type { Report } from '../terminal/terminal';
@@ -12,20 +12,22 @@ const INTERRUPTED = {
   nextStep: 'Run `enkryptify-rotator recover` again, which is always safe.',
 };
 
+const KEEP_THE_TOKEN = 'Do not create a token: nothing shows that this one is lost.';
+
 export async function recover(context: Context, secretId: string): Promise<Report> {
   const deployment = await Deployment.find(context, secretId);
   const { name, arn } = deployment;
   const recovery = await recoverWhenFree(context, deployment);
   const { actions, token, rotation, blocker } = recovery;
   const ok = (token === 'live' || token === 'unverified') && rotation !== 'stuck' && rotation !== 'running' && !blocker;
+  const troubles = troublesOf(recovery);
+  const mustWait = !ok && (recovery.remedy === 'wait' || token === 'unreachable');
   const afterActions = ok ? `Recovered ${name}.` : `${name} is NOT yet recovered.`;
   const afterNone = ok ? 'There was nothing to recover.' : 'Nothing could be recovered.';
-
-  const troubles = troublesOf(recovery);
-  const usual = troubles[0]?.nextStep ?? (ok ? undefined : 'A rotation is running. Run `enkryptify-rotator status`.');
-  // What has just been tried is no way out. An older function gives no next step of its own.
-  const leadsBack = usual?.includes('`enkryptify-rotator recover`') && !blocker;
-  const nextStep = recovery.nextStep ?? (leadsBack ? 'Run `enkryptify-rotator doctor` for the cause.' : usual);
+  const [verdict, nextStep] =
+    mustWait && !blocker
+      ? [`${name} cannot be recovered yet.`, `${KEEP_THE_TOKEN} ${wayOut([WAIT_FOR_RETRY], 'recover')}`]
+      : [actions.length > 0 ? afterActions : afterNone, nextStepAfter(recovery, ok, troubles[0])];
   return {
     ok,
     data: { name, arn, ...recovery },
@@ -33,9 +35,18 @@ export async function recover(context: Context, secretId: string): Promise<Repor
       ...actions.map((text) => ({ label: 'Done', text, tone: 'good' as const })),
       ...healthRows(name, recovery),
       ...problemRows(troubles, recovery),
-      ...conclusion(ok, actions.length > 0 ? afterActions : afterNone, nextStep && askAgain(nextStep, 'recover')),
+      ...conclusion(ok, verdict, nextStep),
     ],
   };
+}
+
+function nextStepAfter({ nextStep, remedy, blocker }: Recovery, ok: boolean, first?: Trouble): string | undefined {
+  // The rotation that failed has been cleared away, so what is left to repeat is the rotation.
+  if (nextStep) return remedy === 'wait' ? wayOut([{ nextStep, remedy }], ok ? 'rotate' : 'recover') : nextStep;
+  if (!first) return ok ? undefined : 'A rotation is running. Run `enkryptify-rotator status`.';
+  if (first.remedy === 'wait') return wayOut([first], 'recover');
+  // What has just been tried is no way out.
+  return first.remedy === 'recover' && !blocker ? RUN_DOCTOR.nextStep : first.nextStep;
 }
 
 /** An invocation that died keeps its lease for up to two minutes, and nothing may act until that has run out. */

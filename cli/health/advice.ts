@@ -1,27 +1,47 @@
 /** The function words its advice for a line in its log. Here it is made fit for someone who has just run a command. */
-import { RUN_DOCTOR, type Trouble, WAIT_FOR_RETRY } from '../../lambda/for-command';
+import type { Advice, Trouble } from '../../lambda/for-command';
 
-/** The troubles whose cure may take more than a sentence, and the heading that the runbook gives it under. */
-const SECTIONS: readonly (readonly [RegExp, string])[] = [
-  [/KMS key/, 'The KMS key is disabled or deleted'],
-  [/The manager secret \S+ cannot be used/, 'The manager secret cannot be used'],
-];
+type Given = Omit<Trouble, 'problem'>;
+
+/** What the operator typed, less the secret. */
+export type CommandLine = `${'recover' | 'rotate' | 'retire'}${string}`;
 
 const WAIT =
   'If Enkryptify or AWS is down, wait until it is back. If both are up, see that the function can reach them, and ' +
   'that no firewall blocks it.';
 
+/** Each of these also clears away a rotation that failed. */
+const CLEARS_THE_WAY: readonly (Advice['remedy'] | undefined)[] = ['recover', 'import', 'reissue'];
+
 /** For `doctor`, whose advice must not be to run `doctor`. It adds where the runbook has more. */
-export function forDoctor({ problem, nextStep }: Trouble, readLog: string): Trouble {
-  const advice = nextStep
-    .replace(WAIT_FOR_RETRY.nextStep, WAIT)
-    .replace(' with `enkryptify-rotator doctor`', '')
-    .replace(RUN_DOCTOR.nextStep, () => readLog);
-  const heading = SECTIONS.find(([pattern]) => pattern.test(`${problem} ${nextStep}`))?.[1];
-  return { problem, nextStep: heading ? `${advice} If it is gone, see "${heading}" in the runbook.` : advice };
+export function forDoctor(trouble: Trouble, readLog: string): Trouble {
+  const { remedy, section } = trouble;
+  const nextStep = remedy === 'wait' ? WAIT : remedy === 'doctor' ? readLog : trouble.nextStep;
+  // A repair assumes that the thing is still there. Other advice names its section itself.
+  const more = section && remedy === 'repair' ? ` If it is gone, see "${section}" in the runbook.` : '';
+  return { ...trouble, nextStep: nextStep + more };
 }
 
-/** Nothing retries what a person asked for, so there is no next attempt to wait for. */
-export function askAgain(nextStep: string, command: 'recover' | 'rotate'): string {
-  return nextStep.replace(WAIT_FOR_RETRY.nextStep, `${WAIT} Then run \`enkryptify-rotator ${command}\` again.`);
+/**
+ * One way out of all that stopped `command`, with each step said once. Nothing retries what a person asked for, so after
+ * a wait or a `recover` they must run it again.
+ */
+export function wayOut(troubles: readonly Given[], command: CommandLine): string {
+  const needs = (wanted: Advice['remedy']): boolean => troubles.some(({ remedy }) => remedy === wanted);
+  const steps = new Set(
+    troubles.flatMap(({ remedy, nextStep }) => (remedy === 'recover' ? [] : remedy === 'wait' ? WAIT : nextStep)),
+  );
+  const run = steps.size > 0 ? 'Then run' : 'Run';
+  if (needs('recover') && !needs('import') && !needs('reissue')) {
+    steps.add(`${run} \`enkryptify-rotator recover\`, then \`enkryptify-rotator ${command}\` again.`);
+  } else if (needs('wait')) {
+    steps.add(`${run} \`enkryptify-rotator ${command}\` again.`);
+  }
+  return [...steps].join(' ');
+}
+
+/** The function's advice mends the cause of a failure. The rotation that failed still has to be cleared away. */
+export function thenRecover({ nextStep, remedy, section }: Given): Given {
+  if (CLEARS_THE_WAY.includes(remedy)) return { nextStep, remedy, section };
+  return { nextStep: `${nextStep} Once the cause is gone, run \`enkryptify-rotator recover\`.`, remedy, section };
 }

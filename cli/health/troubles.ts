@@ -1,16 +1,21 @@
-import { type Health, showToken, type Trouble } from '../../lambda/for-command';
+import { advise, type Health, RUN_RECOVER, showToken, type Trouble } from '../../lambda/for-command';
+import { thenRecover } from './advice';
 
-const RECOVER_TOKEN = 'Run `enkryptify-rotator recover`, which looks for a live token and puts it back.';
+const RECOVER_TOKEN = advise(
+  'recover',
+  'Run `enkryptify-rotator recover`, which looks for a live token and puts it back.',
+);
 
 const TOKEN_TROUBLE: Partial<Record<Health['token'], Trouble>> = {
-  dead: { problem: 'The token is dead, so consumers are failing.', nextStep: RECOVER_TOKEN },
-  invalid: { problem: 'The secret holds no readable token, so consumers are failing.', nextStep: RECOVER_TOKEN },
+  dead: { problem: 'The token is dead, so consumers are failing.', ...RECOVER_TOKEN },
+  invalid: { problem: 'The secret holds no readable token, so consumers are failing.', ...RECOVER_TOKEN },
   unfilled: {
     problem: 'The secret awaits its first token.',
-    nextStep: 'Create a token in Enkryptify, and store it with `enkryptify-rotator import`.',
+    ...advise('import', 'Create a token in Enkryptify, and store it with `enkryptify-rotator import`.'),
   },
   unreachable: {
     problem: 'Enkryptify does not answer the function, so whether the token works is not known.',
+    remedy: 'wait',
     nextStep:
       'If Enkryptify is down, wait: the check goes on trying. If it is up, see that the function can reach it. ' +
       'Then run `enkryptify-rotator status`.',
@@ -18,16 +23,17 @@ const TOKEN_TROUBLE: Partial<Record<Health['token'], Trouble>> = {
 };
 
 const ROTATION_TROUBLE: Partial<Record<Health['rotation'], Trouble>> = {
-  stuck: { problem: 'A rotation is stuck.', nextStep: 'Run `enkryptify-rotator recover`.' },
-  overdue: { problem: 'Rotation is overdue.', nextStep: 'Run `enkryptify-rotator rotate`.' },
+  stuck: { problem: 'A rotation is stuck.', ...RUN_RECOVER },
+  overdue: { problem: 'Rotation is overdue.', ...advise('rotate', 'Run `enkryptify-rotator rotate`.') },
   off: {
     problem: 'Rotation is switched off.',
-    nextStep: 'Run `enkryptify-rotator rotate`, which also switches it on again.',
+    ...advise('rotate', 'Run `enkryptify-rotator rotate`, which also switches it on again.'),
   },
 };
 
 const EXPIRING: Trouble = {
   problem: 'The token expires before its next rotation.',
+  remedy: 'rotate',
   nextStep:
     'Run `enkryptify-rotator rotate`, which renews it. ' +
     'Where renewal is off or refused, store a new token with `enkryptify-rotator import`.',
@@ -43,31 +49,25 @@ export function troublesOf(health: Health): Trouble[] {
 
 /** A token that is still expiring was not renewed, so another rotation is no way out. */
 export function troublesAfterRotation(health: Health): Trouble[] {
-  const nextStep =
-    'Renewal is off, or Enkryptify refused it. Store a token that lasts longer with `enkryptify-rotator import --yes`.';
-  return troublesOf(health).map((trouble) => (trouble === EXPIRING ? { ...trouble, nextStep } : trouble));
+  const advice = advise(
+    'import',
+    'Renewal is off, or Enkryptify refused it. Store a token that lasts longer with `enkryptify-rotator import --yes`.',
+  );
+  return troublesOf(health).map((trouble) => (trouble === EXPIRING ? { ...trouble, ...advice } : trouble));
 }
 
 export function rotationTrouble({ rotation, failure }: Health): Trouble | undefined {
   if (!failure || rotation !== 'stuck') return ROTATION_TROUBLE[rotation];
-  return {
-    problem: `A rotation is stuck. Its last attempt failed: ${failure.problem}`,
-    nextStep: thenRecover(failure.nextStep),
-  };
-}
-
-/** The function's advice mends the cause of a failure. The rotation that failed still has to be cleared away. */
-export function thenRecover(nextStep: string): string {
-  return /`enkryptify-rotator (recover|import)\b/.test(nextStep)
-    ? nextStep
-    : `${nextStep} Once the cause is gone, run \`enkryptify-rotator recover\`.`;
+  return { problem: `A rotation is stuck. Its last attempt failed: ${failure.problem}`, ...thenRecover(failure) };
 }
 
 /** Troubles that do not stand in the way of the next rotation. */
 export function warningsOf({ expiring, strays }: Health): Trouble[] {
   const problem = `Stray tokens are still live: ${strays.map(showToken).join(', ')}.`;
-  const nextStep =
+  const advice = advise(
+    'repair',
     'Revoke each stray token in Enkryptify, unless something uses it. But if someone saved another token over it by ' +
-    'mistake, keep it, and see "The secret was overwritten by mistake" in the runbook.';
-  return [...(expiring ? [EXPIRING] : []), ...(strays.length > 0 ? [{ problem, nextStep }] : [])];
+      'mistake, keep it, and see "The secret was overwritten by mistake" in the runbook.',
+  );
+  return [...(expiring ? [EXPIRING] : []), ...(strays.length > 0 ? [{ problem, ...advice }] : [])];
 }

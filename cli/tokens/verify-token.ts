@@ -73,6 +73,6 @@ async function verify(run: Run, given: StoredToken): Promise<Verified> {
 async function adviceToRecover(deployment: Deployment): Promise<string | undefined> {
   const { health, blockers = [] } = await deployment.ask('doctor').catch(() => ({ health: undefined, blockers: [] }));
   const isBroken = health?.token === 'dead' || health?.token === 'invalid';
-  const restorable = isBroken && blockers.find(({ nextStep }) => nextStep.includes('`enkryptify-rotator recover`'));
+  const restorable = isBroken && blockers.find(({ remedy }) => remedy === 'recover');
   return restorable ? `You may not need a new token. ${restorable.problem} ${restorable.nextStep}` : undefined;
 }

@@ -1,5 +1,5 @@
 import { undiciHttp } from '../../lambda/enkryptify/undici';
-import { invoke } from '../../lambda/invoke';
+import { invoke as todaysInvoke } from '../../lambda/invoke';
 import { connectSecretsManager } from '../../lambda/store/sdk';
 import { TIMEOUT_MS } from '../../sandbox/local-function';
 import { FUNCTION_ROLE } from '../../sandbox/sandbox';
@@ -22,7 +22,7 @@ export function skippingClock(boxClock, remainingMs = () => TIMEOUT_MS) {
  * Makes a deployment run the function's source in this process, still over loopback HTTP. That is much quicker than
  * starting the bundle, and it reads the deployment's variables at each invocation, so a test can change them.
  */
-export function runInProcess(box, deployment) {
+export function runInProcess(box, deployment, invoke = todaysInvoke) {
   const { AWS_ENDPOINT_URL: endpoint, AWS_REGION: region } = box.awsEnv();
   const credentials = { accessKeyId: FUNCTION_ROLE, secretAccessKey: 'sandbox' };
   const secrets = connectSecretsManager({ endpoint, region, credentials });
