@@ -1,5 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type BuildOptions, build, type Plugin } from 'esbuild';
+import { type BuildOptions, build, type Plugin, transformSync } from 'esbuild';
 import { noticesFor } from './notices';
 import { ROOT, writeOutput } from './write-output';
 
@@ -55,12 +56,28 @@ const lambda: BuildOptions = {
   footer: { js: '})();export const{handler}=module.exports;' },
 };
 
+/** Loads each file behind lambda/for-command.ts at its first use, so that --help and `exec` do not wait for the rest. */
+const lazyFunction: Plugin = {
+  name: 'lazy function',
+  setup(bundler) {
+    bundler.onLoad({ filter: /for-command\.ts$/ }, ({ path }) => {
+      const { code } = transformSync(readFileSync(path, 'utf8'), { loader: 'ts', minifyWhitespace: true });
+      const getters = (_statement: string, names: string, file: string): string =>
+        (names.match(/\w+/g) ?? [])
+          .map((name) => `Object.defineProperty(exports, '${name}', { get: () => require(${file}).${name} });`)
+          .join('\n');
+      return { contents: code.replace(/export\{([\w,]*)\}from("[^"]+");/g, getters) };
+    });
+  },
+};
+
 const commonJs: BuildOptions = {
   ...common,
   entryPoints: ['lib/index.ts', 'client/index.ts', 'bin/enkryptify-rotator.ts'],
   outdir: 'dist',
   outbase: '.',
   packages: 'external',
+  plugins: [lazyFunction],
   define: { 'import.meta.url': '__filename' },
 };
 

@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { command, inProcess } from '../support/command';
+import { BIN, command, inProcess } from '../support/command';
 import { setUpLocal } from '../support/sandbox';
 
 // These hold whether `exec` replaces its process or starts a child. The outside checks run them on Node 24 too.
@@ -50,4 +50,15 @@ test.runIf(process.platform === 'linux')('leaves no signal ignored or blocked, a
 test('inside another program, it leaves that process alone', async () => {
   const { env } = await setUp();
   expect(await inProcess(['exec', 'ci', '--', 'sh', '-c', 'exit 7'], { env })).toMatchObject({ code: 7 });
+});
+
+test("neither --help nor exec loads the libraries of the function's code", async () => {
+  const { first, env } = await setUp();
+  const spy = join(first, 'spy.cjs');
+  writeFileSync(spy, "process.on('exit', () => console.error(Object.keys(require.cache).join('\\n')));");
+  // With no program to become, the process lives to report.
+  for (const args of [['--help'], ['exec', 'ci', '--', 'no-such-program']]) {
+    const { stderr } = await command(args, { env, program: ['--require', spy, BIN] });
+    expect(new Set(stderr.match(/\b(commander|valibot|undici)\b/g))).toEqual(new Set(['commander']));
+  }
 });
