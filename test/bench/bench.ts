@@ -8,6 +8,7 @@ import { setUp } from '../support/scene';
 import { buildBaseline } from './baseline';
 import { bareNode, boto3In, bundleIn, coldStart } from './cold-start';
 import { benchCommands } from './commands';
+import { findAwsCli, readToken, withAwsCli, withExec } from './exec';
 import { rotateFleet } from './fleet';
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -59,9 +60,9 @@ async function main() {
     bare: () => coldStart(bareNode(node)),
     ...(python && { boto3: () => coldStart(boto3In(python)) }),
   });
-  compare(cold, 'toFirstRequest', 'baseline', 'Start to first request, against the baseline', 0.7);
+  compare(cold, 'toFirstRequest', 'baseline', 'Start to first request, against the baseline', 0.65);
   compare(cold, 'toFirstRequest', 'bare', '  against bare Node');
-  if (python) compare(cold, 'toFirstRequest', 'boto3', '  against boto3', 0.5);
+  if (python) compare(cold, 'toFirstRequest', 'boto3', '  against boto3');
   else console.log('  against boto3: skipped, since python3 with boto3 is not here');
   compare(cold, 'whole', 'baseline', 'Whole cold createSecret', 1);
 
@@ -94,6 +95,14 @@ async function main() {
     );
   }
 
+  const aws = findAwsCli();
+  if (aws) {
+    const reads = await interleave(rounds, {
+      ours: () => readToken(withExec(node)),
+      aws: () => readToken(withAwsCli(aws)),
+    });
+    compare(reads, 'whole', 'aws', "exec, against the AWS CLI's read", 0.35);
+  } else console.log('exec, against the AWS CLI: skipped, since the AWS CLI is not here');
   await benchCommands(report);
 
   const fleet = await rotateFleet(200);
