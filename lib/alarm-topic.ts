@@ -1,10 +1,12 @@
-import { CfnResource, Stack } from 'aws-cdk-lib';
+import { Stack } from 'aws-cdk-lib';
 import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
-import { CfnSubscription, CfnTopic, type ITopic, Subscription, SubscriptionProtocol, Topic } from 'aws-cdk-lib/aws-sns';
-import type { Construct, IConstruct } from 'constructs';
-import { badProp, isKnown, warn } from './bad-prop';
-import { isSameEnvironment, requireSame } from './environment';
+import { type CfnTopic, type ITopic, Subscription, SubscriptionProtocol, Topic } from 'aws-cdk-lib/aws-sns';
+import type { Construct } from 'constructs';
+import { badProp, isKnown } from './bad-prop';
+import { requireSame } from './environment';
+import { subscriberFindings, topicFindings } from './final-template/topic';
+import { validateFinalTemplate } from './final-template/validation';
 
 export interface AlarmTopicProps {
   /**
@@ -33,7 +35,7 @@ const allowedAccounts = new WeakMap<ITopic | IKey, string[]>();
 export function alarmTopicOf(scope: Construct, { alarmTopic, alarmEmail, alarmTopicKey }: AlarmTopicProps): ITopic {
   requireSame('region', scope, 'alarmTopic', alarmTopic, 'an alarm can notify only a topic in its own region');
   requireSame('region', scope, 'alarmTopicKey', alarmTopicKey, 'a topic can use only a key in its own region');
-  const topic = alarmTopic ?? newTopic(scope, alarmTopicKey);
+  const topic = alarmTopic ?? new Topic(scope, 'AlarmTopic', { masterKey: alarmTopicKey, enforceSSL: true });
   if (topic.fifo)
     throw badProp(scope, 'alarmTopic', topic, 'must be a standard topic, as alarms cannot use a FIFO one');
   if (alarmEmail !== undefined) {
@@ -48,12 +50,13 @@ export function alarmTopicOf(scope: Construct, { alarmTopic, alarmEmail, alarmTo
     conditions: { StringEquals: { 'aws:SourceAccount': account } },
   });
   const key = alarmTopicKey ?? keyOf(topic);
-  if (key && isFirstUse(key, account)) allowServicesOnKey(scope, key, cloudWatch);
+  if (key && isFirstUse(key, account)) allowServicesOnKey(key, cloudWatch);
   if (!isFirstUse(topic, account)) return topic;
 
   // A topic with any policy of its own has lost the default one, which is what lets alarms publish.
   const resources = [topic.topicArn];
   topic.addToResourcePolicy(new PolicyStatement({ principals: [cloudWatch], actions: ['sns:Publish'], resources }));
+  validateFinalTemplate(scope, () => [...topicFindings(topic, key), ...(alarmTopic ? [] : subscriberFindings(topic))]);
   return topic;
 }
 
@@ -70,49 +73,10 @@ function keyOf(topic: ITopic): IKey | undefined {
   return topic.node.root.node.findAll().find((it): it is IKey => 'keyArn' in it && it.keyArn === keyArn);
 }
 
-function allowServicesOnKey(scope: Construct, key: IKey, cloudWatch: ServicePrincipal): void {
-  if ('aliasName' in key && String(key.aliasName).startsWith('alias/aws/')) {
-    const problem = 'must be a customer key, because alarms cannot use an AWS managed one';
-    throw badProp(scope, 'alarmTopicKey', key.aliasName, problem);
-  }
+function allowServicesOnKey(key: IKey, cloudWatch: ServicePrincipal): void {
   // EventBridge's requests to KMS carry no source account, so a condition would drop its messages.
-  const added = [cloudWatch, new ServicePrincipal('events.amazonaws.com')].map((principal) => {
+  for (const principal of [cloudWatch, new ServicePrincipal('events.amazonaws.com')]) {
     const actions = ['kms:Decrypt', 'kms:GenerateDataKey*'];
-    return key.addToResourcePolicy(new PolicyStatement({ principals: [principal], actions, resources: ['*'] }));
-  });
-  if (added.every(({ statementAdded }) => statementAdded)) return;
-  warn(
-    scope,
-    'topicKeyPolicy',
-    "The alarm topic's key is imported. Its policy must allow kms:Decrypt and kms:GenerateDataKey* to " +
-      'cloudwatch.amazonaws.com and events.amazonaws.com, or no alarm will reach you.',
-  );
-}
-
-function newTopic(scope: Construct, masterKey: IKey | undefined): Topic {
-  const topic = new Topic(scope, 'AlarmTopic', { masterKey, enforceSSL: true });
-  // A validation runs at synthesis, when the whole app has had the chance to subscribe.
-  topic.node.addValidation({
-    validate() {
-      if (scope.node.root.node.findAll().some((construct) => subscribes(construct, topic))) return [];
-      warn(
-        scope,
-        'noSubscriber',
-        'Nothing in this app subscribes to the alarm topic, so no alarm will reach a person. ' +
-          'Set alarmEmail, add a subscription to the topic, or give a topic of your own.',
-      );
-      return [];
-    },
-  });
-  return topic;
-}
-
-function subscribes(construct: IConstruct, topic: Topic): boolean {
-  if (construct instanceof CfnSubscription) return construct.topicArn === topic.topicArn;
-  if (construct instanceof CfnTopic) return construct === topic.node.defaultChild && Boolean(construct.subscription);
-  // A Slack or Teams channel lists its topics, and AWS makes the subscriptions.
-  if (!CfnResource.isCfnResource(construct) || !('snsTopicArns' in construct)) return false;
-  const { stack } = construct;
-  const text = (value: unknown): string => JSON.stringify(stack.resolve(value ?? []) ?? []);
-  return isSameEnvironment(stack, topic.stack) && text(construct.snsTopicArns).includes(text(topic.topicArn));
+    key.addToResourcePolicy(new PolicyStatement({ principals: [principal], actions, resources: ['*'] }));
+  }
 }

@@ -1,4 +1,4 @@
-import { type ISecret, RotationSchedule } from 'aws-cdk-lib/aws-secretsmanager';
+import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { IConstruct } from 'constructs';
 import { badProp } from './bad-prop';
 import { isOneSecret } from './secret-identity';
@@ -8,16 +8,10 @@ const rotatedIn = new WeakMap<IConstruct, Map<IConstruct, ISecret>>();
 
 /** A secret has one rotation schedule. A second would replace the first, and deleting either turns rotation off. */
 export function requireOneSchedule(rotation: IConstruct, secret: ISecret): void {
-  const problem = (other: IConstruct): string => `is already rotated by ${other.node.path}, and can have one schedule`;
   const rotated = rotatedIn.get(rotation.node.root) ?? new Map<IConstruct, ISecret>();
   for (const [other, itsSecret] of rotated) {
-    if (isOneSecret(secret, itsSecret)) throw badProp(rotation, 'secret', secret, problem(other));
+    if (!isOneSecret(secret, itsSecret)) continue;
+    throw badProp(rotation, 'secret', secret, `is already rotated by ${other.node.path}, and can have one schedule`);
   }
   rotatedIn.set(rotation.node.root, rotated.set(rotation, secret));
-
-  // Checked at synthesis, because `addRotationSchedule` may be called later.
-  rotation.node.addValidation({
-    validate: () =>
-      secret.node.children.filter((child) => child instanceof RotationSchedule).map((it) => `secret ${problem(it)}.`),
-  });
 }

@@ -11,6 +11,17 @@ import type { EnkryptifyTokenRotationProps } from './props';
 /** Enough to read a list of 100,000 tokens twice, as a recovery does. See docs/measurements.md. */
 const MEMORY_MB = 1024;
 
+export const TIMEOUT_SECONDS = 120;
+
+/** What the function does to the token's secret. */
+export const ROTATION_ACTIONS = [
+  'DescribeSecret',
+  'GetSecretValue',
+  'ListSecretVersionIds',
+  'PutSecretValue',
+  'UpdateSecretVersionStage',
+];
+
 export function rotationFunction(
   scope: Construct,
   role: Role,
@@ -31,7 +42,7 @@ export function rotationFunction(
     // Older versions of CDK have no constant for it.
     runtime: new Runtime('nodejs24.x', RuntimeFamily.NODEJS),
     architecture: Architecture.ARM_64,
-    timeout: Duration.seconds(120),
+    timeout: Duration.seconds(TIMEOUT_SECONDS),
     memorySize: MEMORY_MB,
     environment: Object.fromEntries(
       Object.entries(variables).flatMap(([name, value]) => (value ? [[name, value]] : [])),

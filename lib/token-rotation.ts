@@ -15,12 +15,13 @@ import { createsToken, declarationVariables } from './declared-token';
 import { emptySecret, journalSecret, tokenSecretDescription } from './empty-secret';
 import { cloudTrailPattern, rotatedPattern } from './event-patterns';
 import { eventRule } from './event-rule';
+import { validateRotation } from './final-template/rotation';
 import { FirstToken, validateWaiting } from './first-token';
 import { CHECK_EVERY, type MetricSource, metricsOf } from './metrics';
 import { requireOneSchedule } from './one-schedule';
 import type { EnkryptifyTokenRotationProps } from './props';
 import { redeployOn } from './redeploy';
-import { rotationFunction } from './rotation-function';
+import { ROTATION_ACTIONS, rotationFunction } from './rotation-function';
 import { scheduleOf } from './schedule';
 import { grantOnSecret } from './secret-access';
 import { arnPattern, cfnSecretOf, secretIdOf, usesManagedKey } from './secret-identity';
@@ -67,13 +68,7 @@ export class EnkryptifyTokenRotation extends Construct {
       roleName: PhysicalName.GENERATE_IF_NEEDED,
     });
     const journal = journalSecret(this, 'Journal', key ?? this.secret.encryptionKey, role);
-    grantOnSecret(role, this.secret, [
-      'DescribeSecret',
-      'GetSecretValue',
-      'ListSecretVersionIds',
-      'PutSecretValue',
-      'UpdateSecretVersionStage',
-    ]);
+    grantOnSecret(role, this.secret, ROTATION_ACTIONS);
     grantOnSecret(role, journal, ['GetSecretValue', 'PutSecretValue']);
     if (managerSecret) grantOnSecret(role, managerSecret, ['GetSecretValue']);
 
@@ -133,6 +128,10 @@ export class EnkryptifyTokenRotation extends Construct {
     // Creating the schedule runs testSecret, which reports a heartbeat. The alarm waits for that, or it would fire at once.
     const { checkSilent } = this.alarms;
     if (checkSilent.stack === Stack.of(this)) checkSilent.node.addDependency(schedule, check);
+
+    const { secret, function: fn, alarms } = this;
+    const { scheduleExpression } = rules;
+    validateRotation(this, { secret, journal, role, fn, variables, schedule, scheduleExpression, check, alarms });
   }
 
   /** Lets a consumer read the token, as `secret.grantRead` does. It gives no access to the journal. */

@@ -38,6 +38,8 @@ test("the policy and variables for a hand-made function are the construct's own"
   const { stack } = constructWith((scope) => ({
     managerSecret: new Secret(scope, 'Manager'),
     tokenName: 'ci',
+    tokenPermission: 'read',
+    tokenScope: 'all',
     renewal: false,
     standbyToken: false,
     sharedAlarms: new EnkryptifySharedAlarms(scope, 'Shared'),

@@ -6,7 +6,7 @@ import { EmailSubscription, SqsSubscription } from 'aws-cdk-lib/aws-sns-subscrip
 import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { expect, test } from 'vitest';
 import { EnkryptifyTokenRotation } from '../../lib';
-import { constructWith, ENV, newApp, resourcesOf, stackWith, warningsOf } from '../support/template';
+import { constructWith, ENV, newApp, resourcesOf, stackWith, templateOf, warningsOf } from '../support/template';
 
 test.each([
   ['a new topic', (scope) => ({ alarmTopicKey: new Key(scope, 'Key') })],
@@ -28,9 +28,8 @@ test.each([
 });
 
 test("a topic under SNS's own key is refused, since no alarm could reach it", () => {
-  expect(() =>
-    constructWith((scope) => ({ alarmTopicKey: Alias.fromAliasName(scope, 'Key', 'alias/aws/sns') })),
-  ).toThrow(/customer key/);
+  const { stack } = constructWith((scope) => ({ alarmTopicKey: Alias.fromAliasName(scope, 'Key', 'alias/aws/sns') }));
+  expect(() => templateOf(stack)).toThrow(/customer key/);
 });
 
 const slack = (scope, topic) =>

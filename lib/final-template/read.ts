@@ -1,0 +1,66 @@
+import { CfnResource, Stack, Stage, Token } from 'aws-cdk-lib';
+import type { IConstruct } from 'constructs';
+
+/** A resource as its template will have it. Any value in it may be an intrinsic function, such as a `Ref`. */
+export interface FinalResource {
+  readonly construct: CfnResource;
+  readonly Properties: Readonly<Record<string, unknown>>;
+  readonly Condition?: unknown;
+  readonly DeletionPolicy?: unknown;
+  readonly UpdateReplacePolicy?: unknown;
+}
+
+/** The resource behind a construct. There is none if it is imported, or has been removed from the app. */
+export function finalOf(of: IConstruct): FinalResource | undefined {
+  const construct = CfnResource.isCfnResource(of) ? of : of.node.defaultChild;
+  if (!CfnResource.isCfnResource(construct) || isRemoved(construct)) return undefined;
+  // CDK has no public way to see a resource with its overrides applied. This is the call that writes the template.
+  const fragment = (construct as unknown as { _toCloudFormation(): object })._toCloudFormation();
+  const [resource] = Object.values<Partial<FinalResource>>(construct.stack.resolve(fragment)?.Resources ?? {});
+  return resource && { ...resource, Properties: resource.Properties ?? {}, construct };
+}
+
+export function isRemoved({ node }: IConstruct): boolean {
+  return node.scopes.some((it) => it.node.scope && it.node.scope.node.tryFindChild(it.node.id) !== it);
+}
+
+/** Every construct that may refer to this one: those of its stage, or else of its app. */
+export function constructsAround(scope: IConstruct): IConstruct[] {
+  return (Stage.of(scope) ?? scope.node.root).node.findAll();
+}
+
+export function resourcesAmong(constructs: IConstruct[], ...types: string[]): FinalResource[] {
+  return constructs.flatMap((it) =>
+    CfnResource.isCfnResource(it) && types.includes(it.cfnResourceType) ? (finalOf(it) ?? []) : [],
+  );
+}
+
+/** Whether `value`, a property of `user`, is or lists one of `names`, which are the ARNs or ids of `target`. */
+export function refersTo(user: FinalResource, value: unknown, target: IConstruct, ...names: string[]): boolean {
+  const [here, home] = [user.construct.stack, Stack.of(target)];
+  return names.some((name) => {
+    const seen = here.resolve(name);
+    // A stack that does not import the target gets its bare logical id, which there means another resource.
+    if (here !== home && Token.isUnresolved(name) && isSame(seen, home.resolve(name))) return false;
+    return listOf(value).some((item) => isSame(item, seen));
+  });
+}
+
+export function isSame(a: unknown, b: unknown): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
+}
+
+/** Whether CloudFormation works the value out at deployment, so that it cannot be judged now. */
+export function isIntrinsic(value: unknown): boolean {
+  if (typeof value === 'string') return value.includes('{{resolve:');
+  return Object.keys(fieldsOf(value)).some((key) => key === 'Ref' || key.startsWith('Fn::'));
+}
+
+export function fieldsOf(value: unknown): Readonly<Record<string, unknown>> {
+  return typeof value === 'object' && value !== null ? { ...value } : {};
+}
+
+/** CloudFormation and IAM often take one value in place of a list. */
+export function listOf(value: unknown): unknown[] {
+  return value === undefined ? [] : [value].flat();
+}

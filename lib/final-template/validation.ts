@@ -1,0 +1,31 @@
+import type { IConstruct } from 'constructs';
+import { Redactor } from '../../lambda/redactor';
+import { warn } from '../bad-prop';
+
+/** Something that the construct relies on, and that the final template does not give. */
+export interface Finding {
+  readonly text: string;
+  /** The id of a warning. A finding with none is an error, which is only for what cannot work. */
+  readonly warning?: string;
+}
+
+export const error = (text: string): Finding => ({ text });
+export const warning = (id: string, text: string): Finding => ({ warning: id, text });
+
+/**
+ * Reports findings at synthesis. CDK runs a validation after every construct, Aspect and override has had its turn, in
+ * nested stacks and stages too, so it sees what will be deployed.
+ */
+export function validateFinalTemplate(scope: IConstruct, find: () => Iterable<Finding>): void {
+  scope.node.addValidation({
+    validate() {
+      const errors: string[] = [];
+      for (const finding of find()) {
+        const text = new Redactor().text(finding.text);
+        if (finding.warning) warn(scope, finding.warning, text);
+        else errors.push(text);
+      }
+      return errors;
+    },
+  });
+}
