@@ -10,7 +10,7 @@ export type Remedy =
   | 'reissue'
   /** Change a setting, and deploy again. */
   | 'deploy'
-  /** Mend something in AWS or Enkryptify, as `nextStep` says. */
+  /** Anything else: do as `nextStep` says. */
   | 'repair';
 
 /** The headings of docs/runbook.md that advice points to. */
@@ -51,3 +51,8 @@ export const IMPORT_A_TOKEN = advise(
   'import',
   'Create a token in Enkryptify and store it with `enkryptify-rotator import`.',
 );
+
+/** The same advice, with one more sentence. */
+export function followedBy({ remedy, nextStep, section }: Advice, sentence: string): Advice {
+  return advise(remedy, `${nextStep} ${sentence}`, section);
+}

@@ -1,5 +1,7 @@
 import { advise } from './advice';
 import { quote, RotationError } from './errors';
+import { type Attributes, PERMISSIONS, scopeRule } from './rights';
+import { UUID } from './uuid';
 
 export const DEFAULT_API_URL = 'https://api.enkryptify.com';
 const STRATEGIES = ['single', 'alternating'] as const;
@@ -16,11 +18,11 @@ export interface Config {
   readonly standby: boolean;
   readonly managerArn?: string;
   readonly tokenName?: string;
+  /** The name and rights that the secret's token must have, if the deployment gives all three. */
+  readonly declared?: Attributes;
 }
 
 export type Environment = Readonly<Record<string, string | undefined>>;
-
-export const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 
 /** A rule returns what a value must be when the value breaks it. The construct applies the same ones to its props. */
 export type Rule = (value: string) => string | undefined;
@@ -39,6 +41,8 @@ export const RULES = {
   },
   strategy: (value) => (STRATEGIES.some((name) => name === value) ? undefined : STRATEGIES.join(' or ')),
   tokenName: (value) => (value.length >= 1 && value.length <= 64 ? undefined : '1 to 64 characters long'),
+  tokenPermission: (value) => (PERMISSIONS.some((name) => name === value) ? undefined : PERMISSIONS.join(' or ')),
+  tokenScope: scopeRule,
 } satisfies Record<string, Rule>;
 
 /** Whether two of a name, a partial ARN and a complete ARN mean one secret. */
@@ -98,5 +102,12 @@ export function readConfig(env: Environment): Config {
   if (config.managerArn && !config.tokenName) {
     throw invalid('ENKRYPTIFY_TOKEN_NAME is required with MANAGER_SECRET_ARN.');
   }
-  return config;
+
+  const permission = optional('ENKRYPTIFY_TOKEN_PERMISSION', RULES.tokenPermission);
+  const scope = optional('ENKRYPTIFY_TOKEN_SCOPE', RULES.tokenScope);
+  if (!permission && !scope) return config;
+  if (!permission || !scope || !config.tokenName) {
+    throw invalid('ENKRYPTIFY_TOKEN_PERMISSION and ENKRYPTIFY_TOKEN_SCOPE need each other, and ENKRYPTIFY_TOKEN_NAME.');
+  }
+  return { ...config, declared: { name: config.tokenName, permission, scope: JSON.parse(scope) } };
 }

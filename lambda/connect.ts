@@ -2,6 +2,7 @@ import type { Clock } from './clock';
 import type { Config, Environment } from './config';
 import { Enkryptify } from './enkryptify/client';
 import type { Http } from './enkryptify/http';
+import { Manager } from './enkryptify/manager';
 import { Workspace } from './enkryptify/workspace';
 import type { Redactor } from './redactor';
 import type { Log, Memory, Run } from './run';
@@ -34,11 +35,12 @@ export function connect(
 ): Run {
   const { clock, secrets, http, log, metric, memory, role = "the function's role" } = outside;
   const userAgent = (): string =>
-    `enkryptify-rotator${trace.rotationId ? ` rotation/${trace.rotationId.replace(/[^\w.-]/g, '_')}` : ''}`;
+    `enkryptify-rotator${trace.rotationId ? ` rotation/${trace.rotationId.replace(/[^\w.-]/g, '_')}` : ''}` +
+    (trace.action === 'retire' ? ' action/retire' : ''); // so that CloudTrail shows a retirement for what it is
   const access = { api: secrets(userAgent), clock, role };
   const writer = [clock.now(), clock.random()].map((part) => part.toString(36)).join('-');
   const enkryptify = new Enkryptify({ ...config, http, clock, redactor, userAgent });
-  const manager = config.managerArn ? new Secret(config.managerArn, access) : undefined;
+  const manager = config.managerArn ? new Manager(new Secret(config.managerArn, access), clock) : undefined;
   return {
     config,
     clock,

@@ -2,16 +2,7 @@
 
 export { type Advice, advise, RUN_DOCTOR, RUN_RECOVER, SECTIONS, WAIT_FOR_RETRY } from './advice';
 export { type Clock, DAY, HOUR, isoTime, MINUTE, SECOND, systemClock } from './clock';
-export {
-  DEFAULT_API_URL,
-  type Environment,
-  isSameSecret,
-  quoteSetting,
-  RULES,
-  readConfig,
-  regionOf,
-  UUID,
-} from './config';
+export { DEFAULT_API_URL, type Environment, isSameSecret, quoteSetting, RULES, readConfig, regionOf } from './config';
 export { connect } from './connect';
 export type { Http } from './enkryptify/http';
 export { type ListedToken, readFailure, type Token } from './enkryptify/replies';
@@ -36,3 +27,4 @@ export { isStoreError } from './store/errors';
 export { shapeFor } from './store/history';
 export type { Stray } from './store/journal-state';
 export { blockingVersion, filled, Secret, type Version } from './store/secret';
+export { UUID } from './uuid';

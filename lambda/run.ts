@@ -33,7 +33,7 @@ export interface View {
   readonly memory: Readonly<Memory>;
   readonly log: Log;
   /** Goes into every log line, and the rotation id into every user agent. */
-  readonly trace: { rotationId?: string; tokenId?: string; prefix?: string };
+  readonly trace: { action?: string; rotationId?: string; tokenId?: string; prefix?: string };
   /** What this invocation has seen of the current token, for the wording of errors. */
   readonly observed: { currentWorks?: boolean };
 }

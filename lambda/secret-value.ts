@@ -1,6 +1,6 @@
 import { advise, IMPORT_A_TOKEN } from './advice';
-import { UUID } from './config';
 import { quote, RotationError } from './errors';
+import { UUID } from './uuid';
 
 /** The token's alphabet is not documented, so this takes whatever is safe in a header and in JSON. */
 const TOKEN = /^ek_live_(?!.*ek_live_)[!#-&(-+\--[\]-~]{1,512}$/;

@@ -1,6 +1,6 @@
 import { Fn, Token } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
-import { UUID } from '../lambda/config';
+import { UUID } from '../lambda/uuid';
 import { badProp, isDeployTimeValue, isKnown, isLookupPlaceholder } from './bad-prop';
 import type { EnkryptifyTokenRotationProps } from './props';
 

@@ -60,7 +60,7 @@ export async function stateOfLeak(run: Run, tokens: readonly string[]): Promise<
     if (answers.get(token) === 'live') {
       const { state, listed } = await tryAsOperator(run, { token }, comparedWith);
       if (state !== 'dead') working.push(withListing({ token }, listed));
-    } else if (answers.get(token) !== 'dead' || !(await isRejected(run, token, comparedWith))) {
+    } else if (answers.get(token) !== 'rejected' || !(await isRejected(run, token, comparedWith))) {
       untested.push({ token });
     }
   }

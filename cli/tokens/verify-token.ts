@@ -35,7 +35,7 @@ export async function verifyToken(deployment: Deployment, run: Run, given: Store
 /** Asks with the token itself first, since the operator may have no right to read the manager. */
 export async function tryAsOperator(run: Run, token: Token, comparedWith?: readonly string[]): Promise<Liveness> {
   const found = await new Workspace(run.enkryptify, run.clock).tryAndList(token, { tries: 5, comparedWith });
-  const isSettled = found.list || found.state === 'dead' || found.state === 'unreachable';
+  const isSettled = found.list || found.state === 'dead' || found.state === 'rejected' || found.state === 'unreachable';
   return isSettled || !run.workspace.manager ? found : run.workspace.tryAndList(token, { comparedWith });
 }
 
@@ -44,7 +44,7 @@ async function verify(run: Run, given: StoredToken): Promise<Verified> {
   const patienceMs = ({ list }: Liveness): number =>
     list && !list.some((listed) => hasPrefix(given.token, listed)) ? LIST_LAG_MS : 0;
   const { state, problem = '', list } = await lookUntil(run.clock, look, patienceMs);
-  if (state === 'dead') {
+  if (state === 'dead' || state === 'rejected') {
     throw new CommandError(
       `Enkryptify rejects the token, so it is probably mistyped, revoked or expired. ${problem}`,
       'Check in Enkryptify that the token is live, and give its whole value to `enkryptify-rotator import`.',

@@ -3,9 +3,9 @@ import { type Clock, SECOND, timeoutMs } from '../clock';
 import { messageOf, quote, RotationError } from '../errors';
 import type { Redactor } from '../redactor';
 import { retry } from '../retry';
+import type { Attributes } from '../rights';
 import { type Http, type HttpReply, type HttpRequest, NoReply } from './http';
 import {
-  type Attributes,
   type Lifetime,
   type ListedToken,
   readAnyJson,

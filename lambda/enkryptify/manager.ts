@@ -31,7 +31,11 @@ export class Manager {
         return call(this.token);
       });
     } catch (error) {
-      throw hasStatus(error, 401) ? this.unusable(`Enkryptify rejects its token. ${error.problem}`) : error;
+      throw hasStatus(error, 401)
+        ? this.unusable(
+            `Enkryptify rejects its token, unless it is rejecting every token for the moment. ${error.problem}`,
+          )
+        : error;
     }
   }
 

@@ -1,14 +1,8 @@
 import * as v from 'valibot';
+import type { Attributes } from '../rights';
 import { isToken } from '../secret-value';
 
 export type Lifetime = '24h' | '5d' | '30d' | '60d' | '3m' | '6m';
-
-/** What rotation keeps, and what a copy of a token must share with it. */
-export interface Attributes {
-  readonly name: string;
-  readonly permission: string;
-  readonly scope: unknown;
-}
 
 /** A token as the list shows it. Times are in milliseconds since 1970. */
 export interface ListedToken extends Attributes {

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { shortPrefix } from '../redactor';
-import type { Attributes, ListedToken, Token } from './replies';
+import type { ListedToken, Token } from './replies';
 
 export function isLive(listed: ListedToken, now: number): boolean {
   return !listed.revokedAt && listed.expiresAt > now;
@@ -23,6 +23,11 @@ export function findListed(list: readonly ListedToken[], { token, id }: Token, n
   return withId ?? (live.length > 1 ? undefined : (live[0] ?? matches[0]));
 }
 
+/** For a dead value. Where rotation keeps the id, only that still ties the value to its entry. */
+export function findByValueOrId(list: readonly ListedToken[], token: Token, now: number): ListedToken | undefined {
+  return findListed(list, token, now) ?? list.find(({ id }) => id === token.id);
+}
+
 /** For a token that is about to be changed without having been tried itself, so a known id must agree too. */
 export function findLive(list: readonly ListedToken[], token: Token, now: number): ListedToken | undefined {
   const listed = findListed(list, token, now);
@@ -35,23 +40,6 @@ export function withListing(token: Token, listed: ListedToken | undefined): Toke
   if (!listed) return token;
   const { id, prefix, name, expiresAt } = listed;
   return { token: token.token, id, prefix, name, expiresAt };
-}
-
-export function attributesOf({ name, permission, scope }: Attributes): Attributes {
-  return { name, permission, scope };
-}
-
-export function sameAttributes(a: Attributes, b: Attributes): boolean {
-  return a.name === b.name && a.permission === b.permission && canonical(a.scope) === canonical(b.scope);
-}
-
-/** A scope is made of sets, so order does not count. */
-function canonical(value: unknown): string {
-  if (typeof value !== 'object' || value === null) return JSON.stringify(value);
-  const parts = Array.isArray(value)
-    ? value.map(canonical)
-    : Object.entries(value).map(([key, item]) => `${key}:${canonical(item)}`);
-  return `(${parts.sort().join()})`;
 }
 
 export function prefixOf({ token, prefix }: Token): string {
@@ -71,4 +59,16 @@ export function showValue(token: Token): string {
 /** 32 hex digits that stand for a text and do not reveal it. */
 export function fingerprint(text: string): string {
   return hash('sha256', text).slice(0, 32);
+}
+
+const STANDBY = 'enkryptify-rotator standby ';
+
+/** The deployment may give the secret's name or only part of its ARN, so the ARN that Secrets Manager gives is used. */
+export function standbyName({ secretArn }: { secretArn: string }, { arn = secretArn }: { arn?: string }): string {
+  return STANDBY + fingerprint(arn).slice(0, 16);
+}
+
+/** Whether a token is the standby token of any secret. */
+export function isStandbyName(name: string | undefined): boolean {
+  return name?.startsWith(STANDBY) ?? false;
 }

@@ -2,7 +2,7 @@ import type { Clock } from '../clock';
 import { isTransient, messageOf, type Trouble, troubleOf } from '../errors';
 import { retry } from '../retry';
 import { ApiError, type Enkryptify, hasStatus } from './client';
-import { Manager, type ManagerSecret } from './manager';
+import type { Manager } from './manager';
 import type { ListedToken, Token } from './replies';
 import { findListed, isLive } from './tokens';
 
@@ -10,8 +10,12 @@ import { findListed, isLive } from './tokens';
 export type Credentials = readonly (string | undefined)[];
 
 export interface Liveness {
-  /** `unverified`: the API offers no route to ask with. `unreachable`: it did not answer, or rejects every token. */
-  readonly state: 'live' | 'dead' | 'unverified' | 'unreachable';
+  /**
+   * `rejected`: Enkryptify answered 401, which it may also do in an outage. Nothing is given up on that.
+   * `dead`: the list shows the token as revoked or expired, or it was rejected again after another token was accepted.
+   * `unverified`: the API offers no route to ask with. `unreachable`: it did not answer.
+   */
+  readonly state: 'live' | 'rejected' | 'dead' | 'unverified' | 'unreachable';
   readonly problem?: string;
   /** Why the list cannot be read, if that will not pass by itself, as with a manager that holds no live token. */
   readonly blocker?: Trouble;
@@ -22,11 +26,18 @@ export interface Liveness {
 interface Asking {
   /** How often a rejected token is tried. */
   readonly tries?: number;
-  /**
-   * A 401 may be an outage. With this set, the token is called dead only if one of these, or the manager, is accepted,
-   * and the token is rejected again afterwards. Set it wherever the answer makes the rotator give something up.
-   */
+  /** Other tokens to try after a rejection, besides the manager. Without this, a rejection is never proof. */
   readonly comparedWith?: Credentials;
+}
+
+/** Whether consumers fail with this token at the moment, with or without proof that it is dead. */
+export function isRefused({ state }: Liveness): boolean {
+  return state === 'rejected' || state === 'dead';
+}
+
+/** Whether an outage may be hiding the answer. */
+export function isInDoubt({ state }: Liveness): boolean {
+  return state === 'rejected' || state === 'unreachable';
 }
 
 /** A new token may be refused for a moment. This many tries take about 7 s. */
@@ -37,19 +48,15 @@ export type WorkspaceReader = Pick<Workspace, 'manager' | 'list' | 'tryToken' | 
 
 /** Chooses the credential for a call to Enkryptify, and turns replies into what they prove about a token. */
 export class Workspace {
-  readonly manager?: Manager;
-
   constructor(
     private readonly api: Enkryptify,
     private readonly clock: Clock,
-    private readonly managerSecret?: ManagerSecret,
-  ) {
-    this.manager = managerSecret && new Manager(managerSecret, clock);
-  }
+    readonly manager?: Manager,
+  ) {}
 
   /** Gives up within seconds, for a question that consumers are waiting behind. */
   hurried(): WorkspaceReader {
-    return new Workspace(this.api.hurried(), this.clock, this.managerSecret);
+    return new Workspace(this.api.hurried(), this.clock, this.manager);
   }
 
   /**
@@ -89,16 +96,19 @@ export class Workspace {
       if (!(error instanceof ApiError)) throw error;
       const { status, failure, problem } = error;
       if (status !== 401) return { state: failure === 'refused' ? 'unverified' : 'unreachable', problem };
-      if (!comparedWith) return { state: 'dead', problem };
-      if (await this.acceptsAny(comparedWith.filter((other) => other !== token))) return this.tryToken(token);
-      return { state: 'unreachable', problem: `${problem} No other token is accepted either, so it may be an outage.` };
+      if (!comparedWith) return { state: 'rejected', problem };
+      if (!(await this.acceptsAny(comparedWith.filter((other) => other !== token)))) {
+        return { state: 'rejected', problem: `${problem} No other token is accepted either, so it may be an outage.` };
+      }
+      const again = await this.tryToken(token);
+      return again.state === 'rejected' ? { ...again, state: 'dead' } : again;
     }
   }
 
   /** `tryToken`, and then what the list says of the token, wherever the list can be read. */
   async tryAndList(token: Token, asking?: Asking): Promise<Liveness> {
     const tried = await this.tryToken(token.token, asking);
-    if (tried.state === 'dead' || tried.state === 'unreachable') return tried;
+    if (isRefused(tried) || tried.state === 'unreachable') return tried;
     let list: ListedToken[] | undefined;
     try {
       list = await this.list([token.token]);

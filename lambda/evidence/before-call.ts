@@ -2,10 +2,12 @@ import { type Advice, advise, RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
 import { hasStatus } from '../enkryptify/client';
 import type { ListedToken, Token } from '../enkryptify/replies';
-import { findListed, hasPrefix, isLive, prefixOf, showValue } from '../enkryptify/tokens';
+import { findListed, hasPrefix, isLive, prefixOf, showValue, withListing } from '../enkryptify/tokens';
 import { quote, RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
+import { notOwnToken } from './current-token';
+import { mayRotate } from './ownership';
 
 type List = readonly ListedToken[];
 
@@ -32,7 +34,9 @@ export async function readBeforeCall(view: View, current: Token): Promise<Before
     return { ...jwt, listing: { list, listed: requireRotatable(view, list, current) } };
   }
   const { strategy, tokenName, workspace } = view.config;
-  const needsList = strategy === 'alternating' ? 'alternating' : tokenName && 'the check of ENKRYPTIFY_TOKEN_NAME';
+  // The name is checked at every rotation, even of a token that the rotator made.
+  const mayGoUnlisted = !tokenName && mayRotate(view, current, {}).allowed;
+  const needsList = strategy === 'alternating' ? 'alternating' : !mayGoUnlisted && 'the check of ENKRYPTIFY_TOKEN_NAME';
   if (!needsList && current.id) {
     await refuseStaleId(view, current);
     return jwt;
@@ -67,7 +71,7 @@ type Answer = Omit<BeforeCall, 'listing'> & { readonly list?: List };
 /** The token must prove itself too: a made-up value with another token's prefix must not steer the manager. */
 async function askAsManager({ workspace }: View, current: Token): Promise<Answer> {
   const [list, { state, problem = '' }] = await Promise.all([workspace.list([]), workspace.tryToken(current.token)]);
-  if (state === 'dead') throw tokenDead(current, problem);
+  if (state === 'rejected') throw tokenDead(current, problem);
   if (state !== 'live') {
     const doubt = `The token could not be verified. ${problem}`;
     if (state === 'unreachable') throw new TransientError('enkryptify', doubt);
@@ -101,12 +105,9 @@ async function askAsSelf({ enkryptify, config }: View, current: Token): Promise<
 }
 
 /** Finds a token in the list, and refuses it unless this deployment may rotate it. */
-export function requireRotatable(
-  { config, clock, observed }: Pick<View, 'config' | 'clock' | 'observed'>,
-  list: List,
-  token: Token,
-): ListedToken {
-  const { tokenName, workspace } = config;
+export function requireRotatable(view: View, list: List, token: Token): ListedToken {
+  const { config, clock, observed } = view;
+  const { workspace } = config;
   const refuse = (problem: string, advice: Advice): RotationError =>
     new RotationError('token-unverified', problem, advice);
   const listed = findListed(list, token, clock.now());
@@ -122,21 +123,8 @@ export function requireRotatable(
   if (!isLive(listed, clock.now()))
     throw tokenDead(token, `It is listed as ${listed.revokedAt ? 'revoked' : 'expired'}.`);
   observed.currentWorks = true;
-  if (listed.type === 'cli') {
-    throw refuse(
-      `Token ${prefixOf(token)} comes from a person's login to Enkryptify's CLI, and is meant to last eight hours.`,
-      advise(
-        'import',
-        "Create an API token in Enkryptify's dashboard, and store that with `enkryptify-rotator import`.",
-      ),
-    );
-  }
-  if (tokenName !== undefined && listed.name !== tokenName) {
-    throw refuse(
-      `The token is named ${quote(listed.name)}, and this deployment rotates only tokens named ${quote(tokenName)}.`,
-      advise('repair', 'Store the right token, or correct tokenName (ENKRYPTIFY_TOKEN_NAME).'),
-    );
-  }
+  const verdict = mayRotate(view, token, { list, listed });
+  if (!verdict.allowed) throw notOwnToken(view, withListing(token, listed), verdict);
   return listed;
 }
 

@@ -1,14 +1,16 @@
-import { advise, IMPORT_A_TOKEN, SECTIONS } from '../advice';
+import { type Advice, advise, followedBy, SECTIONS, WAIT_FOR_RETRY } from '../advice';
 import type { Token } from '../enkryptify/replies';
-import { findListed, showValue, withListing } from '../enkryptify/tokens';
-import type { Liveness } from '../enkryptify/workspace';
+import { findByValueOrId, showValue, withListing } from '../enkryptify/tokens';
+import { isRefused, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
-import { wasKilledLately } from '../state/killed-values';
-import { inUseByJournal } from '../state/rotation';
+import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
 import { earlierVersions } from '../store/history';
 import type { Snapshot } from '../store/secret';
+import { getNewToken, withJournalDetails } from './current-token';
+import { mayPromote, mayPromoteReserved, type Verdict } from './ownership';
+/** The searches for a live token to put back. Each gives only one that `mayPromote` allows. */
 
 export interface Found {
   readonly token: Token;
@@ -24,89 +26,143 @@ const IMPORT_FROM_VERSION = advise(
   SECTIONS.overwritten,
 );
 
-/**
- * Whether a live token is this secret's own. Another may once have been saved by mistake, and putting that back would
- * get it rotated, and so killed. It goes by the name: `tokenName`, or else that of the tokens in `lastKnown`. The answer
- * is undefined if there is no name to go by.
- */
-export function isOwnToken(
-  { config, journal, workspace, clock }: View,
-  token: Token,
-  { list = [], listed }: Liveness,
-  lastKnown: readonly Token[],
-): boolean | undefined {
-  if (token.token === workspace.manager?.token || listed?.type === 'cli') return false;
-  if (!listed && list.length > 0) return false;
-  if (listed && config.tokenName) return listed.name === config.tokenName;
-  const { rotation } = journal.state;
-  if (inUseByJournal(journal.state, token.token)) return true;
-  if (rotation.phase === 'issued' && rotation.newToken.token === token.token) return true;
-  const nameOf = (known: Token): string | undefined =>
-    known.name ?? (findListed(list, known, clock.now()) ?? list.find(({ id }) => id === known.id))?.name;
-  const names = lastKnown.flatMap((known) => nameOf(known) ?? []);
-  return listed && names.length > 0 ? names.includes(listed.name) : undefined;
-}
-
-/** A live token that could take the place of a dead or missing one. If there is none, the error says what to do. */
+/** For `recover`: the newest own live token, wherever it is. If there is none, the error says what to do. */
 export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Found> {
   const { state } = view.journal;
   const current = tokenIn(snapshot.current?.text);
+  const history: Found[] = [];
+  for await (const { id, value } of earlierVersions(view.secret, snapshot)) {
+    history.push({ token: value, place: value.token === state.active?.token ? JOURNAL : `version ${id}` });
+  }
+  const pending = tokenIn((await view.secret.labelled('AWSPENDING'))?.text);
+  // A token that was only staged says nothing about whose the secret is.
+  const stored = history.filter(({ token }, index) => index === 0 || token.token !== pending?.token);
+  const held = [...(current ? [current] : []), ...stored.map(({ token }) => token)];
+  // The history comes before the journal, since a token may have been imported after the journal last saw the secret.
+  const everyToken = [
+    { token: state.rotation.phase === 'issued' ? state.rotation.newToken : undefined, place: JOURNAL },
+    ...history,
+    ...[state.active, state.twin].map((token) => ({ token, place: JOURNAL })),
+    { token: pending, place: 'AWSPENDING' },
+  ];
+
   const tried = new Set([current?.token]);
-  const lastKnown = [current, state.active].filter((token) => token !== undefined);
-  const unsure: Found[] = [];
-  const others: Found[] = [];
-  for await (const { token, place } of everyToken(view, snapshot)) {
-    if (tried.has(token.token) || wasKilledLately(state, token.token)) continue;
+  const refused: Refused[] = [];
+  for (const { token, place } of everyToken) {
+    if (!token || tried.has(token.token) || wasKilledLately(state, token.token)) continue;
     tried.add(token.token);
     const seen = await view.workspace.tryAndList(token);
-    if (seen.state === 'unreachable') throw new TransientError('enkryptify', seen.problem ?? '');
-    if (seen.state === 'dead') {
-      if (lastKnown.length + unsure.length === 0) lastKnown.push(token);
-      continue;
-    }
+    if (isRefused(seen)) continue;
+    const verdict = mayPromote(view, token, seen, held);
     const found = { token: withListing(token, seen.listed), place };
-    const isOwn = isOwnToken(view, token, seen, lastKnown);
-    if (isOwn) return found;
-    (isOwn === false ? others : unsure).push(found);
+    if (seen.state !== 'unreachable' && verdict.allowed) return found;
+    if (seen.state === 'unreachable' || mayClearUp(seen, verdict))
+      throw new TransientError('enkryptify', seen.problem ?? '');
+    refused.push({ ...found, verdict });
   }
-
-  const [newest] = unsure;
-  if (!newest) throw await nothingFound(view, others);
-  if (unsure.every(({ token }) => token.name === newest.token.name)) return newest;
-  const problem = `The secret has held several live tokens, and nothing says which is its own: ${show(unsure)}.`;
-  throw new RotationError('token-dead', problem, IMPORT_FROM_VERSION);
+  throw await nothingFound(view, refused);
 }
 
-async function nothingFound({ secret, journal }: View, others: readonly Found[]): Promise<RotationError> {
+/**
+ * For the check, after a value that the rotator killed was saved again: the own token from before that save, which may
+ * have been imported since the last rotation. If that one is dead, someone revoked it, and no older one takes its place.
+ */
+export async function findTokenBeforeStaleSave(
+  view: View,
+  snapshot: Snapshot,
+  stale: Token,
+): Promise<Token | undefined> {
+  const { state } = view.journal;
+  const { active } = state;
+  async function* newestFirst(): AsyncGenerator<Token> {
+    for await (const { value } of earlierVersions(view.secret, snapshot)) {
+      if (value.token === active?.token) break;
+      if (value.token !== stale.token && !mayHaveBeenKilled(state, value.token)) yield withJournalDetails(state, value);
+    }
+    if (active) yield active;
+  }
+  const refused: Token[] = [];
+  for await (const token of newestFirst()) {
+    const seen = await view.workspace.tryAndList(token, { tries: 3 });
+    if (seen.state === 'unreachable') return undefined;
+    if (isRefused(seen)) {
+      refused.push(token);
+      continue;
+    }
+    const { whose } = mayPromote(view, token, seen, [stale]);
+    if (whose === "another's") continue;
+    // A dead token cannot read the list, so it is judged by this one's.
+    const isAnothers = (dead: Token): boolean => {
+      const listed = findByValueOrId(seen.list ?? [], dead, view.clock.now());
+      return mayPromote(view, dead, { ...seen, listed }, [stale]).whose === "another's";
+    };
+    return whose === 'own' && refused.every(isAnothers) ? withListing(token, seen.listed) : undefined;
+  }
+  return undefined;
+}
+
+/** Whether a token that someone staged as AWSPENDING may take the place of `current`, and whether it works. */
+export async function judgeStaged(
+  view: View,
+  staged: Token,
+  current: Token | undefined,
+  tries = 3,
+): Promise<Liveness & { readonly verdict: Verdict }> {
+  const seen = await view.workspace.tryAndList(staged, { tries, comparedWith: [current?.token] });
+  return { ...seen, verdict: mayPromote(view, staged, seen, current ? [current] : []) };
+}
+
+/** The same for the version that a rotation has reserved. Consumers may be waiting, so this gives up within seconds. */
+export async function judgeReserved(view: View, token: Token, replaced: Token | undefined): Promise<Verdict> {
+  const seen = await view.workspace.hurried().tryAndList(token);
+  return mayPromoteReserved(view, token, seen, replaced ? [replaced] : []);
+}
+
+/** Whether only a list that is down for the moment keeps the verdict in doubt. */
+export function mayClearUp({ problem, blocker, state }: Liveness, { whose }: Verdict): boolean {
+  return whose === 'cannot tell' && state === 'live' && problem !== undefined && !blocker;
+}
+
+type Refused = Found & { readonly verdict: Verdict };
+
+async function nothingFound(view: View, refused: readonly Refused[]): Promise<RotationError> {
+  const { secret, journal } = view;
+  const shown = refused.map(({ token, place, verdict }) => `${showValue(token)} in ${place}, because ${verdict.why}`);
   const versions = (await secret.versionIds())
     ? 'any earlier version of the secret'
     : 'AWSPREVIOUS. Older versions were not searched, because the function may not call ListSecretVersionIds';
   const searched = journal.loaded ? `the journal or in ${versions}` : `${versions}. The journal could not be searched`;
-  if (others.length > 0) {
-    const problem = `No live token of this secret's own is in ${searched}. These seem to be others': ${show(others)}.`;
-    return new RotationError(
-      'token-dead',
-      problem,
-      advise('import', `${IMPORT_A_TOKEN.nextStep} Or store one of those, if it is the right one.`),
+  const skipped =
+    secret.unreadable.size > 0 ? ` These versions cannot be read: ${[...secret.unreadable].join(', ')}.` : '';
+  const failed = (problem: string, advice: Advice): RotationError =>
+    new RotationError('token-dead', problem + skipped, advice);
+
+  if (refused.some(({ verdict }) => verdict.whose === 'cannot tell')) {
+    return failed(
+      `The secret has held live tokens, and nothing says which is its own. Left alone: ${shown.join('. ')}.`,
+      IMPORT_FROM_VERSION,
     );
   }
-  // No token was accepted, so the rejections may be an outage.
-  const nextStep = `${IMPORT_A_TOKEN.nextStep} But if Enkryptify's dashboard shows the old token as live, its API may be down: wait.`;
-  return new RotationError('token-dead', `No live token is in ${searched}.`, advise('import', nextStep));
-}
-
-function show(found: readonly Found[]): string {
-  return found.map(({ token, place }) => `${showValue(token)} in ${place}`).join(', ');
-}
-
-/** The most recent first, since a token may have been imported after the journal last saw the secret. */
-async function* everyToken({ journal, secret }: View, snapshot: Snapshot): AsyncGenerator<Found> {
-  const { active, twin, rotation } = journal.state;
-  if (rotation.phase === 'issued') yield { token: rotation.newToken, place: JOURNAL };
-  for await (const { id, value } of earlierVersions(secret, snapshot)) {
-    yield { token: value, place: value.token === active?.token ? JOURNAL : `version ${id}` };
+  if (refused.length > 0) {
+    const problem = `No live token of this secret's own is in ${searched}. These seem to be others': ${shown.join('. ')}.`;
+    return failed(problem, followedBy(getNewToken(view), 'Or store one of those, if it is the right one.'));
   }
-  for (const token of [active, twin]) if (token) yield { token, place: JOURNAL };
-  const pending = tokenIn((await secret.labelled('AWSPENDING'))?.text);
-  if (pending) yield { token: pending, place: 'AWSPENDING' };
+  // No token was accepted, so the rejections may be an outage.
+  const standby = await rejectedStandby(view);
+  if (standby) {
+    const problem =
+      'Enkryptify rejects every token, the standby token too, so its API is probably down. Do not create a token, ' +
+      `unless the dashboard shows ${showValue(standby)} as revoked: the check recovers it once the API is back.`;
+    return failed(problem, WAIT_FOR_RETRY);
+  }
+  const unlessDown = "But if Enkryptify's dashboard shows the old token as live, its API may be down: wait.";
+  return failed(`No live token is in ${searched}.`, followedBy(getNewToken(view), unlessDown));
+}
+
+/** The open rotation's standby token, if it has not expired and is not accepted. */
+async function rejectedStandby({ journal, clock, workspace }: View): Promise<Token | undefined> {
+  const { rotation } = journal.state;
+  const standby = rotation.phase === 'calling' ? rotation.standby : undefined;
+  if (!standby || (standby.expiresAt ?? Infinity) <= clock.now()) return undefined;
+  return (await workspace.tryToken(standby.token)).state === 'live' ? undefined : standby;
 }

@@ -1,15 +1,26 @@
 import { MINUTE } from '../clock';
 import type { ListedToken, Token } from '../enkryptify/replies';
-import { findListed, hasPrefix, isLive, withListing } from '../enkryptify/tokens';
+import { standbyName } from '../enkryptify/tokens';
 import type { Credentials } from '../enkryptify/workspace';
 import type { View } from '../run';
 import { wasKilledLately } from '../state/killed-values';
 import { inUseByJournal, isOwnVersion } from '../state/rotation';
-import { markedToRevoke, mergeStrays, notAmong, strayFromList, strayFromValue } from '../state/strays';
+import {
+  applyFates,
+  leftoverStandbys,
+  listingOfStray,
+  mergeStrays,
+  type StrayFacts,
+  strayFromList,
+  strayFromValue,
+} from '../state/strays';
 import { earlierVersions } from '../store/history';
 import type { State, Stray } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
-import { candidates, findEffect, isSettled, standbyName } from './lost-token';
+import { candidates, findEffect, isSettled } from './lost-token';
+import { twinOf } from './ownership';
+
+/** Finds the tokens that may be strays, and the facts on which `state/strays.ts` decides what becomes of each. */
 
 /** How many other tokens of earlier versions are asked about, when someone has saved the secret by hand. */
 const MAX_EARLIER_TOKENS = 3;
@@ -22,79 +33,68 @@ export function stillUnsettled({ unansweredCalls }: State, now: number): State['
 }
 
 /** Every live token that the rotator made, replaced or once held, and that the secret no longer uses. */
-export async function findStrays(view: View, snapshot: Snapshot, current: Token, list?: List): Promise<Stray[]> {
+export async function findStrays(view: View, snapshot: Snapshot, current?: Token, list?: List): Promise<Stray[]> {
   const { state } = view.journal;
   const { active, twin, rotation } = state;
-  const known = inUseByJournal(state, current.token);
-  const open =
-    rotation.phase === 'idle' ? [] : [rotation.standby, rotation.phase === 'issued' ? rotation.newToken : undefined];
-  const displaced =
-    open.length > 0 ? [] : [...(known ? [] : [active, twin]), ...(await savedByHand(view, snapshot, current))];
+  const isIdle = rotation.phase === 'idle';
+  const isKnown = current && inUseByJournal(state, current.token);
+  const displaced = isIdle ? [active, twin, ...(await savedByHand(view, snapshot, current))] : [];
   const suspects = mergeStrays(
     // The oldest entries do not name a stray's owner. After a change of token, its absence from the list proves nothing.
-    state.strays.map((stray) => (known || stray.owner || open.length > 0 ? stray : { ...stray, listed: false })),
+    state.strays.map((stray) => (isKnown || stray.owner || !isIdle ? stray : { ...stray, listed: false })),
     displaced.flatMap((token) => (token ? [strayFromValue(token)] : [])),
     list ? leftInList(view, snapshot, list) : [],
   );
-  const inUse = [...(known ? [active, twin] : []), ...open];
-  return stillLive(view, notAmong(suspects, current, inUse), [current.token], list);
+  const alsoInUse = [
+    isKnown && twinOf(state, current.token)?.token,
+    isIdle ? undefined : rotation.standby,
+    rotation.phase === 'issued' ? rotation.newToken : undefined,
+  ];
+  return stillLive(view, suspects, { current, alsoInUse, list }, [current?.token]);
 }
 
 /** The strays that nothing proves dead. One that the list does not show is asked about with its own value. */
 export async function stillLive(
   { workspace, clock }: Pick<View, 'workspace' | 'clock'>,
   strays: readonly Stray[],
+  known: Omit<StrayFacts, 'now'>,
   comparedWith: Credentials,
-  list: List = [],
 ): Promise<Stray[]> {
-  const now = clock.now();
-  const live: Stray[] = [];
-  for (const stray of strays) {
-    const { token, id, owner } = stray;
-    const listed = token
-      ? findListed(list, { token, id }, now)
-      : list.find((other) => (id ? other.id === id : hasPrefix(stray.prefix, other)));
-    if (listed) {
-      if (isLive(listed, now)) live.push(token ? { ...stray, ...withListing({ token }, listed) } : stray);
-    } else if ((stray.expiresAt ?? Infinity) > now) {
-      const ownerIsShown = list.some(({ createdById }) => createdById === (owner ?? createdById));
-      const gone = token
-        ? (await workspace.tryToken(token, { comparedWith })).state === 'dead'
-        : stray.listed && ownerIsShown;
-      if (!gone) live.push(stray);
-    }
+  const facts = { ...known, now: clock.now() };
+  const provenDead: string[] = [];
+  for (const stray of applyFates(strays, facts)) {
+    if (!stray.token || listingOfStray(stray, facts)) continue;
+    if ((await workspace.tryToken(stray.token, { comparedWith })).state === 'dead') provenDead.push(stray.token);
   }
-  return live;
+  return applyFates(strays, { ...facts, provenDead });
 }
 
 /** Tokens whose value never arrived: those of unanswered calls, and standby tokens that no invocation can still claim. */
-function leftInList(view: View, snapshot: Snapshot, list: List): Stray[] {
-  const { journal, clock } = view;
+function leftInList({ config, journal, clock }: View, { labels }: Snapshot, list: List): Stray[] {
   const now = clock.now();
   const mayBeOurs = journal.state.unansweredCalls.flatMap((record) => {
     const effect = findEffect(record, list, now);
     return [...candidates(record, list, now), ...(effect.is === 'made' ? effect.tokens : [])];
   });
   const bornBefore = now - clock.remainingMs() - 2 * MINUTE;
-  const abandoned = standbysIn(view, snapshot, list).filter(({ createdAt }) => createdAt < bornBefore);
-  return [...mayBeOurs.map(strayFromList), ...abandoned.map(strayFromList).map(markedToRevoke)];
-}
-
-export function standbysIn({ config, clock }: View, { labels }: Snapshot, list: List): ListedToken[] {
-  const name = standbyName(config, labels);
-  return list.filter((listed) => listed.name === name && isLive(listed, clock.now()));
+  return [...mayBeOurs.map(strayFromList), ...leftoverStandbys(list, standbyName(config, labels), now, bornBefore)];
 }
 
 /** The other tokens that the secret has held since the last rotation. With a new journal, that includes any twin. */
-async function savedByHand({ secret, workspace, journal }: View, snapshot: Snapshot, current: Token): Promise<Token[]> {
-  // A rotation journals what it finds before it starts. A version of the rotator's own may cover saves that none has seen.
+async function savedByHand(
+  { secret, workspace, journal }: View,
+  snapshot: Snapshot,
+  current?: Token,
+): Promise<Token[]> {
+  // Each rotation journals the tokens that were saved before it, so the search ends at the last rotation's version.
+  // Putting a token back journals nothing of the kind, so the search goes on past the version that did that.
   const isRotation = (id = ''): boolean => journal.state.finished.includes(id) && !isOwnVersion(id);
   const tokens = new Set<string>();
   if (isRotation(snapshot.current?.id)) return [];
-  for await (const { id, value } of earlierVersions(secret, snapshot)) {
-    if (isRotation(id) || tokens.size === MAX_EARLIER_TOKENS) break;
+  for await (const { value } of earlierVersions(secret, snapshot, { until: isRotation })) {
     if (wasKilledLately(journal.state, value.token)) continue;
-    if (value.token !== current.token && value.token !== workspace.manager?.token) tokens.add(value.token);
+    if (value.token !== current?.token && value.token !== workspace.manager?.token) tokens.add(value.token);
+    if (tokens.size === MAX_EARLIER_TOKENS) break;
   }
   return [...tokens].map((token) => ({ token }));
 }

@@ -1,12 +1,13 @@
 import { RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
 import { findListed, isLive, showValue } from '../enkryptify/tokens';
+import { isInDoubt } from '../enkryptify/workspace';
 import { isTransient, RotationError, TransientError } from '../errors';
 import { neededLifeMs, pickLifetime } from '../lifetime';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
 import { credentialsOf, currentSurvivesCall } from '../state/rotation';
-import { markedToRevoke, strayFromList } from '../state/strays';
+import { replacedLostToken, strayFromList } from '../state/strays';
 import type { Call, Calling, Stray } from '../store/journal-state';
 import { type CallEffect, findEffect, findEffectOnLostToken, isSettled } from './lost-token';
 
@@ -74,7 +75,7 @@ function decide(rotation: Calling, evidence: Evidence, create: Call): Decision {
 
   switch (effect.is) {
     case 'made':
-      return recover(found[0], stillLost.map(markedToRevoke));
+      return recover(found[0], stillLost.map(replacedLostToken));
     case 'ambiguous':
       return {
         to: 'recover',
@@ -104,15 +105,15 @@ async function gather(view: View, rotation: Calling, targetRefused: boolean): Pr
   const settled = isSettled(rotation, clock.now()); // before the read, which must be the later of the two
   const list = await workspace.list(credentials);
   if (!list) {
-    if ((await workspace.tryToken(oldToken.token)).state === 'dead') throw noCredentialLeft(rotation);
+    if ((await workspace.tryToken(oldToken.token)).state === 'rejected') throw noCredentialLeft(rotation);
     throw new TransientError('enkryptify', 'Enkryptify refuses to list the tokens.');
   }
   const now = clock.now();
   /** Asks with the value itself, where the list alone would make the rotator give something up. */
   const isDead = async (token: string): Promise<boolean> => {
-    const { state, problem = '' } = await workspace.tryToken(token, { comparedWith: credentials });
-    if (state === 'unreachable') throw new TransientError('enkryptify', problem);
-    return state === 'dead';
+    const seen = await workspace.tryToken(token, { comparedWith: credentials });
+    if (isInDoubt(seen)) throw new TransientError('enkryptify', seen.problem ?? '');
+    return seen.state === 'dead';
   };
 
   let effect = findEffectOnLostToken(rotation, list, now) ?? findEffect(rotation, list, now);
@@ -138,7 +139,7 @@ async function decideWithoutList({ workspace, clock }: View, rotation: Calling):
   const settled = isSettled(rotation, clock.now());
   const { state, problem = '' } = await workspace.tryToken(oldToken.token);
   if (state === 'unreachable') return { to: 'cannot-tell', why: problem };
-  if (state !== 'dead') return { to: settled && (state === 'live' || !jwt) ? 'start-over' : 'repeat' };
+  if (state !== 'rejected') return { to: settled && (state === 'live' || !jwt) ? 'start-over' : 'repeat' };
   if (jwt) return { to: 'recover', call, strays: [] };
   throw noCredentialLeft(rotation);
 }

@@ -17,12 +17,11 @@
  */
 
 import { MINUTE, SECOND } from '../clock';
-import type { Config } from '../config';
-import type { Attributes, ListedToken } from '../enkryptify/replies';
-import { fingerprint, isLive, sameAttributes } from '../enkryptify/tokens';
+import type { ListedToken } from '../enkryptify/replies';
+import { isLive } from '../enkryptify/tokens';
 import { LIFETIME_MS } from '../lifetime';
+import { type Attributes, sameAttributes } from '../rights';
 import type { Call, Calling, CallRecord } from '../store/journal-state';
-import type { Description } from '../store/secret';
 
 type List = readonly ListedToken[];
 
@@ -50,11 +49,6 @@ export type CallEffect =
 /** Whether all that the call did must be in the list by now. Until then, finding nothing proves nothing. */
 export function isSettled({ callDeadline }: CallRecord, now: number): boolean {
   return now > callDeadline + LATE_CALL_MS + LIST_LAG_MS;
-}
-
-/** The deployment may give the secret's name or only part of its ARN, so the ARN that Secrets Manager gives is used. */
-export function standbyName({ secretArn }: Config, { arn = secretArn }: Description): string {
-  return `enkryptify-rotator standby ${fingerprint(arn).slice(0, 16)}`;
 }
 
 export function tokensBeforeCall(list: List, attributes: Attributes, now: number): CallRecord['tokensBeforeCall'] {

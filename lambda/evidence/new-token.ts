@@ -1,10 +1,11 @@
 import { RECOVER_THEN_ROTATE, RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
-import type { Attributes, Token } from '../enkryptify/replies';
-import { findListed, sameAttributes, showValue } from '../enkryptify/tokens';
+import type { Token } from '../enkryptify/replies';
+import { findListed, showValue } from '../enkryptify/tokens';
 import { type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
+import { type Attributes, sameAttributes } from '../rights';
 import type { View } from '../run';
 import { currentSurvivesCall } from '../state/rotation';
 import type { Issued } from '../store/journal-state';
@@ -19,7 +20,7 @@ export function verifyNewToken(view: View, rotation: Issued): Promise<void> {
 /** For a token whose predecessor is dead already. Failing would only keep consumers waiting, so doubt passes. */
 export async function verifyLeniently({ workspace, log }: View, token: Token): Promise<void> {
   const { state, problem } = await workspace.hurried().tryToken(token.token, { tries: TRIES_FOR_NEW_TOKEN });
-  if (state === 'dead') {
+  if (state === 'rejected') {
     throw new RotationError('token-lost', `The new token ${showValue(token)} is rejected. ${problem}`, RESTORE_A_TOKEN);
   }
   if (state !== 'live') log('warn', 'The token could not be tested, and passes.', { cause: problem });

@@ -23,8 +23,10 @@ export async function check(run: Run): Promise<CheckResult> {
   const failures: Trouble[] = [];
   const failed = (error: unknown): undefined => void (hasCode(error, 'busy') || failures.push(troubleOf(error)));
   const snapshot = await run.secret.snapshot();
+  const stateBefore = run.journal.state;
   const healed = (await mend(run, snapshot).catch(failed)) !== undefined;
-  const reading = await readHealth(run, healed || failures.length > 0 ? undefined : snapshot);
+  const isStale = healed || failures.length > 0 || run.journal.state !== stateBefore;
+  const reading = await readHealth(run, isStale ? undefined : snapshot);
   const { health } = (await tidy(run, reading).catch(failed)) ?? reading;
   const troubles = [...failures, ...(reading.trouble ? [reading.trouble] : [])];
   const problems = [

@@ -24,7 +24,7 @@ export interface Diagnosis {
   /** What cannot be proven without changing something. */
   readonly notChecked?: readonly string[];
   readonly nextCall?: Call['route'];
-  /** What would recover a lost reply. Absent when a blocker came first. */
+  /** What would recover a lost reply. Absent when a blocker came first, or no call would be permitted. */
   readonly safetyNet?: SafetyNet['safetyNet'];
 }
 
@@ -66,13 +66,10 @@ export async function diagnose(run: Tester): Promise<Diagnosis> {
 
   const refusal = await testPermission(run, planned);
   if (refusal) blockers.push({ ...refusal, uncertain: true });
-  const mayNotCreate = refusal && 'this token may not create a standby token';
-  const { safetyNet, warning } = safetyNetOf(
-    run.config,
-    planned.fallback ?? planned.rotation,
-    planned.before,
-    mayNotCreate,
-  );
+  // A credential that may not rotate the token could not recover it either.
+  const { safetyNet, warning }: Partial<SafetyNet> = refusal
+    ? {}
+    : safetyNetOf(run.config, planned.fallback ?? planned.rotation, planned.before);
   const warnings = [...planned.warnings, warning, ownerWarning(run, planned), await historyWarning(run)];
   return {
     health,

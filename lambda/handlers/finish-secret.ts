@@ -1,6 +1,12 @@
 import { RECOVER_THEN_ROTATE } from '../advice';
+import type { Token } from '../enkryptify/replies';
+import { showValue } from '../enkryptify/tokens';
+import { isInDoubt } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
-import { moveCurrent, promote, promotionOf } from '../rotation/promote';
+import { judgeReserved, judgeStaged, mayClearUp } from '../evidence/find-live-token';
+import type { Verdict } from '../evidence/ownership';
+import { moveCurrent, promote } from '../rotation/promote';
+import { restore } from '../rotation/restore';
 import type { Run, View } from '../run';
 import { withToken } from '../secret-value';
 import { wasKilledLately } from '../state/killed-values';
@@ -24,11 +30,11 @@ export async function finishSecret(run: Run, rotationId: string): Promise<void> 
     const rotation = openRotation(run.journal.state, rotationId);
     if (run.journal.state.finished.includes(rotationId)) return;
     if (!rotation) return finishUnjournalled(run, rotationId);
-    // The journal may still be at the intent, if the pending version landed alone.
-    await promote(
-      run,
-      rotation.phase === 'issued' ? rotation : issuedBy(rotation, (await readPending(run, rotationId)).value),
-    );
+    if (rotation.phase === 'issued') return promote(run, rotation);
+    // The journal is still at the intent, since the pending version landed alone.
+    const { value } = await readPending(run, rotationId);
+    requireOwn(value, await judgeReserved(run, value, rotation.oldToken));
+    await promote(run, issuedBy(rotation, value));
   });
 }
 
@@ -51,7 +57,16 @@ async function finishUnjournalled(run: Run, rotationId: string): Promise<void> {
       RECOVER_THEN_ROTATE,
     );
   }
-  await promote(run, promotionOf(run, pending.value, current, rotationId));
+  const { verdict, ...seen } = await judgeStaged(run, pending.value, current.value);
+  if (isInDoubt(seen) || mayClearUp(seen, verdict)) throw new TransientError('enkryptify', seen.problem ?? '');
+  requireOwn(pending.value, verdict);
+  await restore(run, { token: pending.value, place: 'AWSPENDING', versionId: rotationId }, current);
+}
+
+function requireOwn(pending: Token, { allowed, why }: Verdict): void {
+  if (allowed) return;
+  const problem = `The pending version's token ${showValue(pending)} is not promoted, because ${why}.`;
+  throw new RotationError('token-unverified', problem, RECOVER_THEN_ROTATE);
 }
 
 /** With the journal unreadable, the one move that is safe without it still spares consumers an outage. */
@@ -61,7 +76,8 @@ async function promoteOverDeadToken(run: Run, rotationId: string): Promise<void>
   const pending = await readPending(run, rotationId);
   if (pending.text !== withToken(current.text, pending.value)) return;
   const { state } = await run.workspace.tryToken(current.value.token, { comparedWith: [pending.value.token] });
-  if (state === 'dead') await moveCurrent(run, current.id, rotationId);
+  if (state !== 'dead' || !(await judgeReserved(run, pending.value, current.value)).allowed) return;
+  await moveCurrent(run, current.id, rotationId);
 }
 
 async function readPending(view: View, rotationId: string): Promise<FilledVersion> {

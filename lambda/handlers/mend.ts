@@ -1,26 +1,26 @@
-import { advise } from '../advice';
-import type { Token } from '../enkryptify/replies';
+import { SECOND } from '../clock';
 import { showValue } from '../enkryptify/tokens';
-import type { Liveness } from '../enkryptify/workspace';
+import { isRefused } from '../enkryptify/workspace';
 import { withJournalDetails } from '../evidence/current-token';
-import { isOwnToken } from '../evidence/find-live-token';
+import { findTokenBeforeStaleSave, judgeStaged } from '../evidence/find-live-token';
+import { START_GRACE_MS, startedAt } from '../evidence/started-at';
 import { clearPending } from '../rotation/end';
-import { promote, promotionOf } from '../rotation/promote';
+import { promote } from '../rotation/promote';
+import { restore } from '../rotation/restore';
 import { resume } from '../rotation/resume';
 import { saveAnywhere } from '../rotation/save';
 import { start } from '../rotation/start';
-import type { Run, View } from '../run';
+import type { Run } from '../run';
 import { tokenIn } from '../secret-value';
-import { respectBackOff } from '../state/back-off';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
 import { isOwnVersion, withNote } from '../state/rotation';
-import { beginRestore } from '../state/transitions';
+import { recordWaiting } from '../state/transitions';
 import { withJournal } from '../state/with-journal';
-import { earlierVersions } from '../store/history';
+import { Overtaken } from '../store/journal';
 import type { Issued } from '../store/journal-state';
 import { currentByLabels } from '../store/labels';
 import { blockingVersion, type FilledVersion, filled, isOlder, type Snapshot } from '../store/secret';
-import { mustLastUntil, START_GRACE_MS } from './schedule';
+import { mustLastUntil } from './schedule';
 
 /** Mends what can be mended with no person's decision, and says what it did. A healthy secret gets no write. */
 export function mend(run: Run, firstSnapshot?: Snapshot, byOperator = false): Promise<string | undefined> {
@@ -30,6 +30,7 @@ export function mend(run: Run, firstSnapshot?: Snapshot, byOperator = false): Pr
     const { labels, current } = snapshot;
     const { rotation } = run.journal.state;
     if (rotation.phase === 'idle') {
+      if (!byOperator) await noteUndatedRotation(run, snapshot);
       if (!tokenIn(current?.text) || current?.id !== labels.current) return undefined;
       return (
         (await undoStaleSave(run, snapshot, filled(current), byOperator)) ??
@@ -64,43 +65,13 @@ async function undoStaleSave(
   const certain = wasKilledLately(state, token);
   // A token that someone else revoked is not among the killed, and nothing takes its place unasked.
   if (!certain && (state.active?.token === token || !mayHaveBeenKilled(state, token))) return undefined;
-  const before = await tokenBefore(run, snapshot, token);
+  const before = await findTokenBeforeStaleSave(run, snapshot, current.value);
   if (!before) return undefined;
   if (!certain && (await run.workspace.tryToken(token, { comparedWith: [before.token] })).state !== 'dead')
     return undefined;
 
-  const attempt = { id: 'restore', oldToken: current.value };
-  respectBackOff(run, attempt, byOperator);
-  const problem = 'A token that rotation had replaced was saved over its successor.';
-  const rotation = withNote(run, promotionOf(run, before, current), 'a replaced token was saved over its successor');
-  await beginRestore(run, rotation, attempt, {
-    problem,
-    ...advise('repair', 'Stop whatever keeps saving the old value.'),
-  });
-  await promote(run, rotation);
-  return `${problem} Put the live token ${showValue(before)} back.`;
-}
-
-/**
- * The secret's own token from before the stale save, which may have been imported since the last rotation. If that one is
- * dead, someone revoked it, and no older one takes its place unasked.
- */
-async function tokenBefore(view: View, snapshot: Snapshot, stale: string): Promise<Token | undefined> {
-  const { state } = view.journal;
-  const { active } = state;
-  const isLive = (seen: Liveness): boolean => seen.state !== 'dead' && seen.state !== 'unreachable';
-  // An active token that our own call killed has given way to an operator's, whose name may differ.
-  const lastKnown = active && !wasKilledLately(state, active.token) ? [active] : [];
-  for await (const { value } of earlierVersions(view.secret, snapshot)) {
-    if (value.token === active?.token) break;
-    if (value.token === stale || mayHaveBeenKilled(state, value.token)) continue;
-    const token = withJournalDetails(state, value);
-    const seen = await view.workspace.tryAndList(token, { tries: 3 });
-    const listFailed = seen.state === 'live' && seen.problem !== undefined; // so whose token it is cannot be told yet
-    if (!isLive(seen) || listFailed) return undefined;
-    if (isOwnToken(view, token, seen, lastKnown) !== false) return token;
-  }
-  return active && isLive(await view.workspace.tryAndList(active, { tries: 3 })) ? active : undefined;
+  await restore(run, { token: before, place: 'before a replaced token was saved over it', byOperator }, current);
+  return `A token that rotation had replaced was saved over its successor. Put the live token ${showValue(before)} back.`;
 }
 
 /** Deals with an AWSPENDING that blocks rotation, while the journal has no rotation open. */
@@ -123,8 +94,9 @@ async function resolvePending(
   if (!pending || isOlder(version, current)) return undefined;
   if ((await run.workspace.tryToken(current.value.token, { tries: 3, comparedWith: [pending.token] })).state !== 'dead')
     return undefined;
-  if ((await run.workspace.tryAndList(pending, { tries: 3 })).state !== 'live') return undefined;
-  await promote(run, withNote(run, promotionOf(run, pending, current, id), 'AWSPENDING held the only live token'));
+  const { state, verdict } = await judgeStaged(run, pending, current.value);
+  if (state !== 'live' || !verdict.allowed) return undefined;
+  await restore(run, { token: pending, place: 'AWSPENDING', versionId: id, byOperator }, current);
   return `AWSPENDING held the only live token. The secret now holds it: ${showValue(pending)}.`;
 }
 
@@ -136,14 +108,24 @@ async function completeBeforeExpiry(
   current: FilledVersion,
   byOperator: boolean,
 ): Promise<string | undefined> {
-  const { rotationEnabled, changedAt = 0 } = snapshot.labels;
   const now = run.clock.now();
-  if (!rotationEnabled || now - changedAt < START_GRACE_MS) return undefined; // cancelled, or only just begun
+  const since = startedAt(run, snapshot, id) ?? now;
+  if (!snapshot.labels.rotationEnabled || now - since < START_GRACE_MS) return undefined; // cancelled, or only just begun
   const token = withJournalDetails(run.journal.state, current.value);
-  const { state, listed } = await run.workspace.tryAndList(token);
-  const expiresAt = listed?.expiresAt ?? token.expiresAt ?? Infinity;
-  if (state === 'dead' || expiresAt >= mustLastUntil(run, {}, now)) return undefined;
+  const seen = await run.workspace.tryAndList(token);
+  const expiresAt = seen.listed?.expiresAt ?? token.expiresAt ?? Infinity;
+  if (isRefused(seen) || expiresAt >= mustLastUntil(run, {}, now)) return undefined;
   run.trace.rotationId = id;
   const why = 'the check completed the rotation, as the token would not last until the next window';
   return finish(run, withNote(run, await start(run, id, snapshot, byOperator), why), snapshot, byOperator);
+}
+
+/** Journals when the check first saw a rotation that nothing else dates, so that a later check can call it stuck. */
+async function noteUndatedRotation(run: Run, snapshot: Snapshot): Promise<void> {
+  const id = snapshot.labels.rotationEnabled && blockingVersion(snapshot.labels);
+  if (!id || run.journal.state.finished.includes(id) || startedAt(run, snapshot, id) !== undefined) return;
+  // A healthy rotation has begun or ended by then, and gets no write.
+  await run.clock.sleep(5 * SECOND);
+  if (await run.journal.catchUp()) throw new Overtaken();
+  await recordWaiting(run, id);
 }

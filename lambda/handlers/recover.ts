@@ -1,17 +1,17 @@
-import { type Advice, advise, RUN_RECOVER } from '../advice';
+import { type Advice, advise } from '../advice';
+import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { hasCode, isTransient, TransientError, type Trouble, troubleOf } from '../errors';
-import { findLiveToken } from '../evidence/find-live-token';
-import { clearPending, end } from '../rotation/end';
-import { promote, promotionOf } from '../rotation/promote';
-import { endInFavourOf } from '../rotation/resume';
-import type { Run } from '../run';
+import { findLiveToken, judgeStaged } from '../evidence/find-live-token';
+import { clearPending } from '../rotation/end';
+import { restore } from '../rotation/restore';
+import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
-import { respectBackOff } from '../state/back-off';
-import { withNote } from '../state/rotation';
+import { wasKilledLately } from '../state/killed-values';
+import { currentSurvivesCall, inUseByJournal } from '../state/rotation';
 import { strayFromValue } from '../state/strays';
-import { beginRestore, replaceStrays } from '../state/transitions';
+import { replaceStrays } from '../state/transitions';
 import { readWithRetries } from '../store/labels';
 import { blockingVersion } from '../store/secret';
 import { type Health, type HealthReading, openJournal, readHealth } from './health';
@@ -21,6 +21,13 @@ import { tidy } from './tidy';
 /** The advice is there if it could not finish. */
 export interface Recovery extends Health, Partial<Advice> {
   readonly actions: readonly string[];
+  /** Set if the token that was replaced had been revoked by someone else, who may have meant to cut off access. */
+  readonly revokedByOthers?: boolean;
+}
+
+interface Restored {
+  readonly action: string;
+  readonly revokedByOthers?: boolean;
 }
 
 /**
@@ -45,19 +52,35 @@ export async function recover(run: Run): Promise<Recovery> {
 
   // Without knowing what the journal holds, the only safe thing is to put a live token back.
   const { loaded } = run.journal;
+  let restored: Restored | undefined;
+  let noLiveToken: Advice | undefined;
   if (!loaded || (run.journal.leasedForMs === 0 && (await attempt(mend(run, undefined, true))))) {
-    const before = actions.length;
-    await attempt(restore(run, await readHealth(run)));
-    if (actions.length > before) troubles.length = 0; // what failed for want of a live token is mended
+    try {
+      restored = await restoreLiveToken(run, await readHealth(run));
+    } catch (error) {
+      troubles.push(troubleOf(error));
+      noLiveToken = troubleOf(error);
+    }
+    if (restored) {
+      actions.push(restored.action);
+      troubles.length = 0; // what failed for want of a live token is mended
+    }
     if (loaded && run.journal.state.rotation.phase === 'idle') await attempt(clearBlockingPending(run));
   }
   const reading = await readHealth(run);
   const tidied = await tidy(run, reading).catch(() => ({ health: reading.health, actions: [] }));
   const { health } = tidied;
   const problems = [...new Set([...troubles.map(({ problem }) => problem), ...health.problems])];
-  const last = troubles.at(-1);
+  const last = noLiveToken ?? troubles.at(-1);
   const advice = last && adviceAfter(last, health, loaded ? undefined : blocker);
-  return { ...health, blocker, actions: [...actions, ...tidied.actions], problems, ...advice };
+  return {
+    ...health,
+    blocker,
+    actions: [...actions, ...tidied.actions],
+    problems,
+    ...advice,
+    revokedByOthers: restored?.revokedByOthers || undefined,
+  };
 }
 
 function adviceAfter({ nextStep, remedy, section }: Advice, health: Health, unreadJournal: Advice | undefined): Advice {
@@ -72,27 +95,30 @@ function adviceAfter({ nextStep, remedy, section }: Advice, health: Health, unre
   return remedy === 'recover' ? advise('rotate', thenRotate) : advise(remedy, `${nextStep} ${thenRotate}`, section);
 }
 
-async function restore(run: Run, { health, snapshot, current }: HealthReading): Promise<string | undefined> {
+async function restoreLiveToken(run: Run, { health, snapshot, current }: HealthReading): Promise<Restored | undefined> {
   if (health.token !== 'dead' && health.token !== 'invalid') return undefined;
   const { token, place } = await findLiveToken(run, snapshot);
   // The live token shows that Enkryptify is not rejecting every token, so now a 401 means what it says.
   if (current && (await run.workspace.tryAndList(current, { comparedWith: [token.token] })).state !== 'dead')
     return undefined;
 
-  const attempt = { id: 'restore', oldToken: token, recoveringLostToken: true };
-  respectBackOff(run, attempt, true);
-  const open = run.journal.state.rotation;
-  if (open.phase === 'calling') await endInFavourOf(run, open, token);
-  if (open.phase === 'issued') await end(run, open, { outcome: 'superseded', by: token });
-  const problem = `The secret held ${current ? `the dead token ${showValue(current)}` : 'no token'}.`;
-  const rotation = withNote(run, promotionOf(run, token, snapshot.current), `a live token was put back from ${place}`);
-  // Consumers are failing, and no token is at risk, so this does not wait for a journal that needs mending.
-  const unlessJournal = (error: unknown): void => {
-    if (!hasCode(error, 'journal')) throw error;
-  };
-  await beginRestore(run, rotation, attempt, { problem, ...RUN_RECOVER }).catch(unlessJournal);
-  await promote(run, rotation, true).catch(unlessJournal);
-  return `${problem} Put the live token ${showValue(token)} back, from ${place}. The value that it replaced is now AWSPREVIOUS.`;
+  const revokedByOthers = current && wasRevokedByOthers(run, current);
+  await restore(run, { token, place, byOperator: true }, snapshot.current);
+  const held = current ? `the dead token ${showValue(current)}` : 'no token';
+  const who = revokedByOthers ? ' The rotator did not revoke it, so someone else did, perhaps to cut off access.' : '';
+  const done = `Put the live token ${showValue(token)} back, from ${place}. The value that it replaced is now AWSPREVIOUS.`;
+  return { action: `The secret held ${held}.${who} ${done}`, revokedByOthers };
+}
+
+/** Whether a dead token is one that the rotator had in use, and that neither it nor time has killed. */
+function wasRevokedByOthers({ journal: { state }, clock }: View, { token, expiresAt = Infinity }: Token): boolean {
+  const rotationMayHaveKilledIt = state.rotation.phase !== 'idle' && !currentSurvivesCall(state.rotation);
+  return (
+    inUseByJournal(state, token) !== undefined &&
+    !wasKilledLately(state, token) &&
+    !rotationMayHaveKilledIt &&
+    expiresAt > clock.now()
+  );
 }
 
 async function clearBlockingPending(run: Run): Promise<string | undefined> {
@@ -103,8 +129,9 @@ async function clearBlockingPending(run: Run): Promise<string | undefined> {
   const current = labels.current ? tokenIn((await readWithRetries(run, labels.current))?.text) : undefined;
 
   if (pending && pending.token !== current?.token) {
-    const { state, listed } = await run.workspace.tryAndList(pending, { tries: TRIES_FOR_NEW_TOKEN });
-    if (state !== 'dead' && !(current && (await run.workspace.tryAndList(current)).state === 'live')) {
+    const { state, listed, verdict } = await judgeStaged(run, pending, current, TRIES_FOR_NEW_TOKEN);
+    const mayBeNeeded = state !== 'dead' && verdict.whose !== "another's";
+    if (mayBeNeeded && !(current && (await run.workspace.tryAndList(current)).state === 'live')) {
       const problem = `AWSPENDING is kept, because its token ${showValue(pending)} may be the only live one.`;
       throw new TransientError('enkryptify', problem);
     }

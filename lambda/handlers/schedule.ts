@@ -1,11 +1,10 @@
 import { DAY, HOUR, MINUTE } from '../clock';
+import type { ListedToken } from '../enkryptify/replies';
+import { START_GRACE_MS, startedAt } from '../evidence/started-at';
 import { longestWaitMs } from '../lifetime';
 import type { View } from '../run';
 import { firstSavedAt } from '../store/history';
 import { blockingVersion, type Description, type FilledVersion, type Snapshot } from '../store/secret';
-
-/** How long a pending version may wait for its first step before the rotation counts as stuck. */
-export const START_GRACE_MS = 3 * MINUTE;
 
 export type RotationStatus = 'ok' | 'running' | 'stuck' | 'overdue' | 'off';
 
@@ -19,23 +18,20 @@ export function mustLastUntil(
   return Math.max(clock.now(), nextRotationAt ?? since + longestWaitMs(config.intervalHours)) + DAY / 2;
 }
 
-/** When the secret's token last changed. The secret's own dates cannot say, since any save moves them. */
+/** When the secret's token was first stored. The secret's own dates cannot say, since any save moves them. */
 export async function tokenChangedAt(
   { journal, secret }: View,
   snapshot: Snapshot,
   current: FilledVersion,
+  listed?: ListedToken,
 ): Promise<number | undefined> {
   const { active, activeSavedByHand, rotatedAt } = journal.state;
   if (rotatedAt && !activeSavedByHand && active?.token === current.value.token) return rotatedAt;
-  const savedAt = await firstSavedAt(secret, snapshot, current);
-  return savedAt === undefined ? rotatedAt : Math.max(savedAt, rotatedAt ?? 0);
+  return (await firstSavedAt(secret, snapshot, current, listed?.createdAt)) ?? rotatedAt;
 }
 
-export function rotationStatus(
-  view: View,
-  { labels, current }: Snapshot,
-  changedAt: number | undefined,
-): RotationStatus {
+export function rotationStatus(view: View, snapshot: Snapshot, changedAt: number | undefined): RotationStatus {
+  const { labels, current } = snapshot;
   const { rotation, backOff, rotatedAt } = view.journal.state;
   const now = view.clock.now();
   const lastChange = labels.changedAt ?? 0;
@@ -45,7 +41,7 @@ export function rotationStatus(
   const pending = blockingVersion(labels);
   if (pending) {
     const failed = view.memory.failure?.rotationId === pending || (backOff !== undefined && backOff.at >= lastChange);
-    return now - lastChange < START_GRACE_MS && !failed ? 'running' : 'stuck';
+    return now - (startedAt(view, snapshot, pending) ?? now) < START_GRACE_MS && !failed ? 'running' : 'stuck';
   }
   // An old secret that has just been put on a schedule, and has not been saved since, gets its first interval.
   const scheduledAt = !rotatedAt && lastChange > (current?.createdAt ?? 0) + MINUTE ? lastChange : 0;

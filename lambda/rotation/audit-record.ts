@@ -2,9 +2,10 @@ import { isoTime } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { prefixOf } from '../enkryptify/tokens';
 import type { Log } from '../run';
+import type { Ending } from '../state/ending';
 import { killedByCall } from '../state/rotation';
 import { withoutValue } from '../state/strays';
-import type { Ending, Reviewed } from '../state/transitions';
+import type { Reviewed } from '../state/transitions';
 import type { Rotation, Stray } from '../store/journal-state';
 
 /** The log line that `docs/audit.md` describes. `inUse` is the token that the secret holds now. */

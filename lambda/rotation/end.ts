@@ -1,9 +1,10 @@
 import { messageOf } from '../errors';
 import { stillLive } from '../evidence/find-strays';
 import type { Run } from '../run';
+import { type Ending, keptAfter } from '../state/ending';
 import { credentialsOf, isOwnVersion } from '../state/rotation';
-import { mergeStrays, notAmong, STRAY_ADVICE, withoutValue } from '../state/strays';
-import { type Ending, endRotation, keptAfter, type Reviewed, replaceStrays, straysAfter } from '../state/transitions';
+import { applyFates, mergeStrays, STRAY_ADVICE, straysAfter, withoutValue } from '../state/strays';
+import { endRotation, type Reviewed, replaceStrays } from '../state/transitions';
 import { isStoreError } from '../store/errors';
 import type { Rotation } from '../store/journal-state';
 import { logAuditRecord } from './audit-record';
@@ -17,8 +18,12 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
   const fresh = straysAfter(state, rotation, ending);
   const ours = fresh.filter(({ oursToRevoke }) => oursToRevoke);
   const others = fresh.filter(({ oursToRevoke }) => !oursToRevoke);
-  const live = await stillLive(run, others, [inUse.token, ...credentialsOf(rotation)]);
-  const all = notAmong(mergeStrays(state.strays, live, ours), inUse, [twin]);
+  const live = await stillLive(run, others, {}, [inUse.token, ...credentialsOf(rotation)]);
+  const all = applyFates(mergeStrays(state.strays, live, ours), {
+    now: run.clock.now(),
+    current: inUse,
+    alsoInUse: [twin],
+  });
 
   const promoted = ending.outcome === 'rotated' || ending.outcome === 'promoted';
   let strays: Reviewed;

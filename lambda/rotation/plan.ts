@@ -1,15 +1,17 @@
-import { isoTime } from '../clock';
+import { DAY, isoTime } from '../clock';
 import type { Config } from '../config';
 import type { ListedToken, Token } from '../enkryptify/replies';
-import { attributesOf, findListed, findLive, sameAttributes, withListing } from '../enkryptify/tokens';
+import { findListed, findLive, standbyName, withListing } from '../enkryptify/tokens';
 import { type BeforeCall, readBeforeCall } from '../evidence/before-call';
 import { withJournalDetails } from '../evidence/current-token';
-import { findStrays, standbysIn, stillUnsettled } from '../evidence/find-strays';
+import { findStrays, stillUnsettled } from '../evidence/find-strays';
 import { tokensBeforeCall } from '../evidence/lost-token';
-import { LIFETIME_MS, neededLifeMs, pickLifetime, renewBelowMs } from '../lifetime';
+import { twinOf } from '../evidence/ownership';
+import { LIFETIME_MS, longestWaitMs, neededLifeMs, pickLifetime, renewBelowMs } from '../lifetime';
+import { attributesOf, sameAttributes } from '../rights';
 import { traceToken, type View } from '../run';
 import { baseOf, inUseByJournal } from '../state/rotation';
-import { markedToRevoke, mergeStrays, notAmong, strayFromList, strayFromValue } from '../state/strays';
+import { applyFates, leftoverStandbys, mergeStrays, unneededOwnToken } from '../state/strays';
 import type { Calling, State } from '../store/journal-state';
 import type { FilledVersion, Snapshot } from '../store/secret';
 import { isReusable } from './standby';
@@ -48,23 +50,22 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
   traceToken(view, oldToken);
   const now = clock.now();
 
-  // The journal says which token is the twin. If an operator rolled AWSCURRENT back to it, the two swap roles.
-  const twin = state.twin?.token === oldToken.token ? state.active : state.twin;
+  const { token: twin, paired = false } = twinOf(state, oldToken.token) ?? {};
   const knownLifetimeMs = inUseByJournal(state, oldToken.token) && state.lifetimeMs;
   const lifetimeMs = knownLifetimeMs || (listed && listed.expiresAt - listed.createdAt);
   const { first, fallback, warnings } = before.listing
-    ? choose(config, before.listing, oldToken, twin, lifetimeMs ?? 0, now)
+    ? choose(config, before.listing, oldToken, twin && { token: twin, paired }, lifetimeMs ?? 0, now)
     : chooseWithoutList(oldToken, twin);
 
   const earlier = state.rotation.phase === 'calling' ? state.rotation.standby : undefined;
   const standby = earlier && isReusable(earlier, before, now) ? earlier : undefined;
   // Once our intent is in the journal, the invocation that made any other standby token can no longer use it.
   const standbys = [
-    ...(earlier ? [strayFromValue(earlier)] : []),
-    ...standbysIn(view, snapshot, list ?? []).map(strayFromList),
+    ...(earlier ? [unneededOwnToken(earlier)] : []),
+    ...leftoverStandbys(list ?? [], standbyName(config, snapshot.labels), now),
   ];
-  const found = mergeStrays(await findStrays(view, snapshot, oldToken, list), standbys.map(markedToRevoke));
-  const strays = notAmong(found, oldToken, [twin, standby]);
+  const found = mergeStrays(await findStrays(view, snapshot, oldToken, list), standbys);
+  const strays = applyFates(found, { now, current: oldToken, alsoInUse: [twin, standby] });
 
   const managerToken = workspace.manager?.token;
   const caller = managerToken && list ? findListed(list, { token: managerToken }, now) : listed;
@@ -86,7 +87,15 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
   return {
     rotation: { ...common, ...first },
     fallback: fallback && { ...common, ...fallback },
-    updates: { active: oldToken, twin, activeSavedByHand, lifetimeMs, strays, unansweredCalls },
+    updates: {
+      active: oldToken,
+      twin,
+      activeSavedByHand,
+      identity: common.attributes,
+      lifetimeMs,
+      strays,
+      unansweredCalls,
+    },
     before: before,
     warnings,
   };
@@ -103,13 +112,13 @@ function choose(
   config: Config,
   { list, listed }: NonNullable<BeforeCall['listing']>,
   oldToken: Token,
-  twin: Token | undefined,
+  { token: twin, paired }: { token?: Token; paired?: boolean } = {},
   lifetimeMs: number,
   now: number,
 ): Choices {
   const alternating = config.strategy === 'alternating';
   const listedTwin = twin && findLive(list, twin, now);
-  const twinFits = listedTwin && listedTwin.id !== listed.id && sameAttributes(listedTwin, listed);
+  const twinFits = paired && listedTwin && listedTwin.id !== listed.id && sameAttributes(listedTwin, listed);
   const target: ListedToken | undefined = alternating ? (twinFits ? listedTwin : undefined) : listed;
   // A twin that this list does not show may be another owner's, and alive. It is revoked with its own value.
   const twins = twin ? [withListing(twin, listedTwin)] : [];
@@ -134,6 +143,10 @@ function choose(
     revokeAfterPromotion: alternating ? [] : twins,
   };
   const leftMs = target.expiresAt - now;
+  // Rotation may keep the expiry date, and a token that would last must never give way to one that would not.
+  const lasts = ({ expiresAt }: ListedToken): boolean =>
+    expiresAt - now > longestWaitMs(config.intervalHours) + DAY / 2;
+  if (lasts(listed) && !lasts(target)) return { first: create, warnings };
   if (config.renew && leftMs < renewBelowMs(config)) return { first: create, fallback: rotate, warnings };
   if (leftMs >= neededMs) return { first: rotate, warnings };
   const expiry = `The token expires at ${isoTime(target.expiresAt)} and renewal is off. Import a new one before then.`;

@@ -22,7 +22,7 @@ export async function preflight(view: View, id: string, snapshot: Snapshot, curr
 
 async function proveWritable({ secret }: Pick<View, 'secret'>, current: FilledVersion): Promise<void> {
   try {
-    await secret.testRewrite(current);
+    await secret.testPut(current);
   } catch (error) {
     if (!isStoreError(error, 'denied')) return;
     throw new RotationError(error.code, `A new token could not be stored. ${error.problem}`, error.advice);

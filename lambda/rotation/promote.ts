@@ -1,13 +1,13 @@
 import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
-import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { isInDoubt, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { TransientError } from '../errors';
 import { requireToken } from '../evidence/current-token';
 import { retry } from '../retry';
 import type { Run, View } from '../run';
 import { tokenIn, withToken } from '../secret-value';
 import { wasKilledLately } from '../state/killed-values';
-import { baseOf, credentialsOf, ownVersionId, savedSince, withNote } from '../state/rotation';
+import { baseOf, credentialsOf, isOwnVersion, ownVersionId, savedSince, withNote } from '../state/rotation';
 import { recordIssuedIfPossible } from '../state/transitions';
 import { isStoreError } from '../store/errors';
 import { shapeFor } from '../store/history';
@@ -94,28 +94,13 @@ export async function operatorsToken(
   const comparedWith = credentialsOf(rotation);
   if (!stored || comparedWith.includes(stored.token) || wasKilledLately(view.journal.state, stored.token))
     return undefined;
-  const { state, problem, listed } = await view.workspace.tryAndList(stored, {
-    tries: TRIES_FOR_NEW_TOKEN,
-    comparedWith,
-  });
-  if (state === 'unreachable') {
+  const seen = await view.workspace.tryAndList(stored, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
+  const { state, problem, listed } = seen;
+  if (isInDoubt(seen)) {
     const doubt = `Token ${showValue(stored)} was stored in the middle of the rotation, and cannot be tested. ${problem}`;
     throw new TransientError('enkryptify', doubt);
   }
   return state === 'dead' ? undefined : withListing(stored, listed);
-}
-
-/** A rotation that makes no call, and only brings a token that exists already into AWSCURRENT. */
-export function promotionOf(
-  { journal }: View,
-  newToken: Token,
-  current: Version | undefined,
-  versionId?: string,
-): Issued {
-  const base = baseOf(current ?? { id: ownVersionId(newToken.token) });
-  const id = versionId ?? ownVersionId(newToken.token, base.id);
-  const tokens = { newToken, oldToken: tokenIn(current?.text) ?? newToken, nextTwin: journal.state.twin };
-  return { phase: 'issued', id, versionId: id, base, ...tokens, revokeAfterPromotion: [], notes: [], leaseUntil: 0 };
 }
 
 async function endPromoted(run: Run, rotation: Issued): Promise<void> {
@@ -141,7 +126,7 @@ async function shapeOf(
 
 /** Makes sure that the rotation's version holds the new token. False if it cannot, since versions are immutable. */
 async function stage(run: Run, rotation: Issued, current: Version, shape: string): Promise<boolean> {
-  const { id, versionId, newToken, base } = rotation;
+  const { versionId, newToken, base } = rotation;
   const existing = await run.secret.version(versionId);
   if (existing) return tokenIn(existing.text)?.token === newToken.token;
   if (current.id !== base.id) return true; // a stale read must not give its shape; the move will fail and be repeated
@@ -150,7 +135,8 @@ async function stage(run: Run, rotation: Issued, current: Version, shape: string
     return true;
   } catch (error) {
     // Secrets Manager may keep a rotation's own version for its own steps. Any other refusal would meet every version.
-    if (isStoreError(error, 'conflict') || (isStoreError(error, 'refused') && versionId === id)) return false;
+    if (isStoreError(error, 'conflict') || (isStoreError(error, 'refused', 'denied') && !isOwnVersion(versionId)))
+      return false;
     throw error;
   }
 }

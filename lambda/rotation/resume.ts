@@ -1,6 +1,7 @@
 import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
 import { hasCode, RotationError } from '../errors';
+import { judgeReserved } from '../evidence/find-live-token';
 import { decideAfterCall } from '../evidence/lost-reply';
 import { verifyNewToken } from '../evidence/new-token';
 import type { Run, View } from '../run';
@@ -104,12 +105,20 @@ async function startOver(
     if (wantedAs) return await start(run, wantedAs, snapshot, byOperator);
   } catch (error) {
     // A rotation that can no longer start must not keep its standby token, or stand in the way of the cure.
-    const lasting = error instanceof RotationError && !error.transient && !hasCode(error, 'backing-off');
+    const lasting = hasCode(error, 'backing-off')
+      ? await wasRevoked(run, rotation)
+      : error instanceof RotationError && !error.transient;
     if (lasting && run.journal.state.rotation === rotation) await end(run, rotation, { outcome: 'dropped' });
     throw error;
   }
   await end(run, rotation, { outcome: 'dropped' });
   return IDLE;
+}
+
+/** Asked while an attempt waits, since the standby token must not outlive a token that someone revoked. */
+async function wasRevoked({ workspace }: View, { oldToken, standby }: Calling): Promise<boolean> {
+  if (!standby) return false;
+  return (await workspace.tryAndList(oldToken, { comparedWith: [standby.token] })).state === 'dead';
 }
 
 async function resumeIssued(run: Run, rotation: Issued, { current }: Snapshot): Promise<Resumed> {
@@ -132,8 +141,10 @@ async function resumeIssued(run: Run, rotation: Issued, { current }: Snapshot): 
 }
 
 /** A new token that reached this function's memory or the pending version, and not the journal. */
-async function findUnjournalledToken({ memory, secret }: View, rotation: Calling): Promise<Token | undefined> {
+async function findUnjournalledToken(view: View, rotation: Calling): Promise<Token | undefined> {
+  const { memory, secret } = view;
   if (memory.unsaved?.callDeadline === rotation.callDeadline) return memory.unsaved.token;
   const stored = tokenIn((await secret.version(rotation.versionId))?.text);
-  return stored?.token === rotation.oldToken.token ? undefined : stored;
+  if (!stored || stored.token === rotation.oldToken.token) return undefined;
+  return (await judgeReserved(view, stored, rotation.oldToken)).allowed ? stored : undefined;
 }

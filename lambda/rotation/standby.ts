@@ -7,10 +7,10 @@ import { DAY, HOUR } from '../clock';
 import type { Config } from '../config';
 import { ApiError } from '../enkryptify/client';
 import type { Token } from '../enkryptify/replies';
-import { findLive, sameAttributes } from '../enkryptify/tokens';
+import { findLive, standbyName } from '../enkryptify/tokens';
 import { TransientError } from '../errors';
 import type { BeforeCall } from '../evidence/before-call';
-import { standbyName } from '../evidence/lost-token';
+import { sameAttributes } from '../rights';
 import type { Run } from '../run';
 import { currentSurvivesCall } from '../state/rotation';
 import type { Calling } from '../store/journal-state';
@@ -56,7 +56,7 @@ export function isReusable(standby: Token, { listing }: BeforeCall, now: number)
 
 /** Creates the standby token, if the rotation needs one and has none. If Enkryptify refuses, the JWT has to do. */
 export async function withStandby(
-  { config, clock, enkryptify, log }: Pick<Run, 'config' | 'clock' | 'enkryptify' | 'log'>,
+  { config, clock, enkryptify, journal, log }: Pick<Run, 'config' | 'clock' | 'enkryptify' | 'journal' | 'log'>,
   rotation: Calling,
   before: BeforeCall,
   { labels }: Snapshot,
@@ -69,11 +69,13 @@ export async function withStandby(
       const name = standbyName(config, labels);
       return { ...rotation, standby: await enkryptify.create(oldToken.token, { ...attributes, name }, '5d') };
     } catch (error) {
-      if (!(error instanceof ApiError) || error.status === 401) throw error;
-      // A create route that stays broken must not stop rotation for good, so after an hour that counts as a refusal.
-      const waitedMs = clock.now() - (labels.changedAt ?? 0);
-      const routeIsBroken = waitedMs > HOUR && error.failure === 'unknown' && !before.jwtProblem;
-      if (error.failure !== 'refused' && !routeIsBroken) {
+      if (!(error instanceof ApiError)) throw error;
+      // A create route that keeps failing must not stop rotation for good, so after an hour that counts as a refusal.
+      const { rotationId, forStandbySince = Infinity } = journal.state.waiting ?? {};
+      const hasWaited = rotationId === rotation.id && clock.now() - forStandbySince > HOUR && !before.jwtProblem;
+      // A 401 may mean that the token has just been revoked, which the next attempt would find out.
+      const isRefusal = error.failure === 'refused' && error.status !== 401;
+      if (!isRefusal && !hasWaited) {
         const problem = `The standby token could not be created, and standbyToken is on. ${error.problem}`;
         throw new StandbyUnanswered('enkryptify', problem);
       }

@@ -3,8 +3,8 @@ import { RotationError } from '../errors';
 import { requireToken } from '../evidence/current-token';
 import type { Run, View } from '../run';
 import { respectBackOff } from '../state/back-off';
-import { markedToRevoke, strayFromValue } from '../state/strays';
-import { declareCall } from '../state/transitions';
+import { unneededOwnToken } from '../state/strays';
+import { declareCall, recordWaiting } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued, State } from '../store/journal-state';
 import { describeRotation } from '../store/labels';
@@ -25,11 +25,15 @@ export async function start(run: Run, id: string, snapshot: Snapshot, byOperator
     return { planned, first: await withStandby(run, planned.rotation, planned.before, snapshot) };
   };
   // If the standby token's own reply is lost, the second plan finds that token in the list, to be revoked.
-  const { planned, first } = await prepare().catch((error: unknown) => {
-    if (!(error instanceof StandbyUnanswered)) throw error;
-    return prepare();
-  });
+  const { planned, first } = await prepare()
+    .catch((error: unknown) => (error instanceof StandbyUnanswered ? prepare() : Promise.reject(error)))
+    .catch(async (error: unknown) => {
+      if (error instanceof StandbyUnanswered) await recordWaiting(run, id, true);
+      throw error;
+    });
   for (const warning of planned.warnings) run.log('warn', warning);
+  const versions = [...run.secret.unreadable];
+  if (versions.length > 0) run.log('warn', 'These versions cannot be read, and may hold live tokens.', { versions });
 
   const { fallback, before, updates } = planned;
   const declareFallback = fallback && (async () => declare(run, await withStandby(run, fallback, before, snapshot)));
@@ -56,7 +60,7 @@ async function declare(run: Run, rotation: Calling, updates?: Partial<State>): P
     const { standby, oldToken } = rotation;
     const isNew = standby && (earlier.phase === 'idle' || earlier.standby?.token !== standby.token);
     if (isNew && error instanceof Overtaken) {
-      await revokeOurs(run, [markedToRevoke(strayFromValue(standby))], [oldToken.token]);
+      await revokeOurs(run, [unneededOwnToken(standby)], [oldToken.token]);
     }
     throw error;
   }

@@ -16,6 +16,8 @@ const QUICK_RECOVERIES = 10;
  * asks, so it is longer than a day before the journal is full. The last entries are kept for finishing what has begun.
  */
 const CROWDED = 60;
+/** The check puts a token back without delay up to this entry, which leaves the rest of the day's to rotations. */
+const CROWDED_FOR_RESTORE = 40;
 const MOST_BEFORE_ROTATION = 88;
 const MOST_BEFORE_CALL = 95;
 
@@ -52,7 +54,7 @@ export function requireRoom({ journal, clock }: Context): void {
   throw new RotationError(
     'backing-off',
     'The journal has no room for another attempt today.',
-    advise('wait', 'Try again later.'),
+    advise('repair', 'Try again later.'),
   );
 }
 
@@ -68,15 +70,8 @@ export function respectBackOff(context: Context, attempt: Attempt, byOperator = 
   const excess = entries.length - (urgent ? MOST_BEFORE_CALL : MOST_BEFORE_ROTATION);
   const fullUntil = excess > 0 ? (entries[excess - 1] ?? 0) * MINUTE + DAY : 0;
   const crowded = entries.length >= CROWDED && !(urgent && failures < 2);
-  const roomAt = Math.max(fullUntil, crowded ? failedAt + 2 ** ((entries.length - CROWDED) / 3) * MINUTE : 0);
-  if (roomAt > now) {
-    const problem = `The journal has taken ${entries.length} of the 100 entries that it can take in a day.`;
-    throw new RotationError(
-      'backing-off',
-      `${problem} ${why}`.trim(),
-      advise('wait', `Try again at ${isoTime(roomAt)}.`),
-    );
-  }
+  const roomAt = Math.max(fullUntil, crowded ? failedAt + crowdedWaitMs(entries.length - CROWDED) : 0);
+  if (roomAt > now) throw noRoomUntil(roomAt, entries.length, why);
 
   const usualMinutes = failures === 0 ? 0 : (WAITS_MINUTES[failures - 1] ?? 60);
   const until = failedAt + (urgent && failures < QUICK_RECOVERIES ? Math.min(usualMinutes, 1) : usualMinutes) * MINUTE;
@@ -86,4 +81,26 @@ export function respectBackOff(context: Context, attempt: Attempt, byOperator = 
     `After ${failures} failed attempts, the next waits until ${isoTime(until)}. The last failure: ${why}`,
     advise('recover', 'Once the cause is mended, run `enkryptify-rotator recover`, which does not wait.'),
   );
+}
+
+/** Putting a token back is no failure, and waits only when a tool undoes it so often that the journal would fill. */
+export function requireRoomToRestore(context: Context, byOperator: boolean): void {
+  if (byOperator) {
+    requireRoom(context);
+    return;
+  }
+  const now = context.clock.now();
+  const entries = entriesOfLastDay(context.journal.state, now);
+  const excess = entries.length - CROWDED_FOR_RESTORE;
+  const roomAt = excess > 0 ? ((entries.at(-1) ?? 0) - 1) * MINUTE + crowdedWaitMs(excess) : 0;
+  if (roomAt > now) throw noRoomUntil(roomAt, entries.length, 'Something keeps saving a value that rotation replaced.');
+}
+
+function crowdedWaitMs(excessEntries: number): number {
+  return 2 ** (excessEntries / 3) * MINUTE;
+}
+
+function noRoomUntil(roomAt: number, entries: number, why: string): RotationError {
+  const problem = `The journal has taken ${entries} of the 100 entries that it can take in a day. ${why}`;
+  return new RotationError('backing-off', problem.trim(), advise('repair', `Try again at ${isoTime(roomAt)}.`));
 }

@@ -1,11 +1,105 @@
+/**
+ * What becomes of a stray: a live token that the rotator made, replaced or once held, and that the secret no longer uses.
+ * `fateOf` decides, for the start of a rotation, its end, the check and `retire` alike. A stray is revoked only if it is
+ * marked as the rotator's own, and only this file marks one.
+ */
 import type { ListedToken, Token } from '../enkryptify/replies';
-import { hasPrefix, prefixOf } from '../enkryptify/tokens';
-import type { Stray } from '../store/journal-state';
+import { findListed, hasPrefix, isLive, prefixOf, withListing } from '../enkryptify/tokens';
+import type { Rotation, State, Stray } from '../store/journal-state';
+import { type Ending, keptAfter } from './ending';
 
 export const STRAY_ADVICE = 'Stray live tokens were left alone. Revoke them in Enkryptify unless something uses them.';
 
 /** Keeps a journal entry well inside a secret's 64 KB. */
 const MAX_STRAYS = 80;
+
+type List = readonly ListedToken[];
+
+export interface StrayFacts {
+  readonly now: number;
+  /** The token in AWSCURRENT, and the others in use: its twin, and an open rotation's standby token and new token. */
+  readonly current?: Token;
+  readonly alsoInUse?: readonly (Token | undefined)[];
+  readonly list?: List;
+  /** The values that Enkryptify rejected while it accepted another token. */
+  readonly provenDead?: readonly string[];
+}
+
+function fateOf(stray: Stray, facts: StrayFacts): 'forget' | 'revoke' | 'report' {
+  if (isInUse(stray, facts) || isDead(stray, facts)) return 'forget';
+  // Revoking is done by id, and where rotation keeps the id, an old value shares it with the token in use.
+  const sharesIdWithCurrent = stray.id !== undefined && stray.id === facts.current?.id;
+  if (sharesIdWithCurrent) return stray.token ? 'report' : 'forget';
+  return stray.oursToRevoke ? 'revoke' : 'report';
+}
+
+function isInUse(stray: Stray, { current, alsoInUse = [] }: StrayFacts): boolean {
+  const is = ({ token, id = stray.id }: Token): boolean =>
+    stray.token ? stray.token === token : (stray.id ?? id) === id && hasPrefix(token, stray);
+  return [current, ...alsoInUse].some((token) => token && is(token));
+}
+
+function isDead(stray: Stray, facts: StrayFacts): boolean {
+  const { now, list = [], provenDead = [] } = facts;
+  const listed = listingOfStray(stray, facts);
+  if (listed) return !isLive(listed, now);
+  if ((stray.expiresAt ?? Infinity) <= now) return true;
+  if (stray.token) return provenDead.includes(stray.token);
+  // With no value to ask with, it is gone only if the list once showed it, and still shows other tokens of its owner.
+  return stray.listed === true && list.some(({ createdById }) => createdById === (stray.owner ?? createdById));
+}
+
+/** The strays that stay in the journal and are reported. Those that are to be revoked have `oursToRevoke` set. */
+export function applyFates(strays: readonly Stray[], facts: StrayFacts): Stray[] {
+  return strays.flatMap((stray) => {
+    const fate = fateOf(stray, facts);
+    if (fate === 'forget') return [];
+    const details = stray.token ? withListing({ token: stray.token }, listingOfStray(stray, facts)) : {};
+    return { ...stray, ...details, oursToRevoke: fate === 'revoke' || undefined };
+  });
+}
+
+export function listingOfStray({ token, id, prefix }: Stray, { list = [], now }: StrayFacts): ListedToken | undefined {
+  if (token) return findListed(list, { token, id }, now);
+  return list.find((other) => (id ? other.id === id : hasPrefix(prefix, other)));
+}
+
+/** The strays that a rotation leaves. It marks its standby token, and the tokens that it made or set out to replace. */
+export function straysAfter(state: State, rotation: Rotation, ending: Ending): Stray[] {
+  const { standby, lostToken, oldToken, invalidatedByCall } = rotation;
+  const standbys = standby ? [unneededOwnToken(standby)] : [];
+  if (rotation.phase === 'calling') {
+    return mergeStrays('strays' in ending ? (ending.strays ?? []) : [], lostToken ? [lostToken] : [], standbys);
+  }
+  const { newToken, call, revokeAfterPromotion } = rotation;
+  const ours = [...(ending.outcome === 'rejected' ? [] : revokeAfterPromotion), ...(call ? [newToken] : [])];
+  const others = [oldToken, newToken, state.active, state.twin].filter((token) => token !== undefined);
+  const { active, twin } = keptAfter(state, rotation, ending);
+  const withValues = [...ours.map(unneededOwnToken), ...others.map(strayFromValue)];
+  return mergeStrays(
+    lostToken ? [replacedLostToken(lostToken)] : [],
+    withValues.filter(({ token }) => ![active, twin, invalidatedByCall].some((other) => other?.token === token)),
+    standbys,
+  );
+}
+
+/** Marks a token whose value the rotator has: one that it made, a twin, or one that `ownership.ts` let it replace. */
+export function unneededOwnToken(token: Token): Stray {
+  return { ...strayFromValue(token), oursToRevoke: true };
+}
+
+/** Marks a token that one of the rotator's calls is proven to have made, once a later call has made another. */
+export function replacedLostToken(lost: Stray): Stray {
+  return { ...lost, oursToRevoke: true };
+}
+
+/** Marks the live tokens that bear this secret's standby name, but for those so new that a rotation may yet claim them. */
+export function leftoverStandbys(list: List, name: string, now: number, bornBefore = Infinity): Stray[] {
+  return list
+    .filter((listed) => listed.name === name && isLive(listed, now) && listed.createdAt < bornBefore)
+    .map((listed) => ({ ...strayFromList(listed), oursToRevoke: true }));
+}
+
 export function strayFromList({ id, prefix, name, expiresAt, createdById }: ListedToken): Stray {
   return { id, prefix, name, expiresAt, listed: true, owner: createdById };
 }
@@ -13,11 +107,6 @@ export function strayFromList({ id, prefix, name, expiresAt, createdById }: List
 /** An id that a person typed beside the value is not kept, since it may be another token's. */
 export function strayFromValue(token: Token): Stray {
   return { ...token, id: token.prefix ? token.id : undefined, prefix: prefixOf(token) };
-}
-
-/** For a stray that is certainly the rotator's own. */
-export function markedToRevoke(stray: Stray): Stray {
-  return { ...stray, oursToRevoke: true };
 }
 
 /** What may be said of a stray outside the journal. */
@@ -29,6 +118,7 @@ export function isSameStray(a: Stray, b: Stray): boolean {
   return a.token && b.token ? a.token === b.token : a.id === b.id && a.prefix === b.prefix;
 }
 
+/** One entry for each token. Only the newest 80 are kept. */
 export function mergeStrays(...lists: (readonly Stray[])[]): Stray[] {
   const merged: Stray[] = [];
   for (const stray of lists.flat()) {
@@ -38,23 +128,4 @@ export function mergeStrays(...lists: (readonly Stray[])[]): Stray[] {
     else merged.push(stray);
   }
   return merged.slice(-MAX_STRAYS);
-}
-
-/** Leaves out the tokens in use. A lagging list may still show the current token's id with its last prefix. */
-export function notAmong(
-  strays: readonly Stray[],
-  current: Token,
-  others: readonly (Token | undefined)[] = [],
-): Stray[] {
-  const is = (stray: Stray, { token, id = stray.id }: Token): boolean =>
-    stray.token ? stray.token === token : (stray.id ?? id) === id && hasPrefix(token, stray);
-  // Revoking is done by id, so an old value of the token in use must never be revoked.
-  const spared = strays.map((stray) =>
-    stray.id && stray.id === current.id ? { ...stray, oursToRevoke: undefined } : stray,
-  );
-  return spared.filter(
-    (stray) =>
-      (stray.token || !stray.id || stray.id !== current.id) &&
-      ![current, ...others].some((token) => token && is(stray, token)),
-  );
 }

@@ -9,13 +9,12 @@
  *   rotation ends.
  * - The token that our own call is known to have killed: when the rotation ends (`endRotation`).
  * - Any other token: never directly. Once it is not needed it becomes a stray, and keeps its value. At the end of a
- *   rotation, that is the standby token and every token but the active one and its twin (`straysAfter`). At the start
+ *   rotation, that is the standby token and every token but the active one and its twin (`straysAfter` in strays.ts). At the start
  *   (`declareCall`), it is an active token that someone replaced by hand, or a standby token too old to use again.
- * - A stray, at any of those points or in `replaceStrays`: when Enkryptify has confirmed its revocation, lists it as dead,
- *   or rejects it while accepting another token. Also when it has expired, is in use again, or is not among the newest
- *   80. One with no value also goes when the list shows other tokens of its owner, and no longer this one.
+ * - A stray, at any of those points or in `replaceStrays`: when Enkryptify has confirmed its revocation, or when
+ *   strays.ts says to forget it.
  *
- * A rotation ends only in one of the ways that `Ending` lists. "Cannot tell" is not among them (`recordFailure`).
+ * A rotation ends only in one of the ways that ending.ts lists. In doubt it stays open (`recordFailure`).
  */
 
 import { RUN_RECOVER } from '../advice';
@@ -25,26 +24,13 @@ import type { RetryPolicy } from '../retry';
 import type { Run } from '../run';
 import { Overtaken } from '../store/journal';
 import type { Calling, CallRecord, Issued, Rotation, State, Stray } from '../store/journal-state';
-import { type Attempt, backOffOf, failuresOf, requireRoom } from './back-off';
+import { backOffOf, failuresOf, requireRoom } from './back-off';
+import { type Ending, keptAfter } from './ending';
 import { withKilled } from './killed-values';
 import { killedByCall } from './rotation';
-import { markedToRevoke, mergeStrays, strayFromValue } from './strays';
+import { mergeStrays } from './strays';
 
 type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory'>;
-
-export type Ending =
-  /** The new token is in AWSCURRENT. */
-  | { readonly outcome: 'rotated' | 'promoted' }
-  /** An operator stored this other token, and Enkryptify does not reject it. */
-  | { readonly outcome: 'superseded'; readonly by: Token; readonly strays?: readonly Stray[] }
-  /** The new token is proven dead, or has other rights than the old one. */
-  | { readonly outcome: 'rejected' }
-  /** Enkryptify refused the only call that was made. */
-  | { readonly outcome: 'refused'; readonly trouble: Trouble }
-  /** The calls are proven to have had no effect, and the rotation is no longer wanted or can no longer start. */
-  | { readonly outcome: 'dropped' }
-  /** Someone revoked the token on purpose. `strays` may be ours. */
-  | { readonly outcome: 'revoked'; readonly strays: readonly Stray[] };
 
 /** Strays after Enkryptify was asked about them: those not known to be dead, and those that we revoked. */
 export interface Reviewed {
@@ -68,7 +54,8 @@ export async function declareCall(run: Writer, next: Calling, updates: Partial<S
   const times = { firstCalledAt: next.firstCalledAt || now, lastCalledAt: now, callDeadline: leaseUntil };
   const rotation = { ...next, ...times, leaseUntil, callsInDoubt: next.callsInDoubt + 1 };
   const failures = Math.max(1, failuresOf(run, next) + Number(!run.journal.holdsLease));
-  await run.journal.append('intent', { ...updates, rotation, backOff: backOffOf(run, next, failures, NO_RESULT) });
+  const backOff = backOffOf(run, next, failures, NO_RESULT);
+  await run.journal.append('intent', { ...updates, rotation, backOff, waiting: waitingFor(run, next.id) });
   return rotation;
 }
 
@@ -103,43 +90,15 @@ export async function recordIssuedIfPossible(run: Writer, rotation: Issued): Pro
   });
 }
 
-/** idle → issued, for a token that exists already. It counts as a failure, to slow a tool that keeps undoing it. */
-export async function beginRestore(run: Writer, rotation: Issued, attempt: Attempt, why: Trouble): Promise<void> {
-  const backOff = backOffOf(run, attempt, failuresOf(run, attempt) + 1, why);
-  await run.journal.append('issued', { rotation, backOff });
-}
-
-/** The tokens that are in use once the rotation has ended. */
-export function keptAfter(state: State, rotation: Rotation, ending: Ending): Pick<State, 'active' | 'twin'> {
-  const twinOf = (active: Token, twin?: Token): Token | undefined => (twin?.token === active.token ? undefined : twin);
-  if (rotation.phase === 'calling') return { active: state.active, twin: state.twin };
-  if (ending.outcome === 'rejected') {
-    return {
-      active: rotation.oldToken,
-      twin: rotation.invalidatedByCall ? undefined : twinOf(rotation.oldToken, state.twin),
-    };
-  }
-  const active = ending.outcome === 'superseded' ? ending.by : rotation.newToken;
-  return { active, twin: twinOf(active, rotation.nextTwin) };
-}
-
-/** Every other token that the rotation or the journal knows of. Those that are certainly ours to revoke are marked. */
-export function straysAfter(state: State, rotation: Rotation, ending: Ending): Stray[] {
-  const { standby, lostToken, oldToken, invalidatedByCall } = rotation;
-  const standbys = standby ? [markedToRevoke(strayFromValue(standby))] : [];
-  if (rotation.phase === 'calling') {
-    return mergeStrays('strays' in ending ? (ending.strays ?? []) : [], lostToken ? [lostToken] : [], standbys);
-  }
-  const { newToken, call, revokeAfterPromotion } = rotation;
-  const ours = [...(ending.outcome === 'rejected' ? [] : revokeAfterPromotion), ...(call ? [newToken] : [])];
-  const others = [oldToken, newToken, state.active, state.twin].filter((token) => token !== undefined);
-  const { active, twin } = keptAfter(state, rotation, ending);
-  const withValues = [...ours.map(strayFromValue).map(markedToRevoke), ...others.map(strayFromValue)];
-  return mergeStrays(
-    lostToken ? [markedToRevoke(lostToken)] : [],
-    withValues.filter(({ token }) => ![active, twin, invalidatedByCall].some((other) => other?.token === token)),
-    standbys,
-  );
+/** Notes that a rotation is held up, so that the wait can be counted. Each kind of wait is written once. */
+export async function recordWaiting(run: Writer, rotationId: string, forStandby = false): Promise<void> {
+  const waiting = waitingFor(run, rotationId);
+  const isNew = waiting !== run.journal.state.waiting || (forStandby && !waiting.forStandbySince);
+  if (!isNew) return;
+  requireRoom(run);
+  await run.journal.append('failed', {
+    waiting: forStandby ? { ...waiting, forStandbySince: run.clock.now() } : waiting,
+  });
 }
 
 /** → idle. `strays` are all that the journal is to keep, the earlier ones included. */
@@ -168,7 +127,7 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
       finished: [...new Set([...state.finished, rotation.id, rotation.versionId])].slice(-8),
     }),
     ...(outcome === 'rotated'
-      ? { rotatedAt: run.clock.now(), activeSavedByHand: undefined, backOff: undefined }
+      ? { rotatedAt: run.clock.now(), identity: rotation.attributes, activeSavedByHand: undefined, backOff: undefined }
       : byHand && { activeSavedByHand: true, lifetimeMs: undefined }),
     ...(outcome === 'refused' && { backOff: backOffOf(run, rotation, failuresOf(run, rotation), ending.trouble) }),
   });
@@ -190,4 +149,10 @@ function recordOf(calling: Calling): CallRecord {
 
 function leaseEnd({ clock }: Writer): number {
   return clock.now() + clock.remainingMs();
+}
+
+function waitingFor({ journal, clock, memory }: Writer, rotationId: string): NonNullable<State['waiting']> {
+  const { waiting } = journal.state;
+  if (waiting?.rotationId === rotationId) return waiting;
+  return { rotationId, since: memory.failure?.rotationId === rotationId ? memory.failure.since : clock.now() };
 }

@@ -1,17 +1,26 @@
+import { HOUR } from '../clock';
 import { isObject, tokenIn } from '../secret-value';
 import { type FilledVersion, filled, isOlder, type SecretReader, type Snapshot } from './secret';
 
 /** A bare value has usually always been bare, and the search would then read every version. */
 const MOST_LOOKS_FOR_SHAPE = 10;
 
+/** How far a token's time of creation in Enkryptify's list may be off. */
+const CLOCK_MARGIN_MS = HOUR;
+
 /**
  * The versions other than the current one that hold a token: AWSPREVIOUS, and then the rest from the newest. A role
- * that may not list versions gets AWSPREVIOUS alone.
+ * that may not list versions gets AWSPREVIOUS alone. One that cannot be read is skipped, and noted in `secret.unreadable`.
  */
-export async function* earlierVersions(secret: SecretReader, { labels }: Snapshot): AsyncGenerator<FilledVersion> {
-  if (!labels.previous) return;
-  for (const id of new Set([labels.previous, ...((await secret.versionIds()) ?? [])])) {
-    const version = id === labels.current ? undefined : await secret.version(id);
+export async function* earlierVersions(
+  secret: SecretReader,
+  { labels }: Snapshot,
+  { since, until }: { readonly since?: number; readonly until?: (id: string) => boolean } = {},
+): AsyncGenerator<FilledVersion> {
+  if (!labels.previous || until?.(labels.previous)) return;
+  for (const id of new Set([labels.previous, ...((await secret.versionIds(since)) ?? [])])) {
+    if (until?.(id)) return;
+    const version = id === labels.current ? undefined : await secret.versionIfReadable(id);
     if (tokenIn(version?.text)) yield filled(version);
   }
 }
@@ -36,17 +45,16 @@ export async function shapeFor(
   return held && text;
 }
 
-/** When the current token came into the secret. A later save that changes only other fields does not count. */
+/** When the current token was first stored, however often it was saved since. No version is older than the token. */
 export async function firstSavedAt(
   secret: SecretReader,
   snapshot: Snapshot,
   current: FilledVersion,
+  tokenCreatedAt = 0,
 ): Promise<number | undefined> {
   let first = current;
-  for await (const version of earlierVersions(secret, snapshot)) {
-    if (isOlder(current, version)) continue;
-    if (version.value.token !== current.value.token) break;
-    first = version;
+  for await (const version of earlierVersions(secret, snapshot, { since: tokenCreatedAt - CLOCK_MARGIN_MS })) {
+    if (version.value.token === current.value.token && isOlder(version, first)) first = version;
   }
   return first.createdAt;
 }

@@ -1,5 +1,6 @@
 import type { Advice } from '../advice';
-import type { Attributes, Lifetime, Token } from '../enkryptify/replies';
+import type { Lifetime, Token } from '../enkryptify/replies';
+import type { Attributes } from '../rights';
 
 /** A live token that is no longer wanted, or that may not be. It is reported until it is known to be dead. */
 export interface Stray {
@@ -109,6 +110,8 @@ export interface State {
   readonly twin?: Token;
   /** Set when `active` did not come from a rotation, so that `rotatedAt` does not give its age. */
   readonly activeSavedByHand?: boolean;
+  /** The name and rights of the last token that a rotation started from or made. */
+  readonly identity?: Attributes;
   /** How long the token that was first stored was made to last. A renewed token gets at least as long. */
   readonly lifetimeMs?: number;
   readonly rotatedAt?: number;
@@ -121,6 +124,8 @@ export interface State {
   /** Calls of ended rotations that got no answer. A token that one of them made may still turn up in the list. */
   readonly unansweredCalls: readonly CallRecord[];
   readonly backOff?: BackOff;
+  /** When the rotator first met the latest rotation, and first failed to get a standby token for it. */
+  readonly waiting?: { readonly rotationId: string; readonly since: number; readonly forStandbySince?: number };
   /** When each entry of the last 24 hours was written, in minutes since 1970. */
   readonly recentEntries: readonly number[];
 }

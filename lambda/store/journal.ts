@@ -79,11 +79,11 @@ export class Journal {
     this.moveTo(entry);
   }
 
-  /** Repeats the newest entry's own Put, which changes nothing, but needs the permission and the key. */
+  /** Tests the permission to append, and that the journal exists. It changes nothing. */
   async proveWritable(): Promise<void> {
     const { head, secret } = this;
     try {
-      await (head ? secret.put(versionId(head.n), JSON.stringify(head), 'AWSCURRENT') : secret.testPut());
+      await secret.testPut(head && { id: versionId(head.n), text: JSON.stringify(head) });
     } catch (error) {
       throw this.explain(error);
     }

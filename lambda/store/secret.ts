@@ -69,6 +69,9 @@ export interface Access {
 
 /** One secret. Every call here is safe to repeat, and is repeated after a transient failure. */
 export class Secret {
+  /** The ids of the versions that `versionIfReadable` has skipped. */
+  readonly unreadable = new Set<string>();
+
   constructor(
     readonly id: string,
     private readonly access: Access,
@@ -108,8 +111,19 @@ export class Secret {
     return this.read({ VersionId });
   }
 
-  /** The ids of all versions, newest first. Undefined for a role that may not list them. */
-  async versionIds(): Promise<string[] | undefined> {
+  /** For a version with no label, which a change of KMS key leaves under the old key. */
+  async versionIfReadable(id: string): Promise<Version | undefined> {
+    try {
+      return await this.version(id);
+    } catch (error) {
+      if (!isStoreError(error, 'denied', 'refused')) throw error;
+      this.unreadable.add(id);
+      return undefined;
+    }
+  }
+
+  /** The ids of the versions created since a time, newest first. Undefined for a role that may not list them. */
+  async versionIds(since = 0): Promise<string[] | undefined> {
     const all: sdk.SecretVersionsListEntry[] = [];
     let NextToken: string | undefined;
     try {
@@ -124,7 +138,8 @@ export class Secret {
       throw error;
     }
     all.sort((a, b) => Number(a.CreatedDate) - Number(b.CreatedDate));
-    return all.flatMap(({ VersionId }) => VersionId ?? []).reverse();
+    const recent = all.filter(({ CreatedDate }) => (CreatedDate?.getTime() ?? since) >= since);
+    return recent.flatMap(({ VersionId }) => VersionId ?? []).reverse();
   }
 
   /** Creates the version. The same text again is a no-op, and another text is a conflict. */
@@ -145,16 +160,16 @@ export class Secret {
     await this.send('UpdateSecretVersionStage', input);
   }
 
-  /** Tests the permission to write and the key, by repeating the current version's own Put, which changes nothing. */
-  async testRewrite({ id, text }: FilledVersion): Promise<void> {
-    await this.put(id, text, 'AWSCURRENT', { tries: () => 1 });
-  }
-
-  /** Tests the permission to write, and that the secret exists, with a Put that has no value and so cannot succeed. */
-  async testPut(): Promise<void> {
-    const input = { SecretId: this.id, ClientRequestToken: NO_SUCH_VERSION, VersionStages: ['AWSCURRENT'] };
+  /**
+   * Tests the permission to write, with a Put that cannot succeed. It offers another text for a version that exists,
+   * which may also need the key. With no version, it offers no value at all.
+   */
+  async testPut(existing?: Version): Promise<void> {
+    const ClientRequestToken = existing?.id ?? NO_SUCH_VERSION;
+    const SecretString = existing && `${existing.text ?? ''} `;
+    const input = { SecretId: this.id, ClientRequestToken, SecretString, VersionStages: ['AWSCURRENT'] };
     await this.send('PutSecretValue', input).catch((error: unknown) => {
-      if (!isStoreError(error, 'refused')) throw error;
+      if (!isStoreError(error, 'conflict', 'refused')) throw error;
     });
   }
 
@@ -191,7 +206,16 @@ export class Secret {
 
 export type SecretReader = Pick<
   Secret,
-  'id' | 'describe' | 'snapshot' | 'labelled' | 'version' | 'versionIds' | 'testRewrite' | 'testMove'
+  | 'id'
+  | 'describe'
+  | 'snapshot'
+  | 'labelled'
+  | 'version'
+  | 'versionIds'
+  | 'versionIfReadable'
+  | 'unreadable'
+  | 'testPut'
+  | 'testMove'
 >;
 
 export interface FilledVersion extends Version {

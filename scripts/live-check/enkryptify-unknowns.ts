@@ -2,8 +2,9 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MINUTE, SECOND } from '../../lambda/clock';
 import { ApiError } from '../../lambda/enkryptify/client';
-import type { Attributes, Token } from '../../lambda/enkryptify/replies';
+import type { Token } from '../../lambda/enkryptify/replies';
 import { undiciHttp } from '../../lambda/enkryptify/undici';
+import type { Attributes } from '../../lambda/rights';
 import type { Run } from '../../lambda/run';
 
 export type Answers = Record<string, string>;
@@ -55,7 +56,7 @@ export async function observeEnkryptify(run: Run, parent: string, name: string):
   const standby = await api.create(old.token, throwaway(name), '5d').catch(() => undefined);
   await sleep(2 * SECOND); // long enough to tell a kept date from a kept duration
   const next = await api.rotate(parent, String(old.id));
-  const acceptedFor = await timeUntil(async () => (await run.workspace.tryToken(old.token)).state === 'dead');
+  const acceptedFor = await timeUntil(async () => (await run.workspace.tryToken(old.token)).state === 'rejected');
 
   const spare = await create().catch(() => undefined);
   const child = spare && (await api.create(spare.token, throwaway(name), '24h').catch(() => undefined));

@@ -60,7 +60,7 @@ test('a secret that awaits its first token raises nothing, even when its schedul
 test.each([
   ['overdue', (scene) => scene.world.pass(8 * DAY + 2 * HOUR)],
   ['off', (scene) => scene.world.rotations.cancel(scene.secret)],
-  ['stuck', (scene) => scene.world.pass(scene.begin() ?? HOUR)],
+  ['stuck', (scene) => scene.world.pass(DAY).then(() => scene.world.pass(scene.begin() ?? HOUR))],
 ])('rotation is %s', async (rotation, arrange) => {
   const scene = setUp();
   await arrange(scene);

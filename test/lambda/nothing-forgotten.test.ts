@@ -76,7 +76,7 @@ describe('a replaced value is recognised', () => {
     const scene = setUp();
     inject(scene.world, 'rotate', diesAfter);
     await scene.rotate();
-    const imported = scene.tokens.create({ name: 'imported' });
+    const imported = scene.tokens.create();
     scene.save(valueFor(imported));
     await scene.checkLater();
     scene.save(valueFor(scene.first));

@@ -55,7 +55,7 @@ describe("someone else's token that was once saved is never put back", () => {
     spoil(scene);
     const { actions, problems } = await scene.act('recover');
     expect([actions, scene.secret.text()]).toEqual([[], 'oops']);
-    expect(problems[0]).toMatch(/nothing says which is its own: .*"other".* in version .*"ci".* in version/);
+    expect(problems[0]).toMatch(/nothing says which is its own. .*"other".* in version .*"ci".* in version/);
   });
 
   test('by recover, when the dead token is known only by its id', async () => {

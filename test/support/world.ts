@@ -97,7 +97,9 @@ export class World extends Services {
         if (!reply?.status) throw new Error('socket hang up');
         const body = JSON.parse(reply.body);
         if (reply.status >= 400) throw Object.assign(new Error(body.message), { name: body.__type ?? 'Unknown' });
-        for (const key in body) if (key.endsWith('Date')) body[key] = new Date(Math.round(body[key] * 1000));
+        for (const item of [body, ...(body.Versions ?? [])]) {
+          for (const key in item) if (key.endsWith('Date')) item[key] = new Date(Math.round(item[key] * 1000));
+        }
         return body;
       },
       http: async ({ url, timeoutMs, ...rest }) => {

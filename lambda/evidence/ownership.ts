@@ -1,0 +1,173 @@
+/**
+ * May this token be promoted, rotated or revoked? Only if it is the secret's own, and `whoseToken` decides that for
+ * every token that comes from the secret, its earlier versions or the journal.
+ *
+ * A token whose value never arrived has been in none of those places. It is recognised by `lost-token.ts`.
+ */
+import type { ListedToken, Token } from '../enkryptify/replies';
+import { findByValueOrId, isStandbyName } from '../enkryptify/tokens';
+import type { Liveness } from '../enkryptify/workspace';
+import { quote } from '../errors';
+import { type Attributes, differenceOf, sameAttributes } from '../rights';
+import type { View } from '../run';
+import type { State } from '../store/journal-state';
+
+export interface Verdict {
+  readonly whose: 'own' | "another's" | 'cannot tell';
+  /** Only for an own token. Any other is left as it is, and reported. */
+  readonly allowed: boolean;
+  /** The reason, to follow "because". */
+  readonly why: string;
+  /** Set if it is the deployment's settings that the token goes against. They may be what is wrong. */
+  readonly againstSettings?: boolean;
+}
+
+/** What is known of the token in question. */
+interface Candidate {
+  readonly value: string;
+  /** Its entry in the token list, if that could be read and shows it. */
+  readonly listed?: ListedToken;
+  /** `reserved` is the version that a running rotation is about to fill. */
+  readonly place: 'AWSCURRENT' | 'reserved' | 'elsewhere';
+}
+
+/** What is known of the secret. */
+interface Identity {
+  readonly declared?: Attributes;
+  readonly tokenName?: string;
+  readonly managerToken?: string;
+  /** The values in use that the rotator made, or has rotated beside. */
+  readonly trusted: readonly string[];
+  /** The value that the journal last saw in AWSCURRENT, which a person may have stored by mistake. */
+  readonly active?: string;
+  /** The last token that the rotator worked with. The journal of an earlier release may give only its name. */
+  readonly remembered?: Attributes | Pick<Attributes, 'name'>;
+  /** The tokens that the secret has held, the last one first. They count only where nothing is remembered. */
+  readonly held: readonly { readonly value: string; readonly listed?: Attributes }[];
+}
+
+const own = (why: string): Verdict => ({ whose: 'own', allowed: true, why });
+const anothers = (why: string): Verdict => ({ whose: "another's", allowed: false, why });
+const notAsDeployed = (why: string): Verdict => ({ ...anothers(why), againstSettings: true });
+const cannotTell = (why: string): Verdict => ({ whose: 'cannot tell', allowed: false, why });
+
+/** The rule. The first line that applies decides. */
+function whoseToken(token: Candidate, secret: Identity): Verdict {
+  const { value, listed, place } = token;
+  const { declared, tokenName, remembered } = secret;
+
+  if (value === secret.managerToken) return anothers("it is the manager's token");
+  if (listed?.type === 'cli')
+    return anothers("it comes from a person's login to Enkryptify's CLI, and is meant to last eight hours");
+  if (listed && isStandbyName(listed.name)) return anothers('it is a standby token');
+  if (listed && tokenName && !declared && listed.name !== tokenName) {
+    return notAsDeployed(
+      `it is named ${quote(listed.name)}, and this deployment rotates only tokens named ${quote(tokenName)}`,
+    );
+  }
+
+  if (secret.trusted.includes(value)) return own('the rotator made it or has worked with it');
+  if (place === 'AWSCURRENT' && !declared && (listed || !tokenName)) return own('a person stored it');
+  if (!listed) return withoutListing(token, secret);
+
+  if (declared) {
+    const difference = differenceOf(listed, declared);
+    if (!difference) return own('it is what the deployment declares');
+    const wasOwn = value === secret.active && remembered && 'scope' in remembered && sameAttributes(listed, remembered);
+    return wasOwn
+      ? own('it was own until the declaration changed')
+      : notAsDeployed(`it is not as declared: ${difference}`);
+  }
+  if (!remembered) return byHistory(listed, token, secret);
+  if ('scope' in remembered) return sameAs(listed, remembered);
+  const byName = sameAs(listed, { ...listed, name: remembered.name });
+  return byName.allowed ? unlessReserved(token, "the rights of the secret's last token are not known") : byName;
+}
+
+function withoutListing(token: Candidate, { tokenName, remembered, held }: Identity): Verdict {
+  const isOnlyTokenEver =
+    !tokenName && !remembered && held.length > 0 && held.every(({ value }) => value === token.value);
+  if (isOnlyTokenEver) return own('it is the only token that the secret has held');
+  return unlessReserved(token, 'the token list does not show its name and rights');
+}
+
+/** With a new journal, the last token that was stored gives the identity, unless an earlier one contradicts it. */
+function byHistory(listed: Attributes, token: Candidate, { held, tokenName }: Identity): Verdict {
+  const relevant = held.filter((other) => !tokenName || (other.listed?.name ?? tokenName) === tokenName);
+  const last = relevant[0]?.listed;
+  if (!last) return unlessReserved(token, "the name and rights of the secret's last token are not known");
+  const verdict = sameAs(listed, last);
+  const contradicted = relevant.some((other) => other.listed && !sameAttributes(other.listed, last));
+  return verdict.allowed && contradicted
+    ? cannotTell('the secret has held tokens of different names or rights')
+    : verdict;
+}
+
+function sameAs(listed: Attributes, last: Attributes): Verdict {
+  const difference = differenceOf(listed, last);
+  return difference
+    ? anothers(`it differs from the secret's last token: ${difference}`)
+    : own("it has the name and rights of the secret's last token");
+}
+
+/** The rotator writes its new token to the reserved version, so a token there needs no further proof. */
+function unlessReserved({ place }: Candidate, doubt: string): Verdict {
+  return place === 'reserved' ? own("it is in the rotation's own version") : cannotTell(doubt);
+}
+
+/** May the token in AWSCURRENT be rotated, renewed, or revoked by `retire`? */
+export function mayRotate(view: Context, token: Token, seen: Seen): Verdict {
+  return whoseToken({ value: token.token, listed: seen.listed, place: 'AWSCURRENT' }, identityOf(view, seen, []));
+}
+
+/** May a token be made AWSCURRENT? `held` are the tokens that the secret has held, the last one first. */
+export function mayPromote(view: Context, token: Token, seen: Seen, held: readonly Token[]): Verdict {
+  return whoseToken({ value: token.token, listed: seen.listed, place: 'elsewhere' }, identityOf(view, seen, held));
+}
+
+/** The same, for a token that was found in the version that a running rotation has reserved. */
+export function mayPromoteReserved(view: Context, token: Token, seen: Seen, held: readonly Token[]): Verdict {
+  return whoseToken({ value: token.token, listed: seen.listed, place: 'reserved' }, identityOf(view, seen, held));
+}
+
+/** May a token that the secret once held be revoked, as by a reissue or after a leak? It takes the same proof. */
+export const mayRevoke: typeof mayPromote = mayPromote;
+
+/**
+ * The twin of the token in AWSCURRENT. It is the rotator's own, and may be revoked. It may be rotated and promoted
+ * only while it is `paired`, which it is with the token that it was made beside and no other.
+ */
+export function twinOf(state: State, current: string | undefined): { token: Token; paired: boolean } | undefined {
+  const { active, twin, activeSavedByHand } = state;
+  if (!twin) return undefined;
+  // After a rollback to the twin, the two swap roles. A token that a person stored beside it is no twin at all.
+  if (twin.token === current) return active && !activeSavedByHand ? { token: active, paired: true } : undefined;
+  return { token: twin, paired: active?.token === current && !activeSavedByHand };
+}
+
+type Context = Pick<View, 'config' | 'clock' | 'journal' | 'workspace'>;
+type Seen = Pick<Liveness, 'list' | 'listed'>;
+
+function identityOf(
+  { config, clock, journal, workspace }: Context,
+  { list = [] }: Seen,
+  held: readonly Token[],
+): Identity {
+  const { active, twin, activeSavedByHand, identity, rotation } = journal.state;
+  const trusted = [
+    twin,
+    rotation.phase === 'issued' ? rotation.newToken : undefined,
+    activeSavedByHand ? undefined : active,
+  ];
+  const listingOf = (token: Token): ListedToken | undefined => findByValueOrId(list, token, clock.now());
+  const lastKnown = active && (listingOf(active) ?? (active.name ? { name: active.name } : undefined));
+  return {
+    declared: config.declared,
+    tokenName: config.tokenName,
+    managerToken: workspace.manager?.token,
+    trusted: trusted.flatMap((token) => token?.token ?? []),
+    active: active?.token,
+    remembered: identity ?? lastKnown,
+    held: held.map((token) => ({ value: token.token, listed: listingOf(token) })),
+  };
+}

@@ -1,0 +1,49 @@
+import { hasCode } from '../errors';
+import type { Found } from '../evidence/find-live-token';
+import type { Run } from '../run';
+import { tokenIn } from '../secret-value';
+import { requireRoomToRestore } from '../state/back-off';
+import { baseOf, ownVersionId, withNote } from '../state/rotation';
+import type { Issued } from '../store/journal-state';
+import type { Version } from '../store/secret';
+import { end } from './end';
+import { promote } from './promote';
+import { endInFavourOf } from './resume';
+export interface Restoring extends Found {
+  /** The version that holds the token already, if it is to be promoted as it is. */
+  readonly versionId?: string;
+  readonly byOperator?: boolean;
+}
+
+/**
+ * The one way that a token which exists already is put back into AWSCURRENT. The token comes from
+ * `evidence/find-live-token.ts`, so it is the secret's own. The caller has proven that `current` should give way.
+ */
+export async function restore(run: Run, restoring: Restoring, current: Version | undefined): Promise<void> {
+  const { token, place, versionId, byOperator = false } = restoring;
+  requireRoomToRestore(run, byOperator);
+  const open = run.journal.state.rotation;
+  if (open.phase === 'calling') await endInFavourOf(run, open, token);
+  if (open.phase === 'issued') await end(run, open, { outcome: 'superseded', by: token });
+
+  const base = baseOf(current ?? { id: ownVersionId(token.token) });
+  const id = versionId ?? ownVersionId(token.token, base.id);
+  const rotation: Issued = {
+    phase: 'issued',
+    id,
+    versionId: id,
+    base,
+    newToken: token,
+    oldToken: tokenIn(current?.text) ?? token,
+    nextTwin: run.journal.state.twin,
+    revokeAfterPromotion: [],
+    notes: [],
+    leaseUntil: 0,
+  };
+  await promote(run, withNote(run, rotation, `a live token was put back from ${place}`), byOperator).catch(
+    (error: unknown) => {
+      // Consumers are failing, and no token is at risk, so `recover` does not wait for a journal that needs mending.
+      if (!byOperator || !hasCode(error, 'journal')) throw error;
+    },
+  );
+}
