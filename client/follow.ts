@@ -8,7 +8,8 @@ export interface FollowOptions<Instance> {
   readonly isRejected?: (resultOrError: unknown) => boolean;
 
   /**
-   * Cleans up an instance that has been replaced, once the last call that uses it has ended.
+   * Cleans up an instance that has been replaced, once the last call that uses it has ended. For Enkryptify's SDK,
+   * always give `(sdk) => sdk.destroy()`: an instance with an HTTP interceptor goes on sending its revoked token.
    * @default - the instance is left to the garbage collector
    */
   readonly dispose?: (instance: Instance) => unknown;

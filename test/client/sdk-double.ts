@@ -4,15 +4,19 @@ export class AuthenticationError extends Error {
 
 /**
  * Stands in for `@enkryptify/sdk`, in the ways that matter to a rotation: it takes its token once, throws on a 401
- * without retrying, caches for ever unless told not to, and fails the calls in flight when it is destroyed.
+ * without retrying, caches for ever unless told not to, and fails the calls in flight when it is destroyed. Its HTTP
+ * interceptor is global, and stays on until then.
  */
 export class SdkDouble {
+  /** The tokens with which the process's requests are being sent to Enkryptify's proxy. */
+  static intercepting = new Set();
   destroyed = false;
   #config;
   #cached;
 
   constructor(config) {
     this.#config = { ...config };
+    if (config.interceptor) SdkDouble.intercepting.add(config.token);
   }
 
   async get(name) {
@@ -25,6 +29,7 @@ export class SdkDouble {
 
   destroy() {
     this.destroyed = true;
+    SdkDouble.intercepting.delete(this.#config.token);
   }
 
   async #read(path) {
