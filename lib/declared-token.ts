@@ -23,6 +23,7 @@ export function declarationVariables(
     throw badProp(scope, 'tokenPermission', tokenPermission, 'is required with tokenScope');
   }
   if (!tokenName) throw badProp(scope, 'tokenName', tokenName, 'is required with tokenPermission and tokenScope');
+  if (/\p{Cc}/u.test(tokenName)) throw badProp(scope, 'tokenName', tokenName, 'must not hold a control character');
   if (isKnown(tokenPermission) && !PERMISSIONS.includes(tokenPermission)) {
     throw badProp(scope, 'tokenPermission', tokenPermission, `must be ${PERMISSIONS.join(' or ')}`);
   }

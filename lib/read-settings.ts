@@ -32,6 +32,7 @@ const orLookup = <T>(schema: v.GenericSchema<unknown, T>, standIn: (placeholder:
 const text = v.pipe(
   v.string('must be text'),
   v.nonEmpty('must not be empty'),
+  v.excludes('\uFFFD', 'has a character that could not be read; save the file as UTF-8'),
   v.excludes('ek_live_', 'must not hold a token; store that with `enkryptify-rotator import`'),
 );
 const flag = parsed(v.boolean('must be true or false'));

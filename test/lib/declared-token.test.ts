@@ -42,6 +42,7 @@ test.each([
   [{ tokenScope: undefined }, /tokenScope is required with tokenPermission/],
   [{ tokenPermission: undefined }, /tokenPermission is required with tokenScope/],
   [{ tokenName: undefined }, /tokenName is required with tokenPermission and tokenScope/],
+  [{ tokenName: 'web\n' }, /tokenName must not hold a control character/],
   [{ tokenPermission: 'write' }, /tokenPermission must be read or read-write; got "write"/],
   [{ tokenScope: {} }, /tokenScope must have at least one id/],
   [{ tokenScope: NONE }, /tokenScope must have at least one id/],

@@ -112,6 +112,7 @@ test.each([
   [{ tokens: [{ interval: '1d' }] }, /setting tokens.0.id is required/],
   [{ tokens: '[{id:' }, /tokens must be a JSON list/],
   [{ interval: '7' }, /interval must be hours or days.*got "7"/],
+  [{ tokenName: Buffer.from('café', 'latin1').toString() }, /tokenName has a character .* save the file as UTF-8/],
   [{ trail: 'yes' }, /trail must be true or false/],
   [{ secret: 'ek_live_PastedInTheWrongPlace123' }, /secret must not hold a token.*"ek_live_Past…"/],
   [{ vpcId: 'vpc-01', subnetIds: 'subnet-01,subnet-01' }, /subnetIds.1 is listed twice/],
