@@ -10,6 +10,7 @@ export { findListed, hasPrefix, isLive, prefixOf, showToken, showValue, withList
 export { type Liveness, Workspace } from './enkryptify/workspace';
 export { messageOf, quote, RotationError, type Trouble } from './errors';
 export { requireRotatable, requireWorkspace } from './evidence/before-call';
+export { mayRevoke } from './evidence/ownership';
 export { valueWith } from './first-value';
 export type { Diagnosis } from './handlers/doctor';
 export type { Health } from './handlers/health';
@@ -19,12 +20,13 @@ export { METRIC_NAMESPACE, type MetricName, metricDimension } from './metric-nam
 export { httpOnDemand, secretsOnDemand } from './on-demand';
 export { Redactor, shortPrefix } from './redactor';
 export { lookUntil, retry } from './retry';
+export { differenceOf, showScope } from './rights';
 export { revoke } from './rotation/revoke';
 export type { Run } from './run';
 export { isObject, isToken, type StoredToken, tokenIn } from './secret-value';
 export { strayFromValue, withoutValue } from './state/strays';
 export { isStoreError } from './store/errors';
-export { shapeFor } from './store/history';
+export { earlierVersions, shapeFor } from './store/history';
 export type { Stray } from './store/journal-state';
-export { blockingVersion, filled, Secret, type Version } from './store/secret';
+export { blockingVersion, filled, Secret, type Snapshot, type Version } from './store/secret';
 export { UUID } from './uuid';

@@ -11,6 +11,7 @@ import {
   shapeFor,
   showToken,
   showValue,
+  type Token,
   tokenIn,
   type Version,
   valueWith,
@@ -18,11 +19,13 @@ import {
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { CommandError, explain } from '../errors';
-import { conclusion } from '../health/report';
-import { ask } from '../terminal/prompt';
+import { conclusion, rightsRows } from '../health/report';
+import { confirm } from '../terminal/prompt';
 import { type Report, shortTime } from '../terminal/terminal';
 import { readToken } from '../terminal/token-input';
 import { displacedBy, liveTokensIn } from '../tokens/displaced';
+import { findHolders, managedBy, otherSecrets } from '../tokens/other-secrets';
+import { changeOfRights, unfitAsManager } from '../tokens/rights-change';
 import { verifyToken } from '../tokens/verify-token';
 import { recoverWhenFree } from './recover';
 
@@ -51,13 +54,23 @@ export async function importToken(context: Context, secretId: string, options: I
   terminal.redactor.add(given.token);
 
   terminal.progress(`Verifying the token with ${new URL(run.config.apiUrl).host}…`);
-  const { token, warning } = await verifyToken(deployment, run, { ...given, id: options.tokenId ?? given.id });
+  const verified = await verifyToken(deployment, run, { ...given, id: options.tokenId ?? given.id });
+  const { token, listed, warning } = verified;
+  const others = await otherSecrets(context, deployment);
+  const holders = await findHolders(context, deployment, others);
+  const place = holders.placeOf(token);
+  if (place) throw heldElsewhere(token, place);
+
   const { labels, current } = await run.secret.snapshot();
   const blocked = blockingVersion(labels) !== undefined;
   const pending = blocked ? await run.secret.labelled('AWSPENDING') : undefined;
   const replaced = await liveTokensIn(run, [current, pending], token);
   const atRisk = replaced.length > 0 ? `the live token ${replaced.map(showValue).join(' and ')}` : unreadable(current);
-  if (atRisk && !options.yes) await confirm(terminal.clean(`${name} holds ${atRisk}.`));
+  const change = await changeOfRights(run, { labels, current }, replaced, verified);
+  const aboutRights = [change, unfitAsManager(verified, managedBy(deployment, others))];
+  if (atRisk && !options.yes) {
+    await requireConsent(terminal.clean([`${name} holds ${atRisk}.`, ...aboutRights].filter(Boolean).join(' ')));
+  }
 
   // Where the list did not show the token and no manager can look it up, rotation needs the stored id.
   const needsId = warning !== undefined && !run.workspace.manager;
@@ -71,29 +84,46 @@ export async function importToken(context: Context, secretId: string, options: I
   return interruption.during(STORED, async () => {
     const unblocked = blocked ? await unblock(context, deployment) : [];
     terminal.progress('Looking for tokens that the new one has displaced…');
-    const { displaced, gap } = await displacedBy(deployment, run, token, replaced);
+    const { displaced, gap, wrongToken } = await displacedBy(deployment, run, token, replaced);
     const schedule = await run.secret.describe().catch(() => labels);
     const expiring = (token.expiresAt ?? Infinity) < mustLastUntil(run, schedule, run.clock.now());
     const warnings = [
       warning,
+      wrongToken?.problem,
+      ...aboutRights,
+      holders.gap && `Whether another secret holds this token is not known. ${holders.gap}`,
       ...displaced.map((stray) => `The secret no longer uses token ${showToken(stray)}, which is still live.`),
       gap,
       unreadable(current) && `The secret held ${unreadable(current)}. Import revokes nothing.`,
       expiring ? 'The token expires before the first rotation.' : undefined,
     ].filter((line) => line !== undefined);
     const expiresAt = isoTime(token.expiresAt);
+    const rights = { permission: listed?.permission, scope: listed?.scope };
+    const next = wrongToken?.nextStep ?? nextStep(run, displaced.length > 0, expiring);
     const notes = [...unblocked, ...warnings.map((line) => `Warning: ${line}`)];
     return {
       ok: true,
-      data: { name, arn, tokenId: token.id, prefix: prefixOf(token), expiresAt, expiring, displaced, notes },
+      data: {
+        name,
+        arn,
+        tokenId: token.id,
+        prefix: prefixOf(token),
+        ...rights,
+        change,
+        expiresAt,
+        expiring,
+        displaced,
+        notes,
+      },
       lines: [
         { label: 'Secret', text: name },
         { label: 'Token', text: showValue(token) },
+        ...rightsRows(rights),
         { label: 'Expires', text: expiresAt ? shortTime(expiresAt) : 'unknown' },
         { label: 'Note', text: 'Rotation revokes this value, so nothing else should keep a copy of it.' },
         ...unblocked.map((line) => ({ label: 'Note', text: line })),
         ...warnings.map((line) => ({ label: 'Warning', text: line, tone: 'warning' as const })),
-        ...conclusion(true, `Stored the token in ${name}.`, nextStep(run, displaced.length > 0, expiring)),
+        ...conclusion(true, `Stored the token in ${name}.`, next),
       ],
     };
   });
@@ -113,12 +143,19 @@ function unreadable(current: Version | undefined): string | undefined {
   return mayHideToken ? 'a value that cannot be read, and may have a live token in it' : undefined;
 }
 
-async function confirm(fact: string): Promise<void> {
-  const declined = new CommandError(
-    `Nothing was stored: ${fact}`,
+function heldElsewhere(token: Token, place: string): CommandError {
+  return new CommandError(
+    `Nothing was stored. Token ${showValue(token)} is ${place}, and rotating it here would kill it there.`,
+    'Create a token for this secret alone in Enkryptify, and store it with `enkryptify-rotator import`.',
+  );
+}
+
+async function requireConsent(facts: string): Promise<void> {
+  if (await confirm(`${facts} Replace it?`)) return;
+  throw new CommandError(
+    `Nothing was stored: ${facts}`,
     'To replace it, give the new token to `enkryptify-rotator import --yes`.',
   );
-  if (!process.stdin.isTTY || !/^y(es)?$/i.test(await ask(`${fact} Replace it? [y/N] `))) throw declined;
 }
 
 async function store({ secret }: Run, text: string): Promise<void> {

@@ -12,22 +12,19 @@ const INTERRUPTED = {
   nextStep: 'Run `enkryptify-rotator recover` again, which is always safe.',
 };
 
-const KEEP_THE_TOKEN = 'Do not create a token: nothing shows that this one is lost.';
+const AFTER_REVOCATION =
+  'Find out why it was revoked. If it had leaked, the token that is back may have too: run ' +
+  '`enkryptify-rotator rotate --leaked`.';
 
 export async function recover(context: Context, secretId: string): Promise<Report> {
   const deployment = await Deployment.find(context, secretId);
   const { name, arn } = deployment;
   const recovery = await recoverWhenFree(context, deployment);
-  const { actions, token, rotation, blocker } = recovery;
-  const ok = (token === 'live' || token === 'unverified') && rotation !== 'stuck' && rotation !== 'running' && !blocker;
+  const { actions, token, rotation, blocker, wrongToken } = recovery;
+  const works = (token === 'live' || token === 'unverified') && !wrongToken;
+  const ok = works && rotation !== 'stuck' && rotation !== 'running' && !blocker;
   const troubles = troublesOf(recovery);
-  const mustWait = !ok && (recovery.remedy === 'wait' || token === 'unreachable');
-  const afterActions = ok ? `Recovered ${name}.` : `${name} is NOT yet recovered.`;
-  const afterNone = ok ? 'There was nothing to recover.' : 'Nothing could be recovered.';
-  const [verdict, nextStep] =
-    mustWait && !blocker
-      ? [`${name} cannot be recovered yet.`, `${KEEP_THE_TOKEN} ${wayOut([WAIT_FOR_RETRY], 'recover')}`]
-      : [actions.length > 0 ? afterActions : afterNone, nextStepAfter(recovery, ok, troubles[0])];
+  const [verdict, nextStep] = outcomeOf(name, recovery, ok, troubles[0]);
   return {
     ok,
     data: { name, arn, ...recovery },
@@ -38,6 +35,20 @@ export async function recover(context: Context, secretId: string): Promise<Repor
       ...conclusion(ok, verdict, nextStep),
     ],
   };
+}
+
+/** The verdict, and what to do next. */
+function outcomeOf(name: string, recovery: Recovery, ok: boolean, first?: Trouble): [string, string | undefined] {
+  const { actions, token, blocker, remedy, revokedByOthers } = recovery;
+  const nextStep = nextStepAfter(recovery, ok, first);
+  const wait = wayOut([WAIT_FOR_RETRY], 'recover');
+  if (!ok && !blocker && (remedy === 'wait' || token === 'unreachable')) {
+    return [`${name} cannot be recovered yet.`, `Do not create a token: nothing shows that this one is lost. ${wait}`];
+  }
+  if (actions.length === 0) return [ok ? 'There was nothing to recover.' : 'Nothing could be recovered.', nextStep];
+  const verdict = ok ? `Recovered ${name}.` : `${name} is NOT yet recovered.`;
+  if (!revokedByOthers) return [verdict, nextStep];
+  return [`${verdict} Someone else had revoked its token.`, [nextStep, AFTER_REVOCATION].filter(Boolean).join(' ')];
 }
 
 function nextStepAfter({ nextStep, remedy, blocker }: Recovery, ok: boolean, first?: Trouble): string | undefined {

@@ -1,11 +1,11 @@
-import { type Health, showToken, type Trouble } from '../../lambda/for-command';
+import { type Health, showScope, showToken, type Trouble } from '../../lambda/for-command';
 import type { Resources } from '../aws/deployment';
 import { inOneLine } from '../errors';
 import { type Line, shortTime } from '../terminal/terminal';
 
 /** The state of one secret, as rows. */
 export function healthRows(name: string, health: Health): Line[] {
-  const { token, rotation, lastRotatedAt, nextRotationAt, expiresAt } = health;
+  const { token, rotation, lastRotatedAt, nextRotationAt, expiresAt, unreadableVersions } = health;
   const dates = [
     ...(lastRotatedAt ? [`last ${shortTime(lastRotatedAt)}`] : []),
     ...(nextRotationAt ? [`next ${shortTime(nextRotationAt)}`] : []),
@@ -13,9 +13,37 @@ export function healthRows(name: string, health: Health): Line[] {
   return [
     { label: 'Secret', text: name },
     { label: 'Token', text: [token, currentToken(health)].filter(Boolean).join(': ') },
+    ...rightsRows(health),
     ...(expiresAt ? [{ label: 'Expires', text: shortTime(expiresAt) }] : []),
+    ...otherTokenRows('Twin', health.twin),
+    ...otherTokenRows('Standby', health.standby),
     { label: 'Rotation', text: [rotation, ...dates].join(', ') },
+    ...(unreadableVersions?.length ? [{ label: 'Note', text: unreadableNote(unreadableVersions) }] : []),
   ];
+}
+
+type Rights = Pick<Health, 'permission' | 'scope'>;
+
+/** None where the token list does not show the token, or the function is of an earlier release. */
+export function rightsRows(rights: Rights): Line[] {
+  return rights.permission ? [{ label: 'Rights', text: showRights(rights) }] : [];
+}
+
+export function showRights({ permission, scope }: Rights): string {
+  return `${permission}, scope ${showScope(scope)}`;
+}
+
+function otherTokenRows(label: string, other: Health['twin']): Line[] {
+  if (!other) return [];
+  return [{ label, text: showToken(other) + (other.expiresAt ? `, expires ${shortTime(other.expiresAt)}` : '') }];
+}
+
+/** It is no trouble: nothing can be done about it, and no rotation needs them. */
+export function unreadableNote(versionIds: readonly string[]): string {
+  return (
+    'Earlier versions that cannot be read, as after a change of KMS key, were not searched for live tokens: ' +
+    `${versionIds.join(', ')}.`
+  );
 }
 
 export function currentToken({ prefix, tokenName, tokenId }: Health): string {

@@ -41,10 +41,24 @@ const EXPIRING: Trouble = {
 
 /** All that is wrong, in the order in which to mend it. A healthy secret has none. */
 export function troublesOf(health: Health): Trouble[] {
-  const { blocker, token } = health;
-  return [blocker, TOKEN_TROUBLE[token], rotationTrouble(health), ...warningsOf(health)].filter(
+  const { blocker, wrongToken } = health;
+  return [blocker, tokenTrouble(health), wrongToken, rotationTrouble(health), ...warningsOf(health)].filter(
     (trouble) => trouble !== undefined,
   );
+}
+
+function tokenTrouble({ token, twin }: Health): Trouble | undefined {
+  const trouble = TOKEN_TROUBLE[token];
+  if (!trouble || token !== 'dead' || !twin) return trouble;
+  return {
+    ...trouble,
+    problem: `${trouble.problem} Its twin ${showToken(twin)} may still give the same access.`,
+    nextStep: `${trouble.nextStep} But if the token was revoked to cut off access, revoke the twin instead.`,
+  };
+}
+
+export function holdsToken({ token }: Health): boolean {
+  return token !== 'dead' && token !== 'invalid' && token !== 'unfilled';
 }
 
 /** A token that is still expiring was not renewed, so another rotation is no way out. */

@@ -46,3 +46,8 @@ export async function askAtTerminal(question: string): Promise<string | undefine
   }
   return ask(question, true, keyboard).finally(() => keyboard.destroy());
 }
+
+/** Asks a question whose default is no. Without a terminal to ask at, the answer is no. */
+export async function confirm(question: string): Promise<boolean> {
+  return Boolean(process.stdin.isTTY) && /^y(es)?$/i.test(await ask(`${question} [y/N] `));
+}

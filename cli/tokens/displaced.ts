@@ -1,6 +1,7 @@
 import {
   type Health,
   hasPrefix,
+  type ListedToken,
   lookUntil,
   type Run,
   type Stray,
@@ -18,17 +19,16 @@ import { tryAsOperator } from './verify-token';
 /** How long the function may go on reading the secret's old value, since reads are eventually consistent. */
 const STALE_READ_MS = 8000;
 
+/** A token of the secret's, with its entry in the token list. */
+export type Held = Token & { readonly listed?: ListedToken };
+
 /** The tokens in `versions`, other than `next`, that are not proven dead. */
-export async function liveTokensIn(
-  run: Run,
-  versions: readonly (Version | undefined)[],
-  next: Token,
-): Promise<Token[]> {
-  const live: Token[] = [];
+export async function liveTokensIn(run: Run, versions: readonly (Version | undefined)[], next: Token): Promise<Held[]> {
+  const live: Held[] = [];
   for (const token of new Set(versions.map((version) => tokenIn(version?.text)?.token))) {
     if (!token || token === next.token) continue;
     const { state, listed } = await tryAsOperator(run, { token }, [next.token]);
-    if (state !== 'dead') live.push(withListing({ token }, listed));
+    if (state !== 'dead') live.push({ ...withListing({ token }, listed), listed });
   }
   return live;
 }
@@ -42,7 +42,7 @@ export async function displacedBy(
   { clock }: Run,
   stored: Token,
   replaced: readonly Token[],
-): Promise<{ displaced: readonly Stray[]; gap?: string }> {
+): Promise<{ displaced: readonly Stray[]; gap?: string; wrongToken?: Health['wrongToken'] }> {
   const withReplaced = (strays: readonly Stray[]): Stray[] => {
     const others = replaced.filter(({ token }) => !strays.some((stray) => hasPrefix(token, stray)));
     return [...others.map(strayFromValue).map(withoutValue), ...strays];
@@ -52,7 +52,9 @@ export async function displacedBy(
   let why: string;
   try {
     const health = await lookUntil(clock, ask, (seen) => (seesIt(seen) ? 0 : STALE_READ_MS));
-    if (seesIt(health) && health.token === 'live') return { displaced: withReplaced(health.strays) };
+    if (seesIt(health) && health.token === 'live') {
+      return { displaced: withReplaced(health.strays), wrongToken: health.wrongToken };
+    }
     why = health.problems.join(' ') || 'It does not see the new token as live yet.';
   } catch (error) {
     why = explain(error).problem;

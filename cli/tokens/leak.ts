@@ -1,4 +1,3 @@
-import { paginateListSecretVersionIds } from '@aws-sdk/client-secrets-manager';
 import {
   filled,
   findListed,
@@ -6,6 +5,7 @@ import {
   isLive,
   type ListedToken,
   lookUntil,
+  mayRevoke,
   type Run,
   revoke,
   SECOND,
@@ -15,28 +15,11 @@ import {
   Workspace,
   withListing,
 } from '../../lambda/for-command';
-import type { Context } from '../aws/context';
+import type { Holders } from './other-secrets';
 import { tryAsOperator } from './verify-token';
 
 /** Enkryptify caches validation and its list may lag, so a change gets this long to show. */
 const PATIENCE_MS = 16 * SECOND;
-
-/**
- * Every token in any version of the secret, since whoever could read one version could read them all. A standby token
- * is not among them: it is kept in the journal alone, which the secret's readers cannot read.
- */
-export async function storedTokens({ secrets, terminal }: Context, run: Run): Promise<string[]> {
-  terminal.progress("Reading the secret's earlier versions…");
-  const tokens = new Set<string>();
-  const input = { SecretId: run.secret.id, IncludeDeprecated: true };
-  for await (const { Versions = [] } of paginateListSecretVersionIds({ client: secrets }, input)) {
-    for (const { VersionId = '' } of Versions) {
-      const stored = tokenIn((await run.secret.version(VersionId))?.text);
-      if (stored) tokens.add(stored.token);
-    }
-  }
-  return [...tokens];
-}
 
 /** The tokens that work, and those of which that cannot be told. Any other is proven dead. */
 export interface Leak {
@@ -67,9 +50,25 @@ export async function stateOfLeak(run: Run, tokens: readonly string[]): Promise<
   return { working, untested };
 }
 
-/** Revokes those of `tokens` that still live, such as one that was replaced by hand. Gives any not proven dead. */
-export async function killAll(withManager: Run, tokens: readonly string[]): Promise<Token[]> {
-  const { token: bearer } = filled(await withManager.secret.labelled('AWSCURRENT')).value;
+export interface Killing {
+  /** The values that are not proven dead. `spared` says why one was left alone, to follow "because". */
+  readonly survivors: readonly (Token & { readonly spared?: string })[];
+  /** The values that rotation had not killed. */
+  readonly stillWorked: readonly string[];
+  readonly list?: readonly ListedToken[];
+}
+
+/**
+ * Revokes those of `values` that still live, such as one that was replaced by hand, if they are the secret's own.
+ * `holders` is asked only then, since a token of the same name and rights may be another secret's.
+ */
+export async function killOwn(
+  withManager: Run,
+  values: readonly Token[],
+  holders: () => Promise<Holders>,
+): Promise<Killing> {
+  const current = filled(await withManager.secret.labelled('AWSCURRENT')).value;
+  const bearer = current.token;
   // The operator may have no right to read the manager.
   let run = withManager;
   let list = await upToDateList(run, bearer);
@@ -78,20 +77,24 @@ export async function killAll(withManager: Run, tokens: readonly string[]): Prom
     list = await upToDateList(run, bearer);
   }
 
-  const survivors: Token[] = [];
-  for (const token of tokens) {
+  const survivors: Killing['survivors'][number][] = [];
+  const stillWorked: string[] = [];
+  for (const { token } of values) {
     const now = run.clock.now();
     const listed = list && findListed(list, { token }, now);
     const listedAsDead = listed && !list?.some((other) => hasPrefix(token, other) && isLive(other, now));
     const look = (): Promise<boolean> => isRejected(run, token, [bearer]);
     if (listedAsDead || (await look())) continue;
     const known = withListing({ token }, listed);
-    const result = list ? await revoke(run, strayFromValue(known), [bearer]).catch(() => 'left') : 'left';
-    if (result === 'left' && !(await lookUntil(run.clock, look, (dead) => (dead ? 0 : PATIENCE_MS)))) {
-      survivors.push(known);
-    }
+    const verdict = mayRevoke(run, known, { list, listed }, [current]);
+    const place = verdict.allowed ? (await holders()).placeOf(known) : undefined;
+    const spared = place ? `it is ${place}` : verdict.allowed ? undefined : verdict.why;
+    const result = spared ? 'left' : await revoke(run, strayFromValue(known), [bearer]).catch(() => 'left');
+    const survived = result === 'left' && !(await lookUntil(run.clock, look, (dead) => (dead ? 0 : PATIENCE_MS)));
+    if (survived) survivors.push({ ...known, spared });
+    if (survived || result === 'revoked') stillWorked.push(token);
   }
-  return survivors;
+  return { survivors, stillWorked, list };
 }
 
 /**

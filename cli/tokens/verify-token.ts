@@ -16,7 +16,7 @@ import { CommandError, explain } from '../errors';
 /** A token that was created moments ago may take this long to show in the list. */
 const LIST_LAG_MS = 8000;
 
-export interface Verified {
+export interface Verified extends Pick<Liveness, 'list' | 'listed'> {
   readonly token: Token;
   /** Set when the token list could not be read, so that only the token's value is verified. */
   readonly warning?: string;
@@ -56,7 +56,10 @@ async function verify(run: Run, given: StoredToken): Promise<Verified> {
       'Once this machine can reach Enkryptify, run `enkryptify-rotator import` again.',
     );
   }
-  if (list) return { token: withListing(given, requireRotatable(run, list, given)) };
+  if (list) {
+    const listed = requireRotatable(run, list, given);
+    return { token: withListing(given, listed), list, listed };
+  }
 
   await requireWorkspace(run, given.token);
   const unlisted = `The tokens of workspace ${run.config.workspace} could not be listed. ${problem}`.trim();
@@ -66,7 +69,7 @@ async function verify(run: Run, given: StoredToken): Promise<Verified> {
       "Check the workspace, or run the command again with the token's id as --token-id.",
     );
   }
-  return { token: given, warning: `${unlisted} So the token's id, name, type and expiry are not verified.` };
+  return { token: given, warning: `${unlisted} So the token's id, name, rights, type and expiry are not verified.` };
 }
 
 /** Someone whose token is refused would go and create another, which is needless while the old one can be restored. */

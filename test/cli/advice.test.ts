@@ -25,7 +25,7 @@ test('the remedy decides, whatever the wording', async () => {
   expect((await scene.cli('rotate ci')).commands).toEqual(['enkryptify-rotator rotate ci']);
 });
 
-describe.each(['503', 'firewall 403'])('after a lost reply, in the outage "%s"', (name) => {
+describe.each(['503', 'firewall 403', '401 for everyone'])('after a lost reply, in the outage "%s"', (name) => {
   test('rotate says its advice once, and recover says to wait and not to create a token', async () => {
     const { box, cli, rotate, works } = await setUpCommand();
     inject(box, 'rotate', (_call, effect) => {

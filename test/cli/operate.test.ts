@@ -269,7 +269,7 @@ describe('rotate', () => {
     async (action) => {
       const { box, cli } = await setUpCommand();
       box.permissions.deny('operator', action);
-      expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, `${action}.*LEAK MAY STILL BE OPEN`));
+      expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, `(?=[^]*${action})[^]*LEAK MAY STILL BE OPEN`));
     },
   );
 

@@ -214,6 +214,21 @@ test.each([...blocksBySection('sh')])('%s', async (heading, blocks) => {
   expect([await scene.box.rotate(deployment), scene.works(tokenOf(deployment.secret.text()))]).toEqual([{}, true]);
 });
 
+test.each(['before', 'after'])('"A member has left" under alternating, followed %s they are removed', async (when) => {
+  const scene = await setUpCommand({ strategy: 'alternating', token: { owner: 'leaver' } });
+  const { tokens, current } = scene;
+  await scene.rotate();
+  expect(scene.ours().map(({ owner }) => owner)).toEqual(['leaver', 'leaver']);
+  if (when === 'after') tokens.removeMember('leaver');
+  const block = blocksBySection('sh').get('A member has left').at(-1);
+  expect(await pasteBlock(scene, block, { input: tokens.create().value })).toMatchObject([OK, OK]);
+  tokens.removeMember('leaver');
+  for (let turn = 0; turn < 2; turn++) {
+    expect([tokens.byValue(current())?.owner, await scene.cli('status ci')]).toMatchObject(['admin', OK]);
+    expect(await scene.rotate()).toEqual({});
+  }
+});
+
 test('each incident has a section of the runbook', () => {
   expect([...blocksBySection('sh').keys()].sort()).toEqual(Object.keys(INCIDENTS).sort());
 });
