@@ -51,6 +51,7 @@ export const IMPORT_A_TOKEN = advise(
   'import',
   'Create a token in Enkryptify and store it with `enkryptify-rotator import`.',
 );
+export const REISSUE = advise('reissue', 'Run `enkryptify-rotator rotate --reissue`, which creates a new token.');
 
 /** The same advice, with one more sentence. */
 export function followedBy({ remedy, nextStep, section }: Advice, sentence: string): Advice {

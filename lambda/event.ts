@@ -3,11 +3,18 @@ import { isSameSecret } from './config';
 import { quote, RotationError } from './errors';
 
 const STEPS = ['createSecret', 'setSecret', 'testSecret', 'finishSecret'] as const;
-const ACTIONS = ['check', 'status', 'doctor', 'recover'] as const;
+const ACTIONS = ['check', 'status', 'doctor', 'recover', 'retire'] as const;
 export type Step = (typeof STEPS)[number];
 export type Action = (typeof ACTIONS)[number];
 
-export type Request = { readonly step: Step; readonly rotationId: string } | { readonly action: Action };
+export type Request =
+  | { readonly step: Step; readonly rotationId: string }
+  | { readonly action: Action | 'deploy'; readonly revoke?: boolean; readonly reissue?: boolean };
+
+/** CloudFormation's events for `createTokenBefore` that need no work. They must succeed even with a bad setting. */
+export function isUpdateOrDelete({ RequestType }: Readonly<Record<string, unknown>>): boolean {
+  return RequestType === 'Update' || RequestType === 'Delete';
+}
 
 export function readEvent(event: Readonly<Record<string, unknown>>, secretArn: string): Request {
   const bad = (problem: string): RotationError =>
@@ -21,7 +28,11 @@ export function readEvent(event: Readonly<Record<string, unknown>>, secretArn: s
     if (value === undefined) throw bad(`Unknown ${field} ${quote(event[field])}; expected ${known.join(', ')}.`);
     return value;
   };
-  if ('action' in event && !('Step' in event)) return { action: oneOf('action', ACTIONS) };
+  const flag = (field: string): boolean | undefined => (field in event ? oneOf(field, [true, false]) : undefined);
+  if (event.RequestType === 'Create') return { action: 'deploy' };
+  if ('action' in event && !('Step' in event)) {
+    return { action: oneOf('action', ACTIONS), revoke: flag('revoke'), reissue: flag('reissue') };
+  }
 
   const step = oneOf('Step', STEPS);
   const { SecretId, ClientRequestToken } = event;

@@ -13,7 +13,7 @@ export { requireRotatable, requireWorkspace } from './evidence/before-call';
 export { mayRevoke } from './evidence/ownership';
 export { valueWith } from './first-value';
 export type { Diagnosis } from './handlers/doctor';
-export type { Health } from './handlers/health';
+export type { Health } from './handlers/health-fields';
 export type { Recovery } from './handlers/recover';
 export { mustLastUntil } from './handlers/schedule';
 export { METRIC_NAMESPACE, type MetricName, metricDimension } from './metric-names';

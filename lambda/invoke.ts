@@ -1,22 +1,25 @@
 import { readConfig } from './config';
 import { connect, type Outside } from './connect';
 import { type ErrorCode, hasCode, isTransient, RotationError, troubleOf } from './errors';
-import { type Request, readEvent } from './event';
+import { isUpdateOrDelete, type Request, readEvent } from './event';
 import { check } from './handlers/check';
 import { createSecret } from './handlers/create-secret';
+import { createForDeploy } from './handlers/deploy';
 import { diagnose } from './handlers/doctor';
 import { finishSecret } from './handlers/finish-secret';
 import { status } from './handlers/health';
 import { recover } from './handlers/recover';
+import { retire } from './handlers/retire';
 import { setSecret } from './handlers/set-secret';
 import { testSecret } from './handlers/test-secret';
 import { Redactor } from './redactor';
-import type { Log, Run } from './run';
+import { type Log, type Run, rememberFailure } from './run';
 import { currentSurvivesCall, recoveryCredential } from './state/rotation';
 
 /** One invocation. All that leaves it, in logs, results and errors, goes through the redactor here. */
 export async function invoke(payload: unknown, outside: Outside): Promise<object | undefined> {
   const event: Record<string, unknown> = { ...(typeof payload === 'object' ? payload : {}) };
+  if (isUpdateOrDelete(event)) return undefined;
   const rotationToken = typeof event.RotationToken === 'string' ? event.RotationToken : undefined;
   const redactor = new Redactor();
   redactor.add(rotationToken);
@@ -47,17 +50,18 @@ export async function invoke(payload: unknown, outside: Outside): Promise<object
     log('error', failure.message, { code, remedy: advice.remedy });
     if ('Step' in event && needsPerson(run, error)) outside.metric('RotationFailed', 1);
     const { rotationId, step } = trace;
-    if (step && rotationId && code !== 'busy') {
-      const earlier = outside.memory.failure;
-      const since = earlier?.rotationId === rotationId ? earlier.since : outside.clock.now();
-      outside.memory.failure = { rotationId, since, problem: redactor.text(problem), ...advice };
-    }
+    if (step && rotationId && code !== 'busy')
+      rememberFailure(outside, rotationId, { problem: redactor.text(problem), ...advice });
     throw failure;
   }
 }
 
 async function dispatch(run: Run, request: Request): Promise<object | undefined> {
-  if ('action' in request) return { check, status, doctor: diagnose, recover }[request.action](run);
+  if ('action' in request) {
+    if (request.action === 'doctor') return diagnose(run, request.reissue);
+    if (request.action === 'retire') return retire(run, request.revoke === true);
+    return { check, status, recover, deploy: createForDeploy }[request.action](run);
+  }
   await { createSecret, setSecret, testSecret, finishSecret }[request.step](run, request.rotationId);
   return undefined;
 }
@@ -84,6 +88,7 @@ function currentTokenStatus(run: Run | undefined, error: unknown): string {
   if (!run?.journal.loaded)
     return 'This step changed nothing in Enkryptify. Whether the current token works is not known.';
   if (run.observed.currentWorks) return 'The current token still works.';
+  if (run.observed.hasNoToken) return 'The secret has no token yet.';
   if (rotation.phase === 'idle' || currentSurvivesCall(rotation))
     return 'This step did not change the current token, so it still works if it did before.';
   if (rotation.phase === 'issued') {

@@ -35,7 +35,7 @@ export interface View {
   /** Goes into every log line, and the rotation id into every user agent. */
   readonly trace: { action?: string; rotationId?: string; tokenId?: string; prefix?: string };
   /** What this invocation has seen of the current token, for the wording of errors. */
-  readonly observed: { currentWorks?: boolean };
+  readonly observed: { currentWorks?: boolean; hasNoToken?: boolean };
 }
 
 /** All that one invocation works with. */
@@ -52,4 +52,14 @@ export interface Run extends View {
 export function traceToken({ trace }: Pick<View, 'trace'>, token: Token): void {
   trace.tokenId = token.id;
   trace.prefix = prefixOf(token);
+}
+
+/** Keeps a failure for the health to show, since one that comes before the intent leaves nothing in the journal. */
+export function rememberFailure(
+  { memory, clock }: Pick<Run, 'memory' | 'clock'>,
+  rotationId: string,
+  trouble: Trouble,
+): void {
+  const since = memory.failure?.rotationId === rotationId ? memory.failure.since : clock.now();
+  memory.failure = { ...trouble, rotationId, since };
 }

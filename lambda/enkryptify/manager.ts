@@ -39,6 +39,17 @@ export class Manager {
     }
   }
 
+  /** Whether its secret awaits a first token. Any other trouble is left for the call that needs the token to report. */
+  async isUnfilled(): Promise<boolean> {
+    try {
+      const version = await this.secret.labelled('AWSCURRENT');
+      this.token ??= version && parseSecretValue(version.text).token;
+      return !version;
+    } catch (error) {
+      return hasCode(error, 'unfilled');
+    }
+  }
+
   unusable(problem: string): RotationError {
     const nextStep = 'Store a live read-write token in the manager secret. It must not be the token that is rotated.';
     return new RotationError(

@@ -1,4 +1,4 @@
-import { type Advice, advise, RESTORE_A_TOKEN } from '../advice';
+import { type Advice, advise, followedBy, REISSUE, RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
 import { hasStatus } from '../enkryptify/client';
 import type { ListedToken, Token } from '../enkryptify/replies';
@@ -6,8 +6,7 @@ import { findListed, hasPrefix, isLive, prefixOf, showValue, withListing } from 
 import { quote, RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
-import { notOwnToken } from './current-token';
-import { mayRotate } from './ownership';
+import { mayRotate, type Verdict } from './ownership';
 
 type List = readonly ListedToken[];
 
@@ -143,4 +142,25 @@ export async function requireWorkspace({ enkryptify, config }: View, token: stri
 export function tokenDead(token: Token, why: string): RotationError {
   const problem = `Enkryptify rejects token ${showValue(token)} as revoked or expired. ${why}`;
   return new RotationError('token-dead', problem, RESTORE_A_TOKEN);
+}
+
+/** Why the token in AWSCURRENT is not rotated. */
+export function notOwnToken({ config }: Pick<View, 'config'>, token: Token, verdict: Verdict): RotationError {
+  const setting = config.declared ? 'the declaration' : 'tokenName (ENKRYPTIFY_TOKEN_NAME)';
+  const nextStep = verdict.againstSettings
+    ? `Store the right token, or correct ${setting}.`
+    : "Create an API token in Enkryptify's dashboard, and store that with `enkryptify-rotator import`.";
+  const problem = `Token ${showValue(token)} is not this secret's to rotate, because ${verdict.why}.`;
+  if (config.declared && config.managerArn) {
+    const advice = followedBy(
+      REISSUE,
+      'That leaves this one alone. Or, if this one is right, correct the declaration.',
+    );
+    return new RotationError('token-unverified', problem, advice);
+  }
+  return new RotationError(
+    'token-unverified',
+    problem,
+    advise(verdict.againstSettings ? 'repair' : 'import', nextStep),
+  );
 }

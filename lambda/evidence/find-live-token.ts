@@ -8,7 +8,8 @@ import { tokenIn } from '../secret-value';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
 import { earlierVersions } from '../store/history';
 import type { Snapshot } from '../store/secret';
-import { getNewToken, withJournalDetails } from './current-token';
+import { withJournalDetails } from './current-token';
+import { getNewToken } from './from-scratch';
 import { mayPromote, mayPromoteReserved, type Verdict } from './ownership';
 /** The searches for a live token to put back. Each gives only one that `mayPromote` allows. */
 

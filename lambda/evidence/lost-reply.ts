@@ -105,7 +105,7 @@ async function gather(view: View, rotation: Calling, targetRefused: boolean): Pr
   const settled = isSettled(rotation, clock.now()); // before the read, which must be the later of the two
   const list = await workspace.list(credentials);
   if (!list) {
-    if ((await workspace.tryToken(oldToken.token)).state === 'rejected') throw noCredentialLeft(rotation);
+    if (!oldToken || (await workspace.tryToken(oldToken.token)).state === 'rejected') throw noCredentialLeft(rotation);
     throw new TransientError('enkryptify', 'Enkryptify refuses to list the tokens.');
   }
   const now = clock.now();
@@ -124,6 +124,7 @@ async function gather(view: View, rotation: Calling, targetRefused: boolean): Pr
     if (!(await isDead(invalidatedByCall.token))) effect = { is: 'unchanged' };
     else if (effect.is === 'unchanged' && target) effect = { is: 'made', tokens: [target] };
   }
+  if (rotation.fromScratch || !oldToken) return { effect, settled, currentRevoked: false, targetRefused };
   const current = findListed(list, oldToken, now);
   const survives = currentSurvivesCall(rotation);
   const currentRevoked = survives && (current ? Boolean(current.revokedAt) : await isDead(oldToken.token));
@@ -136,6 +137,7 @@ async function gather(view: View, rotation: Calling, targetRefused: boolean): Pr
 /** With no list, only the old value can be asked. If it has died, the JWT can rotate it again where the id is kept. */
 async function decideWithoutList({ workspace, clock }: View, rotation: Calling): Promise<Decision> {
   const { oldToken, jwt, call } = rotation;
+  if (!oldToken) throw noCredentialLeft(rotation);
   const settled = isSettled(rotation, clock.now());
   const { state, problem = '' } = await workspace.tryToken(oldToken.token);
   if (state === 'unreachable') return { to: 'cannot-tell', why: problem };
@@ -147,7 +149,7 @@ async function decideWithoutList({ workspace, clock }: View, rotation: Calling):
 export function noCredentialLeft({ oldToken }: Calling): RotationError {
   return new RotationError(
     'token-lost',
-    `The token that was to replace ${showValue(oldToken)} never arrived, and Enkryptify accepts no credential that ` +
+    `The ${oldToken ? `token that was to replace ${showValue(oldToken)}` : 'new token'} never arrived, and Enkryptify accepts no credential that ` +
       'could recover it. If Enkryptify is refusing every token, the check recovers it once that ends. If not, look ' +
       'for an unused token of the same name in Enkryptify, and revoke it.',
     RESTORE_A_TOKEN,

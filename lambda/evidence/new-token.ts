@@ -5,7 +5,7 @@ import { findListed, showValue } from '../enkryptify/tokens';
 import { type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
-import { type Attributes, sameAttributes } from '../rights';
+import { type Attributes, differenceOf } from '../rights';
 import type { View } from '../run';
 import { currentSurvivesCall } from '../state/rotation';
 import type { Issued } from '../store/journal-state';
@@ -30,11 +30,11 @@ export async function verifyLeniently({ workspace, log }: View, token: Token): P
  * For a token whose predecessor still works. Failing costs nothing, so it must be live, and match the old one in name,
  * permission and scope. `askedFor` is given when the token came from our own call.
  */
-export async function verifyStrictly(view: View, token: Token, oldToken: Token, askedFor?: Attributes): Promise<void> {
+export async function verifyStrictly(view: View, token: Token, oldToken?: Token, askedFor?: Attributes): Promise<void> {
   const failed = (why: string): RotationError =>
     new RotationError('test-failed', `The new token ${showValue(token)} ${why}`, RECOVER_THEN_ROTATE);
   const look = (): Promise<Liveness> =>
-    view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith: [oldToken.token] });
+    view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith: [oldToken?.token] });
   const { state, problem, list, listed } = await lookUntil(view.clock, look, (seen) =>
     seen.list && !seen.listed ? 8 * SECOND : 0,
   );
@@ -45,8 +45,7 @@ export async function verifyStrictly(view: View, token: Token, oldToken: Token, 
   }
   if (!listed && askedFor && state === 'live') return view.log('warn', 'The new token works, but is not listed yet.');
   if (!listed) throw failed('is not in the token list.');
-  const expected = askedFor ?? findListed(list, oldToken, view.clock.now());
-  if (!expected || !sameAttributes(listed, expected)) {
-    throw failed('differs from the current one in name, permission or scope.');
-  }
+  const expected = askedFor ?? (oldToken && findListed(list, oldToken, view.clock.now()));
+  const difference = expected ? differenceOf(listed, expected) : 'the current one is not in the token list';
+  if (difference) throw failed(`differs in name, permission or scope from what it should be: ${difference}.`);
 }

@@ -40,7 +40,7 @@ interface Identity {
   readonly trusted: readonly string[];
   /** The value that the journal last saw in AWSCURRENT, which a person may have stored by mistake. */
   readonly active?: string;
-  /** The last token that the rotator worked with. The journal of an earlier release may give only its name. */
+  /** The last token that a rotation made. The journal of an earlier release may give only its name. */
   readonly remembered?: Attributes | Pick<Attributes, 'name'>;
   /** The tokens that the secret has held, the last one first. They count only where nothing is remembered. */
   readonly held: readonly { readonly value: string; readonly listed?: Attributes }[];
@@ -73,7 +73,11 @@ function whoseToken(token: Candidate, secret: Identity): Verdict {
   if (declared) {
     const difference = differenceOf(listed, declared);
     if (!difference) return own('it is what the deployment declares');
-    const wasOwn = value === secret.active && remembered && 'scope' in remembered && sameAttributes(listed, remembered);
+    const wasOwn =
+      (value === secret.active || place === 'reserved') &&
+      remembered &&
+      'scope' in remembered &&
+      sameAttributes(listed, remembered);
     return wasOwn
       ? own('it was own until the declaration changed')
       : notAsDeployed(`it is not as declared: ${difference}`);
@@ -127,7 +131,10 @@ export function mayPromote(view: Context, token: Token, seen: Seen, held: readon
 
 /** The same, for a token that was found in the version that a running rotation has reserved. */
 export function mayPromoteReserved(view: Context, token: Token, seen: Seen, held: readonly Token[]): Verdict {
-  return whoseToken({ value: token.token, listed: seen.listed, place: 'reserved' }, identityOf(view, seen, held));
+  const identity = identityOf(view, seen, held);
+  const { rotation } = view.journal.state;
+  const remembered = (rotation.phase !== 'idle' && rotation.attributes) || identity.remembered;
+  return whoseToken({ value: token.token, listed: seen.listed, place: 'reserved' }, { ...identity, remembered });
 }
 
 /** May a token that the secret once held be revoked, as by a reissue or after a leak? It takes the same proof. */

@@ -1,5 +1,6 @@
 import { MINUTE } from '../clock';
 import type { View } from '../run';
+import { isOwnVersion } from '../state/rotation';
 import type { Snapshot } from '../store/secret';
 /** How long a pending version may wait for its first step before the rotation counts as stuck. */
 export const START_GRACE_MS = 3 * MINUTE;
@@ -14,7 +15,7 @@ export function startedAt({ journal, memory }: View, { labels, current }: Snapsh
   const times = [
     waiting?.rotationId === id ? waiting.since : Infinity,
     memory.failure?.rotationId === id ? memory.failure.since : Infinity,
-    changedAt > Math.max(current?.createdAt ?? 0, rotatedAt) + MINUTE ? changedAt : Infinity,
+    !isOwnVersion(id) && changedAt > Math.max(current?.createdAt ?? 0, rotatedAt) + MINUTE ? changedAt : Infinity,
   ];
   return times.some(Number.isFinite) ? Math.min(...times) : undefined;
 }

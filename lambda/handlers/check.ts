@@ -1,8 +1,10 @@
 import { MINUTE } from '../clock';
+import { fingerprint } from '../enkryptify/tokens';
 import { hasCode, type Trouble, troubleOf } from '../errors';
 import type { Run } from '../run';
 import { STRAY_ADVICE } from '../state/strays';
-import { type Health, readHealth } from './health';
+import { type HealthReading, readHealth } from './health';
+import type { Health } from './health-fields';
 import { mend } from './mend';
 import { tidy } from './tidy';
 
@@ -17,7 +19,7 @@ export interface CheckResult extends Health {
 export async function check(run: Run): Promise<CheckResult> {
   await run.journal.load().catch(async (error: unknown) => {
     // Nothing can be mended safely, and the missing heartbeat pages someone. A dead token must still raise its own alarm.
-    if (hasCode(error, 'journal')) emitTokenDead(run, (await readHealth(run)).health);
+    if (hasCode(error, 'journal')) emitTokenDead(run, await readHealth(run));
     throw error;
   });
   const failures: Trouble[] = [];
@@ -35,7 +37,7 @@ export async function check(run: Run): Promise<CheckResult> {
   ];
   const result = { ...health, healed, problems };
 
-  emitMetrics(run, health);
+  emitMetrics(run, { ...reading, health });
   const fine = health.token !== 'dead' && result.problems.length === 0 && !health.expiring;
   const level = (fine && !isLate(health)) || health.token === 'unfilled' ? 'info' : 'warn';
   run.log(level, `Check: the token is ${health.token}, and rotation is ${health.rotation}.`, { health: result });
@@ -48,19 +50,24 @@ function isLate({ rotation }: Health): boolean {
 }
 
 /** What is not known is left out, so that an outage at Enkryptify neither raises an alarm nor clears one. */
-function emitMetrics({ metric, clock }: Pick<Run, 'metric' | 'clock'>, health: Health): void {
-  const { token, expiring, hoursToExpiry, stuckSince } = health;
+function emitMetrics(run: Run, reading: HealthReading): void {
+  const { metric, clock } = run;
+  const { health } = reading;
+  const { token, awaiting, expiring, hoursToExpiry, stuckSince, retired } = health;
   const mayStillMend = stuckSince !== undefined && clock.now() - Date.parse(stuckSince) < PAGE_AFTER_MS;
-  const needsPerson = token !== 'unfilled' && isLate(health) && !mayStillMend;
+  // An empty secret pages only if it is the function that is to fill it, and cannot.
+  const isDue = token === 'unfilled' ? awaiting === 'creation' && stuckSince !== undefined : !retired;
+  const needsPerson = isDue && isLate(health) && !mayStillMend;
   metric('Heartbeat', 1);
   metric('RotationOverdue', Number(needsPerson));
   if (needsPerson && stuckSince) metric('RotationFailed', 1);
-  emitTokenDead({ metric }, health);
+  emitTokenDead(run, reading);
   if (expiring !== undefined) metric('TokenExpiring', Number(expiring));
   if (hoursToExpiry !== undefined) metric('HoursToExpiry', hoursToExpiry);
 }
 
-function emitTokenDead({ metric }: Pick<Run, 'metric'>, { token }: Health): void {
+function emitTokenDead({ metric, journal }: Run, { health: { token, retired }, current }: HealthReading): void {
   if (token === 'unreachable' || token === 'unverified') return;
-  metric('TokenDead', Number(token === 'dead' || token === 'invalid'));
+  const revokedByRetire = retired && current && journal.state.retired?.revoked === fingerprint(current.token);
+  metric('TokenDead', Number((token === 'dead' && !revokedByRetire) || token === 'invalid'));
 }

@@ -1,7 +1,7 @@
 import { prefixOf } from '../enkryptify/tokens';
 import { promote } from '../rotation/promote';
-import { resume } from '../rotation/resume';
-import { save } from '../rotation/save';
+import { resume, testAndPromote } from '../rotation/resume';
+import { mustTestFirst, save } from '../rotation/save';
 import { start } from '../rotation/start';
 import type { Run } from '../run';
 import { baseOf } from '../state/rotation';
@@ -33,8 +33,11 @@ export async function createSecret(run: Run, rotationId: string): Promise<void> 
         ? adopt(resumed, rotationId, snapshot.current)
         : await start(run, rotationId, snapshot);
     if (issued.versionId !== rotationId) return promote(run, issued); // the secret was saved midway, which abandoned it
+    if (mustTestFirst(issued, snapshot.current)) return testAndPromote(run, issued, snapshot);
     await save(run, issued, snapshot.current);
-    run.log('info', 'The new token is stored as AWSPENDING.', { replaces: prefixOf(issued.oldToken) });
+    run.log('info', 'The new token is stored as AWSPENDING.', {
+      replaces: issued.oldToken && prefixOf(issued.oldToken),
+    });
   });
 }
 

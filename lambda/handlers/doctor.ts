@@ -1,7 +1,7 @@
 import { advise, IMPORT_A_TOKEN, RUN_RECOVER } from '../advice';
 import { hasStatus } from '../enkryptify/client';
-import type { ListedToken, Token } from '../enkryptify/replies';
-import { findListed, showValue } from '../enkryptify/tokens';
+import type { Token } from '../enkryptify/replies';
+import { showValue } from '../enkryptify/tokens';
 import { RotationError, type Trouble, troubleOf } from '../errors';
 import { requireWorkspace } from '../evidence/before-call';
 import { requireToken } from '../evidence/current-token';
@@ -13,7 +13,8 @@ import { type SafetyNet, safetyNetOf } from '../rotation/standby';
 import type { Run, View } from '../run';
 import { respectBackOff } from '../state/back-off';
 import type { Call } from '../store/journal-state';
-import { type Health, type HealthReading, readHealth } from './health';
+import { type HealthReading, readHealth } from './health';
+import type { Health } from './health-fields';
 
 export interface Diagnosis {
   /** Absent when the secret or the journal cannot be read. */
@@ -23,6 +24,8 @@ export interface Diagnosis {
   readonly warnings: readonly string[];
   /** What cannot be proven without changing something. */
   readonly notChecked?: readonly string[];
+  /** Set if a reissue was checked in place of a rotation. An earlier release would take it for a plain one. */
+  readonly reissue?: boolean;
   readonly nextCall?: Call['route'];
   /** What would recover a lost reply. Absent when a blocker came first, or no call would be permitted. */
   readonly safetyNet?: SafetyNet['safetyNet'];
@@ -35,7 +38,12 @@ type Tester = View & Pick<Run, 'enkryptify' | 'workspace'>;
 const NO_SUCH_TOKEN = '00000000-0000-4000-8000-000000000000';
 
 /** A rotation's own checks, from where a rotation runs and with its permissions. It changes nothing. */
-export async function diagnose(run: Tester): Promise<Diagnosis> {
+export async function diagnose(run: Tester, reissue = false): Promise<Diagnosis> {
+  const diagnosis = await runChecks(run, reissue);
+  return reissue ? { ...diagnosis, reissue } : diagnosis;
+}
+
+async function runChecks(run: Tester, reissue: boolean): Promise<Diagnosis> {
   const blockers: Diagnosis['blockers'][number][] = [];
   const attempt = async <T>(action: () => Promise<T>): Promise<T | undefined> => {
     try {
@@ -55,12 +63,16 @@ export async function diagnose(run: Tester): Promise<Diagnosis> {
   if (health.token === 'rotating')
     return { health, blockers, warnings: [], notChecked: ['The token, because a rotation is replacing it now.'] };
   const planned = await attempt(async () => {
+    if (reissue || health.awaiting) {
+      respectBackOff(run, { id: 'doctor' });
+      return preflight(run, 'reissue-doctor', snapshot);
+    }
     if (health.token === 'dead' || health.token === 'invalid') throw await noLiveToken(run, reading);
     const current = await requireToken(run, snapshot);
     if (health.token === 'unverified') await testRotateRoute(run, current.value);
     respectBackOff(run, { id: 'doctor', oldToken: current.value });
     await requireWorkspace(run, current.value.token);
-    return preflight(run, 'doctor', snapshot, current);
+    return preflight(run, 'doctor', snapshot);
   });
   if (!planned) return { health, blockers, warnings: [] };
 
@@ -120,17 +132,11 @@ async function testRotateRoute({ enkryptify, config }: Tester, token: Token): Pr
   }
 }
 
-/** The token whose rights the calls have: the manager's, or else the secret's own. */
-function callerOf({ workspace, clock }: View, { before: { listing } }: Plan): ListedToken | undefined {
-  const token = workspace.manager?.token;
-  return token && listing ? findListed(listing.list, { token }, clock.now()) : listing?.listed;
-}
-
 /** A token with fewer than full rights may be unable to manage tokens. Rotating one that does not exist shows that. */
 async function testPermission(run: Tester, planned: Plan): Promise<Trouble | undefined> {
-  const caller = callerOf(run, planned);
+  const { caller } = planned;
   if (caller?.permission === 'read-write' && (caller.scope as { all?: boolean } | null)?.all) return undefined;
-  const call = run.workspace.authorized([planned.rotation.oldToken.token], (bearer) =>
+  const call = run.workspace.authorized([planned.rotation.oldToken?.token], (bearer) =>
     run.enkryptify.rotate(bearer, NO_SUCH_TOKEN),
   );
   const error = await call.catch((cause: unknown) => cause);

@@ -4,61 +4,20 @@ import type { Token } from '../enkryptify/replies';
 import { isStandbyName, prefixOf, withListing } from '../enkryptify/tokens';
 import type { Liveness } from '../enkryptify/workspace';
 import { hasCode, type Trouble, troubleOf } from '../errors';
-import { notOwnToken, requireToken, withJournalDetails } from '../evidence/current-token';
+import { notOwnToken } from '../evidence/before-call';
+import { requireToken, withJournalDetails } from '../evidence/current-token';
 import { findStrays, stillLive } from '../evidence/find-strays';
+import { awaitedBy, awaitingManager, canReissue } from '../evidence/from-scratch';
 import { mayRotate, twinOf } from '../evidence/ownership';
 import { startedAt } from '../evidence/started-at';
+import { differenceOf } from '../rights';
 import { traceToken, type View } from '../run';
 import { currentSurvivesCall } from '../state/rotation';
 import { applyFates, strayFromValue, withoutValue } from '../state/strays';
 import type { Stray } from '../store/journal-state';
-import { blockingVersion, type Snapshot } from '../store/secret';
-import { mustLastUntil, type RotationStatus, rotationStatus, tokenChangedAt } from './schedule';
-
-export interface Health {
-  /**
-   * `dead`: Enkryptify rejects it, so consumers fail, even if the cause is an outage.
-   * `rotating`: dead for the moment, inside a running rotation. `unreachable`: Enkryptify did not answer.
-   * `unverified`: it has no route to ask with. `unfilled`: no token was ever stored. `invalid`: the value is unusable.
-   */
-  readonly token: Exclude<Liveness['state'], 'rejected'> | 'rotating' | 'unfilled' | 'invalid';
-  readonly rotation: RotationStatus;
-  readonly tokenId?: string;
-  readonly prefix?: string;
-  readonly tokenName?: string;
-  /** The token's rights, as Enkryptify spells them. */
-  readonly permission?: string;
-  readonly scope?: unknown;
-  /** The other tokens that give the same access, while they may be live. */
-  readonly twin?: OtherToken;
-  readonly standby?: OtherToken;
-  /** Since the token was first stored. */
-  readonly tokenAgeHours?: number;
-  readonly expiresAt?: string;
-  readonly hoursToExpiry?: number;
-  /** Whether the token expires before the next rotation is sure to have replaced it. */
-  readonly expiring?: boolean;
-  readonly lastRotatedAt?: string;
-  readonly hoursSinceRotation?: number;
-  readonly nextRotationAt?: string;
-  readonly stuckSince?: string;
-  readonly strays: readonly Stray[];
-  /** The earlier versions that had to be skipped, as after a change of KMS key. They may hold live tokens. */
-  readonly unreadableVersions?: readonly string[];
-  readonly problems: readonly string[];
-  /** Set if the token in the secret is not its own, so that it will not be rotated. */
-  readonly wrongToken?: Trouble;
-  /** The last failure of the rotation that is stuck. */
-  readonly failure?: Trouble & { readonly rotationId: string };
-  /** What no rotation can get past. `status` and `recover` set it for the journal, and `status` also for the manager. */
-  readonly blocker?: Trouble;
-}
-
-interface OtherToken {
-  readonly id?: string;
-  readonly prefix: string;
-  readonly expiresAt?: string;
-}
+import type { Snapshot } from '../store/secret';
+import type { Health, OtherToken } from './health-fields';
+import { mustLastUntil, rotationStatus, tokenChangedAt, unfinishedRotation } from './schedule';
 
 /** The health, and what lies behind it. That holds tokens' values, so only `health` may leave the function. */
 export interface HealthReading {
@@ -102,32 +61,40 @@ export async function readHealth(view: View, snapshot?: Snapshot): Promise<Healt
 async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthReading> {
   const { labels } = snapshot;
   const now = view.clock.now();
-  const { token, problem, changedAt, list, listed, wrongToken, ...found } = await lookAtToken(view, snapshot);
+  const { token, problem, changedAt, list, listed, wrongToken, awaiting, ...found } = await lookAtToken(view, snapshot);
   const { current } = found;
   const expiresAt = token === 'dead' || token === 'rotating' ? undefined : current?.expiresAt;
   const rotatedAt = view.journal.state.rotatedAt ?? labels.rotatedAt;
-  const rotation = rotationStatus(view, snapshot, changedAt);
+  const unfinished = unfinishedRotation(view, snapshot, awaiting === 'creation');
+  const rotation = rotationStatus(view, snapshot, unfinished, changedAt);
   const { rotation: open } = view.journal.state;
-  const stuckId = rotation === 'stuck' ? (open.phase === 'idle' ? blockingVersion(labels) : open.id) : undefined;
+  const stuckId = rotation === 'stuck' ? unfinished : undefined;
   const failure = stuckId ? lastFailure(view, snapshot, stuckId) : undefined;
   const twin = twinOf(view.journal.state, current?.token)?.token;
   const standby =
     open.phase !== 'idle' && open.standby
       ? strayFromValue(open.standby)
       : found.strays.find(({ name }) => isStandbyName(name));
+  const { declared } = view.config;
+  const difference = declared && listed && !wrongToken ? differenceOf(listed, declared) : undefined;
   const unreadableVersions = [...view.secret.unreadable];
   const health: Health = {
     token,
+    awaiting,
     tokenId: current?.id,
     prefix: current && prefixOf(current),
     tokenName: current?.name,
     permission: listed?.permission,
     scope: listed?.scope,
+    changeWaiting:
+      difference && `The declaration has changed, and the next rotation replaces the token: ${difference}.`,
+    canReissue: canReissue(view) || undefined,
     twin: await ifMayBeLive(view, twin && strayFromValue(twin), { token, current, list }),
     standby: await ifMayBeLive(view, standby, { token, current, list }),
     tokenAgeHours: changedAt && hours(now - changedAt),
     strays: found.strays.map(withoutValue),
     rotation,
+    retired: (rotation === 'off' && view.journal.state.retired !== undefined) || undefined,
     expiresAt: isoTime(expiresAt),
     hoursToExpiry: expiresAt && hours(expiresAt - now),
     expiring: expiresAt === undefined ? undefined : expiresAt < mustLastUntil(view, labels, changedAt ?? now),
@@ -144,7 +111,7 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
 }
 
 type TokenFacts = Pick<HealthReading, 'current' | 'strays' | 'listWasRead' | 'trouble' | 'blocker'> &
-  Pick<Health, 'token' | 'wrongToken'> &
+  Pick<Health, 'token' | 'wrongToken' | 'awaiting'> &
   Pick<Liveness, 'list' | 'listed'> & { readonly problem?: string; readonly changedAt?: number };
 
 async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> {
@@ -182,12 +149,10 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
     };
   } catch (error) {
     if (!hasCode(error, 'unfilled', 'bad-value')) throw error;
-    return {
-      token: error.code === 'unfilled' ? 'unfilled' : 'invalid',
-      strays: state.strays,
-      problem: error.problem,
-      trouble: troubleOf(error),
-    };
+    const awaiting = error.code === 'unfilled' ? await awaitedBy(view, snapshot) : undefined;
+    const trouble = awaiting === 'creation' ? undefined : troubleOf(awaiting ? awaitingManager(view.config) : error);
+    const token = error.code === 'unfilled' ? 'unfilled' : 'invalid';
+    return { token, awaiting, strays: state.strays, problem: trouble?.problem, trouble };
   }
 }
 

@@ -1,16 +1,16 @@
 import { SECOND } from '../clock';
 import { showValue } from '../enkryptify/tokens';
 import { isRefused } from '../enkryptify/workspace';
+import { troubleOf } from '../errors';
 import { withJournalDetails } from '../evidence/current-token';
 import { findTokenBeforeStaleSave, judgeStaged } from '../evidence/find-live-token';
+import { awaitedBy, FIRST_TOKEN } from '../evidence/from-scratch';
 import { START_GRACE_MS, startedAt } from '../evidence/started-at';
 import { clearPending } from '../rotation/end';
-import { promote } from '../rotation/promote';
 import { restore } from '../rotation/restore';
-import { resume } from '../rotation/resume';
-import { saveAnywhere } from '../rotation/save';
+import { resume, testAndPromote } from '../rotation/resume';
 import { start } from '../rotation/start';
-import type { Run } from '../run';
+import { type Run, rememberFailure } from '../run';
 import { tokenIn } from '../secret-value';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
 import { isOwnVersion, withNote } from '../state/rotation';
@@ -31,7 +31,8 @@ export function mend(run: Run, firstSnapshot?: Snapshot, byOperator = false): Pr
     const { rotation } = run.journal.state;
     if (rotation.phase === 'idle') {
       if (!byOperator) await noteUndatedRotation(run, snapshot);
-      if (!tokenIn(current?.text) || current?.id !== labels.current) return undefined;
+      if (current?.id !== labels.current) return undefined;
+      if (!tokenIn(current?.text)) return createFirstToken(run, snapshot, byOperator);
       return (
         (await undoStaleSave(run, snapshot, filled(current), byOperator)) ??
         resolvePending(run, snapshot, filled(current), byOperator)
@@ -39,7 +40,8 @@ export function mend(run: Run, firstSnapshot?: Snapshot, byOperator = false): Pr
     }
 
     run.trace.rotationId = rotation.id;
-    const wantedAs = labels.pending === rotation.id && labels.rotationEnabled !== false ? rotation.id : undefined;
+    const isAwaited = labels.pending === rotation.id || rotation.id === FIRST_TOKEN;
+    const wantedAs = isAwaited && labels.rotationEnabled !== false ? rotation.id : undefined;
     const trusted = wantedAs ? { labels, current: await currentByLabels(run, labels, current) } : snapshot;
     const resumed = await resume(run, trusted, { wantedAs, byOperator });
     if (resumed.phase === 'idle') return 'Closed a rotation that had been left open.';
@@ -47,10 +49,24 @@ export function mend(run: Run, firstSnapshot?: Snapshot, byOperator = false): Pr
   });
 }
 
-async function finish(run: Run, rotation: Issued, { current }: Snapshot, byOperator: boolean): Promise<string> {
-  await saveAnywhere(run, rotation, current);
-  await promote(run, rotation, byOperator);
-  return `Finished the rotation. The secret now holds token ${showValue(run.journal.state.active ?? rotation.newToken)}.`;
+async function finish(run: Run, rotation: Issued, snapshot: Snapshot, byOperator: boolean): Promise<string> {
+  await testAndPromote(run, rotation, snapshot, byOperator);
+  const done = rotation.id === FIRST_TOKEN ? 'Created the declared token.' : 'Finished the rotation.';
+  return `${done} The secret now holds token ${showValue(run.journal.state.active ?? rotation.newToken)}.`;
+}
+
+async function createFirstToken(run: Run, snapshot: Snapshot, byOperator: boolean): Promise<string | undefined> {
+  if (!snapshot.labels.rotationEnabled || (await awaitedBy(run, snapshot)) !== 'creation') return undefined;
+  run.trace.rotationId = FIRST_TOKEN;
+  try {
+    return await finish(run, await start(run, FIRST_TOKEN, snapshot, byOperator), snapshot, byOperator);
+  } catch (error) {
+    // Secrets Manager knows nothing of this attempt, so only these records let the health show that it is stuck.
+    if (error instanceof Overtaken) throw error;
+    rememberFailure(run, FIRST_TOKEN, troubleOf(error));
+    if (run.journal.state.rotation.phase === 'idle') await recordWaiting(run, FIRST_TOKEN);
+    throw error;
+  }
 }
 
 /** A form that was opened before a rotation, or a tool that keeps its own copy, saves a value that the rotator killed. */

@@ -14,7 +14,8 @@ import { strayFromValue } from '../state/strays';
 import { replaceStrays } from '../state/transitions';
 import { readWithRetries } from '../store/labels';
 import { blockingVersion } from '../store/secret';
-import { type Health, type HealthReading, openJournal, readHealth } from './health';
+import { type HealthReading, openJournal, readHealth } from './health';
+import type { Health } from './health-fields';
 import { mend } from './mend';
 import { tidy } from './tidy';
 

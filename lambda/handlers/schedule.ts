@@ -1,5 +1,6 @@
 import { DAY, HOUR, MINUTE } from '../clock';
 import type { ListedToken } from '../enkryptify/replies';
+import { FIRST_TOKEN } from '../evidence/from-scratch';
 import { START_GRACE_MS, startedAt } from '../evidence/started-at';
 import { longestWaitMs } from '../lifetime';
 import type { View } from '../run';
@@ -30,15 +31,26 @@ export async function tokenChangedAt(
   return (await firstSavedAt(secret, snapshot, current, listed?.createdAt)) ?? rotatedAt;
 }
 
-export function rotationStatus(view: View, snapshot: Snapshot, changedAt: number | undefined): RotationStatus {
+/** The id of the rotation that has begun and not ended, or of a first token that could not be created so far. */
+export function unfinishedRotation(
+  { journal }: View,
+  { labels }: Snapshot,
+  awaitsCreation: boolean,
+): string | undefined {
+  const { rotation, waiting } = journal.state;
+  if (rotation.phase !== 'idle') return rotation.id;
+  return awaitsCreation && waiting?.rotationId === FIRST_TOKEN ? FIRST_TOKEN : blockingVersion(labels);
+}
+
+/** `pending` is what `unfinishedRotation` gave. */
+export function rotationStatus(view: View, snapshot: Snapshot, pending?: string, changedAt?: number): RotationStatus {
   const { labels, current } = snapshot;
   const { rotation, backOff, rotatedAt } = view.journal.state;
   const now = view.clock.now();
   const lastChange = labels.changedAt ?? 0;
   if (view.journal.leasedForMs > 0) return 'running';
   if (!labels.rotationEnabled) return 'off';
-  if (rotation.phase !== 'idle') return 'stuck';
-  const pending = blockingVersion(labels);
+  if (rotation.phase !== 'idle' || pending === FIRST_TOKEN) return 'stuck';
   if (pending) {
     const failed = view.memory.failure?.rotationId === pending || (backOff !== undefined && backOff.at >= lastChange);
     return now - (startedAt(view, snapshot, pending) ?? now) < START_GRACE_MS && !failed ? 'running' : 'stuck';

@@ -5,7 +5,8 @@ import type { Run } from '../run';
 import { isSameStray, withoutValue } from '../state/strays';
 import { replaceStrays } from '../state/transitions';
 import type { Stray } from '../store/journal-state';
-import type { Health, HealthReading } from './health';
+import type { HealthReading } from './health';
+import type { Health } from './health-fields';
 
 /**
  * Revokes the strays that are the rotator's own, and drops from the journal those that are proven dead. It writes only

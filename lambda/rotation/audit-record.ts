@@ -1,6 +1,7 @@
 import { isoTime } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { prefixOf } from '../enkryptify/tokens';
+import { isReissue } from '../evidence/from-scratch';
 import type { Log } from '../run';
 import type { Ending } from '../state/ending';
 import { killedByCall } from '../state/rotation';
@@ -13,20 +14,22 @@ export function logAuditRecord(
   log: Log,
   rotation: Rotation,
   { outcome }: Ending,
-  inUse: Token,
+  inUse: Token | undefined,
   strays: Reviewed,
 ): void {
   if (outcome === 'refused' || outcome === 'dropped') return; // nothing was changed, and the rotation may be tried again
   const killed = killedByCall(rotation);
   log('info', 'Rotation ended.', {
     rotationId: rotation.id,
-    tokenId: inUse.id,
-    prefix: prefixOf(inUse),
+    tokenId: inUse?.id,
+    prefix: inUse && prefixOf(inUse),
     audit: {
       outcome,
       route: rotation.call?.route,
-      old: summary(rotation.oldToken),
-      new: outcome === 'revoked' ? undefined : summary(inUse),
+      reason: rotation.fromScratch ? (isReissue(rotation.id) ? 'reissue' : 'first token') : undefined,
+      rights: rotation.attributes,
+      old: rotation.oldToken && summary(rotation.oldToken),
+      new: outcome === 'revoked' || !inUse ? undefined : summary(inUse),
       killed: killed && summary(killed),
       standby: rotation.standby && summary(rotation.standby),
       revoked: strays.revoked.map(summary),

@@ -120,9 +120,13 @@ export async function stopOrWait(
   }
   await end(run, rotation, { outcome: 'revoked', strays: decision.strays });
   const problem = 'was revoked by someone else during the rotation, and is not brought back.';
-  return decision.currentIsDead
-    ? new RotationError('token-dead', `Token ${showValue(rotation.oldToken)} ${problem}`, RESTORE_A_TOKEN)
-    : new RotationError('enkryptify', `The twin, the token that was not in use, ${problem}`, RECOVER_THEN_ROTATE);
+  if (decision.currentIsDead && rotation.oldToken) {
+    return new RotationError('token-dead', `Token ${showValue(rotation.oldToken)} ${problem}`, RESTORE_A_TOKEN);
+  }
+  const which = rotation.invalidatedByCall
+    ? 'The twin, the token that was not in use,'
+    : 'The token that was being made';
+  return new RotationError('enkryptify', `${which} ${problem}`, RECOVER_THEN_ROTATE);
 }
 
 export function requireTime({ clock }: Pick<View, 'clock'>): void {
@@ -139,7 +143,7 @@ async function call(
   const { call, attributes, oldToken, standby, jwt } = rotation;
   // The standby token and the JWT still work after someone has revoked the token on purpose. So they act only once
   // our own call is known to have killed it.
-  const credentials = rotation.recoveringLostToken ? [standby?.token, jwt, oldToken.token] : [oldToken.token];
+  const credentials = rotation.recoveringLostToken ? [standby?.token, jwt, oldToken?.token] : [oldToken?.token];
   const send = (bearer: string): Promise<Token> => {
     if (call.route === 'rotate') return run.enkryptify.rotate(bearer, call.id, beforeSend);
     if (attributes) return run.enkryptify.create(bearer, attributes, call.expiresIn, beforeSend);
@@ -169,7 +173,8 @@ async function giveUpAttempt(run: Run, rotation: Calling, error: unknown): Promi
 }
 
 function explain({ config }: View, rotation: Calling, error: ApiError): RotationError {
-  if (rotation.callsInDoubt === 0 && error.status === 401) return tokenDead(rotation.oldToken, error.problem);
+  if (rotation.callsInDoubt === 0 && error.status === 401 && rotation.oldToken)
+    return tokenDead(rotation.oldToken, error.problem);
   const lostForGood = rotation.callsInDoubt > 0 && !config.managerArn && !currentSurvivesCall(rotation);
   if (lostForGood && error.failure === 'refused') return noCredentialLeft(rotation);
   if (error.failure !== 'refused') return error;

@@ -18,7 +18,7 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
   const fresh = straysAfter(state, rotation, ending);
   const ours = fresh.filter(({ oursToRevoke }) => oursToRevoke);
   const others = fresh.filter(({ oursToRevoke }) => !oursToRevoke);
-  const live = await stillLive(run, others, {}, [inUse.token, ...credentialsOf(rotation)]);
+  const live = await stillLive(run, others, {}, [inUse?.token, ...credentialsOf(rotation)]);
   const all = applyFates(mergeStrays(state.strays, live, ours), {
     now: run.clock.now(),
     current: inUse,
@@ -28,12 +28,12 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
   const promoted = ending.outcome === 'rotated' || ending.outcome === 'promoted';
   let strays: Reviewed;
   if (promoted || run.journal.holdsLease) {
-    strays = await revokeOurs(run, all, [inUse.token]);
+    strays = await revokeOurs(run, all, [inUse?.token]);
     await endRotation(run, rotation, ending, strays);
   } else {
     // The decision is journalled first. That fails if it was made on a stale read, and then nothing has been revoked.
     await endRotation(run, rotation, ending, { left: all, revoked: [] });
-    strays = await revokeOurs(run, all, [inUse.token]);
+    strays = await revokeOurs(run, all, [inUse?.token]);
     if (strays.left.length < all.length) await replaceStrays(run, strays.left);
   }
   run.memory.unsaved = undefined;

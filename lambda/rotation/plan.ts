@@ -12,20 +12,9 @@ import { attributesOf, sameAttributes } from '../rights';
 import { traceToken, type View } from '../run';
 import { baseOf, inUseByJournal } from '../state/rotation';
 import { applyFates, leftoverStandbys, mergeStrays, unneededOwnToken } from '../state/strays';
-import type { Calling, State } from '../store/journal-state';
+import type { Call, Calling, State } from '../store/journal-state';
 import type { FilledVersion, Snapshot } from '../store/secret';
 import { isReusable } from './standby';
-
-/** `declareCall` fills in the times. */
-const NOT_CALLED_YET = {
-  phase: 'calling',
-  firstCalledAt: 0,
-  lastCalledAt: 0,
-  callDeadline: 0,
-  leaseUntil: 0,
-  callsInDoubt: 0,
-  recoveringLostToken: false,
-} as const;
 
 type Choice = Pick<Calling, 'call' | 'owner' | 'invalidatedByCall' | 'nextTwin' | 'revokeAfterPromotion'>;
 
@@ -36,12 +25,14 @@ export interface Plan {
   /** What the list taught, to be journalled with the intent. */
   readonly updates: Partial<State>;
   readonly before: BeforeCall;
+  /** The token whose rights the calls have: the manager's, or else the secret's own. */
+  readonly caller?: ListedToken;
   readonly warnings: readonly string[];
 }
 
 /** Decides which call a rotation makes, and what becomes of each token. */
 export async function plan(view: View, id: string, snapshot: Snapshot, current: FilledVersion): Promise<Plan> {
-  const { config, journal, clock, workspace } = view;
+  const { config, journal, clock } = view;
   const { state } = journal;
   const stored = withJournalDetails(state, current.value);
   const before = await readBeforeCall(view, stored);
@@ -67,20 +58,16 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
   const found = mergeStrays(await findStrays(view, snapshot, oldToken, list), standbys);
   const strays = applyFates(found, { now, current: oldToken, alsoInUse: [twin, standby] });
 
-  const managerToken = workspace.manager?.token;
-  const caller = managerToken && list ? findListed(list, { token: managerToken }, now) : listed;
+  const caller = (list && callerIn(view, list)) ?? (view.workspace.manager ? undefined : listed);
+  const attributes = listed && (config.declared ?? attributesOf(listed));
   const common: Omit<Calling, keyof Choice> = {
-    ...NOT_CALLED_YET,
-    id,
-    versionId: id,
-    base: baseOf(current),
+    ...notCalledYet(view, id, snapshot),
     oldToken,
     standby,
     jwt: before.jwt,
-    attributes: listed && attributesOf(listed),
+    attributes,
     caller: caller?.createdById,
-    tokensBeforeCall: list && listed && tokensBeforeCall(list, listed, now),
-    notes: state.rotation.phase === 'calling' ? ['an earlier attempt had no effect'] : [],
+    tokensBeforeCall: list && attributes && tokensBeforeCall(list, attributes, now),
   };
   const activeSavedByHand = state.active?.token !== oldToken.token || state.activeSavedByHand;
   const unansweredCalls = list ? stillUnsettled(state, now) : state.unansweredCalls;
@@ -91,14 +78,46 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
       active: oldToken,
       twin,
       activeSavedByHand,
-      identity: common.attributes,
+      identity: state.identity ?? (listed && attributesOf(listed)),
       lifetimeMs,
       strays,
       unansweredCalls,
     },
-    before: before,
+    before,
+    caller,
     warnings,
   };
+}
+
+/** What every rotation starts with. `declareCall` fills in the times. */
+export function notCalledYet({ journal }: View, id: string, { current }: Snapshot): Omit<Calling, keyof Choice> {
+  const times = { firstCalledAt: 0, lastCalledAt: 0, callDeadline: 0, leaseUntil: 0 };
+  const notes = journal.state.rotation.phase === 'calling' ? ['an earlier attempt had no effect'] : [];
+  return {
+    phase: 'calling',
+    id,
+    versionId: id,
+    base: baseOf(current),
+    ...times,
+    callsInDoubt: 0,
+    recoveringLostToken: false,
+    notes,
+  };
+}
+
+/** The manager's entry in the list, if there is a manager. */
+export function callerIn({ workspace, clock }: View, list: readonly ListedToken[]): ListedToken | undefined {
+  const token = workspace.manager?.token;
+  return token ? findListed(list, { token }, clock.now()) : undefined;
+}
+
+/** A create call whose token lasts as long as the first one was made to, and as the schedule needs. */
+export function createCall(config: Config, lifetimeMs: number): { call: Call; warnings: string[] } {
+  const neededMs = neededLifeMs(config);
+  const expiresIn = pickLifetime(lifetimeMs, neededMs);
+  const warnings =
+    LIFETIME_MS[expiresIn] < neededMs ? ['No Enkryptify lifetime covers this schedule. Shorten it.'] : [];
+  return { call: { route: 'create', expiresIn }, warnings };
 }
 
 type Choices = { readonly first: Choice; readonly fallback?: Choice; readonly warnings: readonly string[] };
@@ -118,18 +137,16 @@ function choose(
 ): Choices {
   const alternating = config.strategy === 'alternating';
   const listedTwin = twin && findLive(list, twin, now);
-  const twinFits = paired && listedTwin && listedTwin.id !== listed.id && sameAttributes(listedTwin, listed);
-  const target: ListedToken | undefined = alternating ? (twinFits ? listedTwin : undefined) : listed;
+  const toRotate = alternating ? paired && listedTwin?.id !== listed.id && listedTwin : listed;
+  // Rotation keeps a token's name and rights, so one that is to have others is replaced as an expiring one is.
+  const target = toRotate && sameAttributes(toRotate, config.declared ?? listed) ? toRotate : undefined;
   // A twin that this list does not show may be another owner's, and alive. It is revoked with its own value.
   const twins = twin ? [withListing(twin, listedTwin)] : [];
   const nextTwin = alternating ? oldToken : undefined;
 
-  const neededMs = neededLifeMs(config);
-  const expiresIn = pickLifetime(lifetimeMs, neededMs);
-  const warnings =
-    LIFETIME_MS[expiresIn] < neededMs ? ['No Enkryptify lifetime covers this schedule. Shorten it.'] : [];
+  const { call, warnings } = createCall(config, lifetimeMs);
   const create: Choice = {
-    call: { route: 'create', expiresIn },
+    call,
     nextTwin,
     revokeAfterPromotion: alternating ? twins : [oldToken, ...twins],
   };
@@ -148,7 +165,7 @@ function choose(
     expiresAt - now > longestWaitMs(config.intervalHours) + DAY / 2;
   if (lasts(listed) && !lasts(target)) return { first: create, warnings };
   if (config.renew && leftMs < renewBelowMs(config)) return { first: create, fallback: rotate, warnings };
-  if (leftMs >= neededMs) return { first: rotate, warnings };
+  if (leftMs >= neededLifeMs(config)) return { first: rotate, warnings };
   const expiry = `The token expires at ${isoTime(target.expiresAt)} and renewal is off. Import a new one before then.`;
   return { first: rotate, warnings: [...warnings, expiry] };
 }

@@ -2,28 +2,23 @@ import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
 import { isInDoubt, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { TransientError } from '../errors';
-import { requireToken } from '../evidence/current-token';
 import { retry } from '../retry';
 import type { Run, View } from '../run';
-import { tokenIn, withToken } from '../secret-value';
+import { tokenIn } from '../secret-value';
 import { wasKilledLately } from '../state/killed-values';
-import { baseOf, credentialsOf, isOwnVersion, ownVersionId, savedSince, withNote } from '../state/rotation';
+import { baseOf, credentialsOf, isOwnVersion, NO_VERSION, ownVersionId, savedSince, withNote } from '../state/rotation';
 import { recordIssuedIfPossible } from '../state/transitions';
 import { isStoreError } from '../store/errors';
-import { shapeFor } from '../store/history';
 import { Overtaken } from '../store/journal';
 import type { Issued, Rotation } from '../store/journal-state';
 import type { Version } from '../store/secret';
 import { end } from './end';
-import { withId } from './save';
+import { nextValue, withId } from './next-value';
 
 /** An older AWSCURRENT that is still there after this many reads is a rollback, not a stale read. */
 const STALE_READS = 4;
 
-/**
- * Makes the new token AWSCURRENT, keeping whatever else was saved meanwhile, and ends the rotation. A value that holds
- * no token may be somebody's unfinished edit, so only an operator's `recover` writes over one.
- */
+/** Makes the new token AWSCURRENT, keeping whatever else was saved meanwhile, and ends the rotation. */
 export async function promote(run: Run, issued: Issued, byOperator = false): Promise<void> {
   let rotation = issued;
   const useNewVersion = async (current: Version, why: string): Promise<void> => {
@@ -37,14 +32,14 @@ export async function promote(run: Run, issued: Issued, byOperator = false): Pro
   const moved = await retry(run.clock, { tries: lostRace }, async (attempt) => {
     const read = await run.secret.labelled('AWSCURRENT');
     if (await endIfOver(run, rotation, read)) return false;
-    const shape = await shapeOf(run, read, rotation, byOperator);
+    const text = await nextValue(run, rotation, read, byOperator);
     const current = read ?? rotation.base;
     if (savedSince(current, rotation) || (current.id !== rotation.base.id && attempt > STALE_READS)) {
       await useNewVersion(current, 'the secret was saved midway, and its other fields are kept');
     }
-    if (!(await stage(run, rotation, current, shape))) {
+    if (!(await stage(run, rotation, current, text))) {
       await useNewVersion(current, "the rotation's own version could not take the token");
-      if (!(await stage(run, rotation, current, shape)))
+      if (!(await stage(run, rotation, current, text)))
         throw new Overtaken('No version of the secret would take the new token.');
     }
     await moveCurrent(run, rotation.base.id, rotation.versionId);
@@ -60,7 +55,7 @@ export async function moveCurrent(
   to: string,
 ): Promise<void> {
   try {
-    await secret.move('AWSCURRENT', from, to);
+    await secret.move('AWSCURRENT', from === NO_VERSION ? undefined : from, to);
   } catch (error) {
     // The old token may be dead already. The permission to write was proven beforehand, and a Put moves labels too.
     const [version, current] = isStoreError(error, 'denied')
@@ -109,29 +104,14 @@ async function endPromoted(run: Run, rotation: Issued): Promise<void> {
   await end(run, { ...rotation, newToken }, { outcome: rotation.call ? 'rotated' : 'promoted' });
 }
 
-/** The text whose shape and other fields the new version takes. */
-async function shapeOf(
-  view: View,
-  current: Version | undefined,
-  rotation: Issued,
-  byOperator: boolean,
-): Promise<string> {
-  const { call, newToken, oldToken } = rotation;
-  if (call && current?.text && tokenIn(current.text)?.token === oldToken.token) return current.text;
-  const snapshot = { labels: await view.secret.describe(), current };
-  if (!byOperator) await requireToken(view, snapshot);
-  const rightful = call ? [newToken.token, oldToken.token] : [newToken.token];
-  return (await shapeFor(view.secret, snapshot, rightful)) ?? newToken.token;
-}
-
 /** Makes sure that the rotation's version holds the new token. False if it cannot, since versions are immutable. */
-async function stage(run: Run, rotation: Issued, current: Version, shape: string): Promise<boolean> {
+async function stage(run: Run, rotation: Issued, current: Version, text: string): Promise<boolean> {
   const { versionId, newToken, base } = rotation;
   const existing = await run.secret.version(versionId);
   if (existing) return tokenIn(existing.text)?.token === newToken.token;
   if (current.id !== base.id) return true; // a stale read must not give its shape; the move will fail and be repeated
   try {
-    await run.secret.put(versionId, withToken(shape, await withId(run, newToken)), 'AWSPENDING');
+    await run.secret.put(versionId, text, 'AWSPENDING');
     return true;
   } catch (error) {
     // Secrets Manager may keep a rotation's own version for its own steps. Any other refusal would meet every version.

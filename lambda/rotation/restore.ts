@@ -26,7 +26,7 @@ export async function restore(run: Run, restoring: Restoring, current: Version |
   if (open.phase === 'calling') await endInFavourOf(run, open, token);
   if (open.phase === 'issued') await end(run, open, { outcome: 'superseded', by: token });
 
-  const base = baseOf(current ?? { id: ownVersionId(token.token) });
+  const base = baseOf(current);
   const id = versionId ?? ownVersionId(token.token, base.id);
   const rotation: Issued = {
     phase: 'issued',

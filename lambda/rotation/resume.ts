@@ -1,20 +1,20 @@
 import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
-import { hasCode, RotationError } from '../errors';
+import { hasCode, quote, RotationError } from '../errors';
 import { judgeReserved } from '../evidence/find-live-token';
 import { decideAfterCall } from '../evidence/lost-reply';
 import { verifyNewToken } from '../evidence/new-token';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import { respectBackOff } from '../state/back-off';
-import { credentialsOf, withNote } from '../state/rotation';
+import { credentialsOf, currentSurvivesCall, withNote } from '../state/rotation';
 import { issuedBy, recordIssued } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
 import { callUntilIssued, declareNext, stopOrWait } from './call';
 import { end } from './end';
-import { endIfOver, operatorsToken } from './promote';
+import { endIfOver, operatorsToken, promote } from './promote';
 import { saveAnywhere } from './save';
 import { start } from './start';
 
@@ -62,7 +62,7 @@ async function resumeCalling(
 
   const decision = await decideAfterCall(run, rotation);
   if (decision.to === 'start-over') return startOver(run, rotation, snapshot, { wantedAs, byOperator });
-  const sameToken = tokenIn(snapshot.current?.text)?.token === rotation.oldToken.token;
+  const sameToken = tokenIn(snapshot.current?.text)?.token === rotation.oldToken?.token;
   const mayRepeat = decision.to === 'repeat' && wantedAs !== undefined && sameToken;
   if (decision.to !== 'recover' && !mayRepeat) throw await stopOrWait(run, rotation, decision);
 
@@ -70,7 +70,10 @@ async function resumeCalling(
   respectBackOff(run, { ...rotation, recoveringLostToken }, byOperator);
   // A repeat gets a JWT with its full 15 minutes, if it can.
   const jwt =
-    mayRepeat && rotation.jwt && (await run.enkryptify.exchange(rotation.oldToken.token).catch(() => undefined));
+    mayRepeat &&
+    rotation.jwt &&
+    rotation.oldToken &&
+    (await run.enkryptify.exchange(rotation.oldToken.token).catch(() => undefined));
   return callUntilIssued(run, await declareNext(run, { ...rotation, jwt: jwt || rotation.jwt }, decision));
 }
 
@@ -80,7 +83,7 @@ export async function endInFavourOf(run: Run, rotation: Calling, by: Token): Pro
   if (!decision || decision.to === 'cannot-tell') {
     run.log(
       'warn',
-      `The rotation may have left an unused token. Look in Enkryptify for one named like ${showValue(rotation.oldToken)}.`,
+      `The rotation may have left an unused token. Look in Enkryptify for one named ${quote(rotation.attributes?.name ?? by.name)}.`,
     );
   }
   const lost = decision?.to === 'recover' && decision.lostToken ? [decision.lostToken] : [];
@@ -117,8 +120,22 @@ async function startOver(
 
 /** Asked while an attempt waits, since the standby token must not outlive a token that someone revoked. */
 async function wasRevoked({ workspace }: View, { oldToken, standby }: Calling): Promise<boolean> {
-  if (!standby) return false;
+  if (!standby || !oldToken) return false;
   return (await workspace.tryAndList(oldToken, { comparedWith: [standby.token] })).state === 'dead';
+}
+
+/** Takes a token to AWSCURRENT within one invocation. One that has just arrived is stored, and then tested if it can wait. */
+export async function testAndPromote(
+  run: Run,
+  rotation: Issued,
+  snapshot: Snapshot,
+  byOperator = false,
+): Promise<void> {
+  if (run.memory.unsaved) {
+    await saveAnywhere(run, rotation, snapshot.current);
+    if (currentSurvivesCall(rotation) && (await resumeIssued(run, rotation, snapshot)).phase === 'idle') return;
+  }
+  await promote(run, rotation, byOperator);
 }
 
 async function resumeIssued(run: Run, rotation: Issued, { current }: Snapshot): Promise<Resumed> {
@@ -136,6 +153,7 @@ async function resumeIssued(run: Run, rotation: Issued, { current }: Snapshot): 
       (await run.workspace.tryToken(rotation.newToken.token, { comparedWith })).state === 'dead';
     if (error.code === 'token-lost' && !(await isGone())) throw error;
     await end(run, withNote(run, rotation, error.problem), { outcome: 'rejected' });
+    if (rotation.fromScratch) throw error; // nothing else would say why the secret still has no token
     return IDLE;
   }
 }
@@ -145,6 +163,6 @@ async function findUnjournalledToken(view: View, rotation: Calling): Promise<Tok
   const { memory, secret } = view;
   if (memory.unsaved?.callDeadline === rotation.callDeadline) return memory.unsaved.token;
   const stored = tokenIn((await secret.version(rotation.versionId))?.text);
-  if (!stored || stored.token === rotation.oldToken.token) return undefined;
+  if (!stored || stored.token === rotation.oldToken?.token) return undefined;
   return (await judgeReserved(view, stored, rotation.oldToken)).allowed ? stored : undefined;
 }

@@ -1,14 +1,12 @@
 import { SECOND } from '../clock';
-import type { Token } from '../enkryptify/replies';
-import { findListed, withListing } from '../enkryptify/tokens';
 import { messageOf } from '../errors';
 import type { RetryPolicy } from '../retry';
-import type { Run, View } from '../run';
-import { withToken } from '../secret-value';
+import type { Run } from '../run';
 import { recordIssued } from '../state/transitions';
 import { isStoreError } from '../store/errors';
 import type { Issued } from '../store/journal-state';
-import { filled, type Version } from '../store/secret';
+import type { Version } from '../store/secret';
+import { nextValue } from './next-value';
 
 /** Enough to outlast any invocation. */
 const UNTIL_TIME_RUNS_OUT = 100;
@@ -27,8 +25,9 @@ export async function save(run: Run, rotation: Issued, current: Version | undefi
       return !safe ? UNTIL_TIME_RUNS_OUT : isStoreError(error, 'transient') ? triesOnceSafe : 5;
     },
   });
+  if (mustTestFirst(rotation, current)) return recordIssued(run, rotation, untilStored(3));
   const toPending = async (): Promise<void> => {
-    const text = withToken(filled(current).text, await withId(run, rotation.newToken));
+    const text = await nextValue(run, rotation, current);
     // Consumers are waiting for this write, so it keeps trying for longer than the other.
     await run.secret.put(rotation.versionId, text, 'AWSPENDING', untilStored(20));
   };
@@ -47,20 +46,15 @@ export async function save(run: Run, rotation: Issued, current: Version | undefi
   }
 }
 
+/** A secret's first version becomes AWSCURRENT at once, so until its test the token goes to the journal alone. */
+export function mustTestFirst({ fromScratch }: Issued, current: Version | undefined): boolean {
+  return fromScratch === true && current === undefined;
+}
+
 /** For a caller that promotes the token itself, and so needs only one of the two writes. */
 export async function saveAnywhere(run: Run, rotation: Issued, current: Version | undefined): Promise<void> {
   if (!run.memory.unsaved) return;
   await save(run, rotation, current).catch((error: unknown) => {
     if (run.memory.unsaved) throw error;
   });
-}
-
-/** Looks up the id of a token that came without one. Doing without is better than delaying the token. */
-export async function withId({ workspace, clock }: View, token: Token): Promise<Token> {
-  if (token.id) return token;
-  const list = await workspace
-    .hurried()
-    .list([token.token])
-    .catch(() => undefined);
-  return withListing(token, list && findListed(list, token, clock.now()));
 }

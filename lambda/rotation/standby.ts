@@ -64,7 +64,7 @@ export async function withStandby(
   const { attributes, oldToken, standby } = rotation;
   if (standby) return rotation;
   let refusal: string | undefined;
-  if (attributes && safetyNetOf(config, rotation, before).safetyNet === 'standby') {
+  if (attributes && oldToken && safetyNetOf(config, rotation, before).safetyNet === 'standby') {
     try {
       const name = standbyName(config, labels);
       return { ...rotation, standby: await enkryptify.create(oldToken.token, { ...attributes, name }, '5d') };

@@ -1,14 +1,15 @@
 import { RECOVER_THEN_ROTATE } from '../advice';
 import { RotationError } from '../errors';
-import { requireToken } from '../evidence/current-token';
+import { FIRST_TOKEN } from '../evidence/from-scratch';
 import type { Run, View } from '../run';
+import { tokenIn } from '../secret-value';
 import { respectBackOff } from '../state/back-off';
 import { unneededOwnToken } from '../state/strays';
 import { declareCall, recordWaiting } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued, State } from '../store/journal-state';
 import { describeRotation } from '../store/labels';
-import type { FilledVersion, Snapshot } from '../store/secret';
+import type { Snapshot } from '../store/secret';
 import { callUntilIssued, requireTime } from './call';
 import type { Plan } from './plan';
 import { preflight } from './preflight';
@@ -17,11 +18,10 @@ import { StandbyUnanswered, withStandby } from './standby';
 
 /** Checks all that can be checked, creates the standby token, journals the intent and makes the irreversible call. */
 export async function start(run: Run, id: string, snapshot: Snapshot, byOperator = false): Promise<Issued> {
-  const current = await requireToken(run, snapshot);
-  respectBackOff(run, { id, oldToken: current.value }, byOperator);
+  respectBackOff(run, { id, oldToken: tokenIn(snapshot.current?.text) }, byOperator);
   const prepare = async (): Promise<{ planned: Plan; first: Calling }> => {
-    const planned = await preflight(run, id, snapshot, current);
-    await requireStillWanted(run, id, current);
+    const planned = await preflight(run, id, snapshot);
+    await requireStillWanted(run, id, snapshot);
     return { planned, first: await withStandby(run, planned.rotation, planned.before, snapshot) };
   };
   // If the standby token's own reply is lost, the second plan finds that token in the list, to be revoked.
@@ -40,10 +40,10 @@ export async function start(run: Run, id: string, snapshot: Snapshot, byOperator
   return callUntilIssued(run, await declare(run, first, updates), declareFallback);
 }
 
-async function requireStillWanted(view: View, id: string, current: FilledVersion): Promise<void> {
+async function requireStillWanted(view: View, id: string, { current }: Snapshot): Promise<void> {
   requireTime(view);
-  const labels = await describeRotation(view, id);
-  if (labels.rotationEnabled !== false && labels.current === current.id) return;
+  const labels = await (id === FIRST_TOKEN ? view.secret.describe() : describeRotation(view, id));
+  if (labels.rotationEnabled !== false && labels.current === current?.id) return;
   const problem = labels.rotationEnabled === false ? 'Rotation is switched off' : 'AWSCURRENT has just moved';
   throw new RotationError('rotation-over', `${problem}, so this rotation does not start.`, RECOVER_THEN_ROTATE);
 }
@@ -60,7 +60,7 @@ async function declare(run: Run, rotation: Calling, updates?: Partial<State>): P
     const { standby, oldToken } = rotation;
     const isNew = standby && (earlier.phase === 'idle' || earlier.standby?.token !== standby.token);
     if (isNew && error instanceof Overtaken) {
-      await revokeOurs(run, [unneededOwnToken(standby)], [oldToken.token]);
+      await revokeOurs(run, [unneededOwnToken(standby)], [oldToken?.token]);
     }
     throw error;
   }

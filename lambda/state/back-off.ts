@@ -27,7 +27,7 @@ type Context = Pick<View, 'config' | 'clock' | 'journal'>;
 
 /** A new token, rotation or configuration may be the cure, and a lost token is urgent, so each starts the count again. */
 function keyOf({ config }: Context, { id, oldToken, recoveringLostToken = false }: Attempt): string {
-  return fingerprint(JSON.stringify([config, id, oldToken.token, recoveringLostToken]));
+  return fingerprint(JSON.stringify([config, id, oldToken?.token, recoveringLostToken]));
 }
 
 export function failuresOf(context: Context, attempt: Attempt): number {

@@ -20,8 +20,10 @@ export type Ending =
 export function keptAfter(state: State, rotation: Rotation, ending: Ending): Pick<State, 'active' | 'twin'> {
   const unlessSame = (active: Token, twin?: Token): Token | undefined =>
     twin?.token === active.token ? undefined : twin;
-  if (rotation.phase === 'calling') return { active: state.active, twin: state.twin };
+  const unchanged = { active: state.active, twin: state.twin };
+  if (rotation.phase === 'calling') return unchanged;
   if (ending.outcome === 'rejected') {
+    if (rotation.fromScratch || !rotation.oldToken) return unchanged;
     return {
       active: rotation.oldToken,
       twin: rotation.invalidatedByCall ? undefined : unlessSame(rotation.oldToken, state.twin),

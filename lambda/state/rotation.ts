@@ -18,7 +18,7 @@ export function inUseByJournal({ active, twin }: State, value: string): Token | 
 
 /** Whether the token in AWSCURRENT outlives the call, so that a failure costs consumers nothing. */
 export function currentSurvivesCall({ invalidatedByCall, oldToken }: Rotation): boolean {
-  return invalidatedByCall?.token !== oldToken.token;
+  return !invalidatedByCall || invalidatedByCall.token !== oldToken?.token;
 }
 
 /** The token that the rotation's call is known to have killed, if there is one. */
@@ -29,7 +29,7 @@ export function killedByCall(rotation: Rotation): Token | undefined {
 /** All that the rotation holds to read Enkryptify with, the longest-lived first. */
 export function credentialsOf(rotation: Rotation): Credentials {
   const ofPhase = rotation.phase === 'issued' ? rotation.newToken.token : rotation.jwt;
-  return [rotation.standby?.token, ofPhase, rotation.oldToken.token, rotation.invalidatedByCall?.token];
+  return [rotation.standby?.token, ofPhase, rotation.oldToken?.token, rotation.invalidatedByCall?.token];
 }
 
 /** What would recover a lost reply, in words, if anything would. */
@@ -53,7 +53,10 @@ export function isOwnVersion(versionId: string): boolean {
   return versionId.startsWith('rotator-');
 }
 
-export function baseOf({ id, createdAt }: Version): Rotation['base'] {
+/** Stands for the current version of a secret that has none. */
+export const NO_VERSION = 'none';
+
+export function baseOf({ id, createdAt }: Version = { id: NO_VERSION }): Rotation['base'] {
   return { id, createdAt };
 }
 

@@ -11,6 +11,7 @@
  * - Any other token: never directly. Once it is not needed it becomes a stray, and keeps its value. At the end of a
  *   rotation, that is the standby token and every token but the active one and its twin (`straysAfter` in strays.ts). At the start
  *   (`declareCall`), it is an active token that someone replaced by hand, or a standby token too old to use again.
+ *   On `retire` it is the twin (`recordRetirement`).
  * - A stray, at any of those points or in `replaceStrays`: when Enkryptify has confirmed its revocation, or when
  *   strays.ts says to forget it.
  *
@@ -19,6 +20,7 @@
 
 import { RUN_RECOVER } from '../advice';
 import type { Token } from '../enkryptify/replies';
+import { fingerprint } from '../enkryptify/tokens';
 import { type Trouble, troubleOf } from '../errors';
 import type { RetryPolicy } from '../retry';
 import type { Run } from '../run';
@@ -28,7 +30,7 @@ import { backOffOf, failuresOf, requireRoom } from './back-off';
 import { type Ending, keptAfter } from './ending';
 import { withKilled } from './killed-values';
 import { killedByCall } from './rotation';
-import { mergeStrays } from './strays';
+import { isSameStray, mergeStrays } from './strays';
 
 type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory'>;
 
@@ -55,7 +57,13 @@ export async function declareCall(run: Writer, next: Calling, updates: Partial<S
   const rotation = { ...next, ...times, leaseUntil, callsInDoubt: next.callsInDoubt + 1 };
   const failures = Math.max(1, failuresOf(run, next) + Number(!run.journal.holdsLease));
   const backOff = backOffOf(run, next, failures, NO_RESULT);
-  await run.journal.append('intent', { ...updates, rotation, backOff, waiting: waitingFor(run, next.id) });
+  await run.journal.append('intent', {
+    ...updates,
+    rotation,
+    backOff,
+    waiting: waitingFor(run, next.id),
+    retired: undefined,
+  });
   return rotation;
 }
 
@@ -140,6 +148,23 @@ export async function replaceStrays(
   unansweredCalls = journal.state.unansweredCalls,
 ): Promise<void> {
   await journal.append('reset', { strays: mergeStrays(strays), unansweredCalls });
+}
+
+/** idle → idle. The secret has no twin from here on: the caller has put it among `strays`. It writes only a change. */
+export async function recordRetirement(
+  { journal }: Pick<Run, 'journal'>,
+  strays: readonly Stray[],
+  current: Token | undefined,
+  currentRevoked = false,
+): Promise<void> {
+  const { state } = journal;
+  const retired = currentRevoked && current ? { revoked: fingerprint(current.token) } : (state.retired ?? {});
+  const isSame =
+    strays.length === state.strays.length && strays.every((a) => state.strays.some((b) => isSameStray(a, b)));
+  if (retired === state.retired && !state.twin && isSame) return;
+  // After a rollback, the token in use is the one that the journal has as the twin.
+  const active = state.twin && state.twin.token === current?.token ? state.twin : state.active;
+  await journal.append('reset', { retired, active, twin: undefined, strays: mergeStrays(strays) });
 }
 
 function recordOf(calling: Calling): CallRecord {

@@ -4,7 +4,12 @@ import { prefixOf } from '../enkryptify/tokens';
 import type { Calling, CallRecord, Issued, Rotation, State } from './journal-state';
 
 /** Raised with any change that an older function would misread. It ignores a new field, and so does without it. */
-export const JOURNAL_FORMAT = 1;
+export const JOURNAL_FORMAT = 2;
+
+/** The lowest format that can hold a state, so that an older function reads all that it can. */
+export function formatOf({ work }: StoredState): number {
+  return work?.fromScratch ? 2 : 1;
+}
 
 /** `type` and `at` are for people who read the journal. */
 export interface Entry {
@@ -21,9 +26,9 @@ type AddedLater = 'unansweredCalls' | 'recentEntries';
 type StoredState = Omit<State, 'rotation' | AddedLater> & Partial<Pick<State, AddedLater>> & { work?: StoredRotation };
 
 /** A rotation under the names that format 1 stores. The fields after `ended` are missing from the oldest entries. */
-interface StoredRotation extends Pick<Issued, 'versionId' | 'base' | 'call' | 'leaseUntil'> {
+interface StoredRotation extends Pick<Issued, 'versionId' | 'base' | 'call' | 'leaseUntil' | 'fromScratch'> {
   readonly rotationId: string;
-  readonly from: Token;
+  readonly from?: Token;
   readonly kills?: Token;
   readonly keep?: Token;
   readonly retire: readonly Token[];
@@ -52,9 +57,9 @@ export function encode({ rotation, ...state }: State): StoredState {
 }
 
 function encodeRotation(rotation: Rotation): StoredRotation {
-  const { versionId, base, call, leaseUntil, standby, lostToken } = rotation;
+  const { versionId, base, call, leaseUntil, standby, lostToken, fromScratch } = rotation;
   const common = {
-    ...{ versionId, base, call, leaseUntil, standby, lostToken },
+    ...{ versionId, base, call, leaseUntil, standby, lostToken, fromScratch },
     rotationId: rotation.id,
     from: rotation.oldToken,
     kills: rotation.invalidatedByCall,
@@ -100,9 +105,9 @@ function lostTokenOf({ mending, call }: StoredRotation): Calling['lostToken'] {
 }
 
 function decodeRotation(work: StoredRotation): Rotation {
-  const { versionId, base, call, leaseUntil, standby, lostToken, calledAt = 0 } = work;
+  const { versionId, base, call, leaseUntil, standby, lostToken, fromScratch, calledAt = 0 } = work;
   const common = {
-    ...{ versionId, base, leaseUntil, standby, lostToken },
+    ...{ versionId, base, leaseUntil, standby, lostToken, fromScratch },
     id: work.rotationId,
     oldToken: work.from,
     invalidatedByCall: work.kills,
@@ -123,7 +128,7 @@ function decodeRotation(work: StoredRotation): Rotation {
   };
   if (work.issued || !record) {
     const unansweredCall = work.unansweredCall ?? (work.known && record);
-    return { ...common, phase: 'issued', newToken: work.issued ?? work.from, call, unansweredCall };
+    return { ...common, phase: 'issued', newToken: (work.issued ?? work.from) as Token, call, unansweredCall };
   }
   return {
     ...common,

@@ -52,7 +52,10 @@ interface RotationBase {
   readonly versionId: string;
   /** The AWSCURRENT version that is to be replaced, and the token in it. */
   readonly base: { readonly id: string; readonly createdAt?: number };
-  readonly oldToken: Token;
+  /** Missing only from a rotation `fromScratch`. */
+  readonly oldToken?: Token;
+  /** Set for a first token and a reissue. They need no live old token, and take nothing from it. */
+  readonly fromScratch?: boolean;
   /** The token that the rotate call kills: the old one under `single`, and its idle twin under `alternating`. */
   readonly invalidatedByCall?: Token;
   readonly nextTwin?: Token;
@@ -110,7 +113,7 @@ export interface State {
   readonly twin?: Token;
   /** Set when `active` did not come from a rotation, so that `rotatedAt` does not give its age. */
   readonly activeSavedByHand?: boolean;
-  /** The name and rights of the last token that a rotation started from or made. */
+  /** The name and rights of the last token that a rotation made, or else of the first that one started from. */
   readonly identity?: Attributes;
   /** How long the token that was first stored was made to last. A renewed token gets at least as long. */
   readonly lifetimeMs?: number;
@@ -124,6 +127,8 @@ export interface State {
   /** Calls of ended rotations that got no answer. A token that one of them made may still turn up in the list. */
   readonly unansweredCalls: readonly CallRecord[];
   readonly backOff?: BackOff;
+  /** Set by `retire`, until the next rotation. `revoked` is the fingerprint of the token in use, if that went too. */
+  readonly retired?: { readonly revoked?: string };
   /** When the rotator first met the latest rotation, and first failed to get a standby token for it. */
   readonly waiting?: { readonly rotationId: string; readonly since: number; readonly forStandbySince?: number };
   /** When each entry of the last 24 hours was written, in minutes since 1970. */

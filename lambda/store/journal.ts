@@ -3,7 +3,7 @@ import { type Clock, DAY, MINUTE } from '../clock';
 import { RotationError, TransientError } from '../errors';
 import type { RetryPolicy } from '../retry';
 import { isStoreError } from './errors';
-import { decode, type Entry, encode, JOURNAL_FORMAT } from './journal-format';
+import { decode, type Entry, encode, formatOf, JOURNAL_FORMAT } from './journal-format';
 import type { State } from './journal-state';
 import type { Secret, Version } from './secret';
 
@@ -70,7 +70,7 @@ export class Journal {
     const at = new Date(this.clock.now()).toISOString();
     const recentEntries = [...entriesOfLastDay(this.state, this.clock.now()), Math.ceil(this.clock.now() / MINUTE)];
     const state = encode({ ...this.state, ...changes, recentEntries });
-    const entry: Entry = { format: JOURNAL_FORMAT, n: this.next, type, at, writer: this.writer, state };
+    const entry: Entry = { format: formatOf(state), n: this.next, type, at, writer: this.writer, state };
     try {
       await this.secret.put(versionId(entry.n), JSON.stringify(entry), 'AWSCURRENT', policy);
     } catch (error) {
@@ -141,7 +141,8 @@ function parseEntry(version: Version): Entry | undefined {
     const problem = `The journal has format ${entry.format}, and this function reads up to ${JOURNAL_FORMAT}.`;
     throw new RotationError('journal', problem, advise('deploy', 'Deploy the newer release that wrote it.'));
   }
-  if (entry?.format === JOURNAL_FORMAT && entry.state && version.id === versionId(entry.n ?? 0)) return entry as Entry;
+  if (typeof entry?.format === 'number' && entry.format >= 1 && entry.state && version.id === versionId(entry.n ?? 0))
+    return entry as Entry;
   throw new RotationError(
     'journal',
     `Version ${version.id} of the journal secret is not a journal entry.`,

@@ -154,8 +154,8 @@ export class Secret {
     await this.send('PutSecretValue', { ...input, RotationToken }, policy);
   }
 
-  /** Moves a label, or with no `to` removes it. A compare-and-swap: it is a conflict unless `from` holds the label. */
-  async move(label: Label, from: string, to?: string): Promise<void> {
+  /** Moves a label, or with no `to` removes it. A compare-and-swap: it is a conflict unless `from` holds the label, or with no `from`, unless no other version does. */
+  async move(label: Label, from: string | undefined, to?: string): Promise<void> {
     const input = { SecretId: this.id, VersionStage: label, RemoveFromVersionId: from, MoveToVersionId: to };
     await this.send('UpdateSecretVersionStage', input);
   }

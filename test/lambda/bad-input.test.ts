@@ -85,7 +85,7 @@ test("a secret's name, partial ARN and complete ARN are one secret", () => {
 });
 
 test.each([
-  ['{"format":2,"n":1}', /format 2.*newer release/],
+  ['{"format":3,"n":1}', /format 3.*newer release/],
   ['ek_live_SomeOtherSecretsValue12345', /not a journal entry/],
 ])('the journal %s stops the rotation', async (SecretString, message) => {
   const scene = setUp();

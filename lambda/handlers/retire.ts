@@ -1,0 +1,166 @@
+import { type Advice, advise } from '../advice';
+import { SECOND } from '../clock';
+import type { Token } from '../enkryptify/replies';
+import { fingerprint, isStandbyName, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
+import type { Liveness } from '../enkryptify/workspace';
+import { RotationError, TransientError, type Trouble, troubleOf } from '../errors';
+import { withJournalDetails } from '../evidence/current-token';
+import { findStrays, stillLive } from '../evidence/find-strays';
+import { mayRotate, twinOf } from '../evidence/ownership';
+import { lookUntil } from '../retry';
+import { revokeOurs } from '../rotation/revoke';
+import type { Run, View } from '../run';
+import { tokenIn } from '../secret-value';
+import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
+import { recordRetirement } from '../state/transitions';
+import { withJournal } from '../state/with-journal';
+import { Overtaken } from '../store/journal';
+import type { Stray } from '../store/journal-state';
+import type { Description } from '../store/secret';
+import { mend } from './mend';
+
+/** A token as the answer names it, with no value. */
+interface Named {
+  readonly id?: string;
+  readonly prefix: string;
+  readonly name?: string;
+}
+
+/** The advice is there unless it is `done`. */
+export interface Retirement extends Partial<Advice> {
+  /** Whether all that was to be revoked is known to be dead. */
+  readonly done: boolean;
+  readonly actions: readonly string[];
+  readonly revoked: readonly Named[];
+  readonly mayBeLive: readonly (Named & { readonly role: 'in use' | 'twin' | 'standby' | 'stray' })[];
+  readonly problems: readonly string[];
+}
+
+/** What is left of the tokens, and what stood in the way. */
+interface Outcome {
+  readonly revoked: readonly Stray[];
+  readonly left: readonly Stray[];
+  /** The secret's token, unless it is known to be dead. */
+  readonly inUse?: Token;
+  readonly trouble?: Trouble & Advice;
+}
+
+/**
+ * Revokes the twin, the standby token and the rotator's own strays, and with `revokeInUse` the secret's token too. It
+ * needs rotation to be off, which takes the right to call CancelRotateSecret. The right to invoke is not enough.
+ */
+export async function retire(run: Run, revokeInUse: boolean): Promise<Retirement> {
+  await Promise.all([requireRotationOff(run), run.journal.load()]);
+  await run.journal.catchUp();
+  const actions: string[] = [];
+  const { twin, rotation: open } = run.journal.state;
+  const standby = open.phase === 'idle' ? undefined : open.standby;
+  let outcome: Outcome;
+  try {
+    // An open rotation may have lost a token that only its standby token can recover, so that comes first.
+    const closed = open.phase === 'idle' ? undefined : await mend(run, undefined, true);
+    if (closed) actions.push(closed);
+    outcome = await withJournal(run, () => revokeAll(run, revokeInUse));
+  } catch (error) {
+    if (!(error instanceof RotationError)) throw error;
+    outcome = { ...(await leftByJournal(run)), trouble: troubleOf(error) };
+  }
+
+  const { left, inUse, trouble } = outcome;
+  const wentWithRotation = standby && !left.some(({ token }) => token === standby.token);
+  const revoked = mergeStrays(wentWithRotation ? [strayFromValue(standby)] : [], outcome.revoked).map(named);
+  const roleOf = ({ token, name }: Stray): 'twin' | 'standby' | 'stray' =>
+    token && token === twin?.token ? 'twin' : isStandbyName(name) ? 'standby' : 'stray';
+  const mayBeLive = [
+    ...(inUse ? [{ ...named(strayFromValue(inUse)), role: 'in use' as const }] : []),
+    ...left.map((stray) => ({ ...named(stray), role: roleOf(stray) })),
+  ];
+  const { problem, ...advice } = trouble ?? {};
+  const skipped = [...run.secret.unreadable].map((id) => `Version ${id} cannot be read, and may hold a live token.`);
+  const problems = [...(problem ? [problem] : []), ...skipped];
+  const done = trouble === undefined;
+  run.log('info', 'Retirement.', {
+    audit: { outcome: done ? 'retired' : 'not-retired', revoked, mayBeLive, problems },
+  });
+  actions.push(...revoked.map((token) => `Revoked token ${showToken(token)}.`));
+  return { done, actions, revoked, mayBeLive, problems, ...advice };
+}
+
+/** The caller has just switched rotation off, so a read that says otherwise may be stale. */
+async function requireRotationOff({ secret, clock }: View): Promise<void> {
+  const look = (): Promise<Description> => secret.describe();
+  const { rotationEnabled } = await lookUntil(clock, look, (seen) => (seen.rotationEnabled ? 4 * SECOND : 0));
+  if (!rotationEnabled) return;
+  const advice = advise('repair', 'Run `enkryptify-rotator retire`, which switches it off first.');
+  throw new RotationError('bad-event', 'Rotation is on, and tokens are retired only while it is off.', advice);
+}
+
+async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
+  const { journal, workspace, clock, config } = run;
+  const { state } = journal;
+  if (state.rotation.phase !== 'idle') throw new Overtaken('A rotation is still running.');
+  const snapshot = await run.secret.snapshot();
+  const value = tokenIn(snapshot.current?.text);
+  const stored = value && withJournalDetails(state, value);
+  const twin = twinOf(state, stored?.token)?.token;
+  const seen: Liveness | undefined =
+    stored && state.retired?.revoked !== fingerprint(stored.token)
+      ? await workspace.tryAndList(stored, { comparedWith: [twin?.token] })
+      : undefined;
+  if (seen?.state === 'unreachable') throw new TransientError('enkryptify', seen.problem ?? '');
+  const current = stored && withListing(stored, seen?.listed);
+  const list = seen?.list ?? (await workspace.list([twin?.token]).catch(() => undefined));
+
+  const staged = tokenIn((await run.secret.labelled('AWSPENDING'))?.text);
+  const suspects = mergeStrays(
+    await findStrays(run, snapshot, current, list),
+    [...(twin ? [unneededOwnToken(twin)] : []), ...(staged ? [strayFromValue(staged)] : [])],
+    leftoverStandbys(list ?? [], standbyName(config, snapshot.labels), clock.now()),
+  );
+  const strays = await stillLive(run, suspects, { current, list }, [current?.token]);
+  // The decision is journalled first. That stops a rotation which began just before it was switched off.
+  await recordRetirement(run, strays, current);
+  const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
+  await recordRetirement(run, left, current);
+
+  const inUse = seen && seen.state !== 'dead' ? current : undefined;
+  const unrevoked = left.filter(({ oursToRevoke }) => oursToRevoke);
+  const trouble = unrevoked.length > 0 ? notRevoked(unrevoked) : undefined;
+  // With no manager, the token in use is the last credential that could revoke a token whose value never arrived.
+  const isNeeded = !workspace.manager && unrevoked.some(({ token }) => !token);
+  if (!revokeInUse || !seen || !inUse || isNeeded) return { revoked, left, inUse, trouble };
+
+  const verdict = mayRotate(run, inUse, seen);
+  if (!verdict.allowed) {
+    const problem = `Token ${showValue(inUse)} is not revoked, because ${verdict.why}.`;
+    const nextStep = 'If it should go too, revoke it in Enkryptify.';
+    return { revoked, left, inUse, trouble: { problem, ...advise('repair', nextStep) } };
+  }
+  const last = await revokeOurs(run, [unneededOwnToken(inUse)], []);
+  if (last.left.length > 0) return { revoked, left, inUse, trouble: notRevoked([...unrevoked, ...last.left]) };
+  await recordRetirement(run, left, current, true);
+  return { revoked: [...revoked, ...last.revoked], left, trouble };
+}
+
+function notRevoked(strays: readonly Stray[]): Trouble & Advice {
+  const problem = `Enkryptify did not confirm that these tokens are revoked: ${strays.map(showToken).join(', ')}.`;
+  const nextStep = "Run `enkryptify-rotator retire` again, or see in Enkryptify's dashboard that they are revoked.";
+  return { problem, ...advise('repair', nextStep) };
+}
+
+/** All that may be live, for when Enkryptify cannot be asked or a rotation cannot be closed. */
+async function leftByJournal({ journal, secret, clock }: View): Promise<Outcome> {
+  const { state } = journal;
+  const { rotation, active, twin, strays } = state;
+  const value = tokenIn((await secret.labelled('AWSCURRENT'))?.text);
+  const inUse = value && withJournalDetails(state, value);
+  const open = rotation.phase === 'idle' ? undefined : rotation;
+  const tokens = [active, twin, open?.standby, open?.phase === 'issued' ? open.newToken : undefined];
+  const known = tokens.flatMap((token) => (token ? [strayFromValue(token)] : []));
+  const all = mergeStrays(strays, known, open?.lostToken ? [open.lostToken] : []);
+  return { revoked: [], left: applyFates(all, { now: clock.now(), current: inUse }), inUse };
+}
+
+function named({ id, prefix, name }: Stray): Named {
+  return { id, prefix, name };
+}

@@ -1,0 +1,61 @@
+import { advise } from '../advice';
+import { findListed, withListing } from '../enkryptify/tokens';
+import { RotationError } from '../errors';
+import { withJournalDetails } from '../evidence/current-token';
+import { findStrays, stillUnsettled } from '../evidence/find-strays';
+import { rightsFromScratch } from '../evidence/from-scratch';
+import { tokensBeforeCall } from '../evidence/lost-token';
+import { mayRevoke, twinOf } from '../evidence/ownership';
+import type { View } from '../run';
+import { tokenIn } from '../secret-value';
+import type { Snapshot } from '../store/secret';
+import { callerIn, createCall, notCalledYet, type Plan } from './plan';
+/**
+ * Plans a first token or a reissue. It is an ordinary create, but for one thing: whatever the secret holds may be dead,
+ * missing or someone else's, so nothing is taken from it.
+ */
+export async function planFromScratch(view: View, id: string, snapshot: Snapshot): Promise<Plan> {
+  const { config, journal, clock, workspace } = view;
+  const { state } = journal;
+  if (!workspace.manager) {
+    const nextStep =
+      'Deploy with a manager secret (managerSecret and tokenName), or store a new token with `enkryptify-rotator import`.';
+    throw new RotationError('bad-config', 'A reissue needs a manager to create the token.', advise('deploy', nextStep));
+  }
+  const list = (await workspace.list([])) ?? [];
+  const attributes = rightsFromScratch(view, list);
+  if (!attributes) {
+    const problem =
+      'Nothing says what rights the new token should have: none are declared, and the journal remembers none.';
+    const nextStep =
+      'Deploy with tokenPermission and tokenScope, or store a new token with `enkryptify-rotator import`.';
+    throw new RotationError('bad-config', problem, advise('deploy', nextStep));
+  }
+
+  const now = clock.now();
+  const value = tokenIn(snapshot.current?.text);
+  // The journal never holds the manager's token.
+  const stored = value && value.token !== workspace.manager.token ? withJournalDetails(state, value) : undefined;
+  const listed = stored && findListed(list, stored, now);
+  const oldToken = stored && withListing(stored, listed);
+  const isOwn = oldToken && mayRevoke(view, oldToken, { list, listed }, []).allowed;
+  const twin = twinOf(state, oldToken?.token)?.token;
+  const { call, warnings } = createCall(config, state.lifetimeMs ?? 0);
+  const caller = callerIn(view, list);
+  return {
+    rotation: {
+      ...notCalledYet(view, id, snapshot),
+      fromScratch: true,
+      call,
+      attributes,
+      oldToken,
+      revokeAfterPromotion: [isOwn ? oldToken : undefined, twin].filter((token) => token !== undefined),
+      caller: caller?.createdById,
+      tokensBeforeCall: tokensBeforeCall(list, attributes, now),
+    },
+    updates: { strays: await findStrays(view, snapshot, oldToken, list), unansweredCalls: stillUnsettled(state, now) },
+    before: {},
+    caller,
+    warnings,
+  };
+}

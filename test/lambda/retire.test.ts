@@ -1,0 +1,108 @@
+import { expect, test } from 'vitest';
+import { OUTAGES } from '../../sandbox/enkryptify';
+import { DECLARED, setUpDeclared } from '../support/declared';
+import { diesAfter, inject, isWrite, status } from '../support/faults';
+import { setUp, valueFor } from '../support/scene';
+import { DAY, MINUTE } from '../support/virtual-time';
+
+const ask = (scene, revoke) => scene.world.invoke(scene.deployment, { action: 'retire', ...(revoke && { revoke }) });
+async function retire(scene, revoke) {
+  scene.world.rotations.cancel(scene.secret);
+  return (await ask(scene, revoke)).result;
+}
+async function rotated(options) {
+  const scene = setUp(options);
+  await scene.rotate();
+  await scene.world.pass(DAY);
+  return scene;
+}
+const roles = ({ mayBeLive }) => mayBeLive.map(({ role }) => role);
+
+test('nothing is retired while rotation is on, or with a `revoke` that is not true or false', async () => {
+  const scene = await rotated({ strategy: 'alternating' });
+  expect((await ask(scene, true)).error).toMatch(/only while it is off/);
+  scene.world.rotations.cancel(scene.secret);
+  expect([(await ask(scene, 'no')).error, scene.ours().length]).toEqual([expect.stringMatching(/Unknown revoke/), 2]);
+});
+
+test.each([true, false])(
+  'the twin goes, then the token in use, and a repeat writes nothing (manager: %s)',
+  async (manager) => {
+    const scene = await rotated({ strategy: 'alternating', manager });
+    expect(await retire(scene)).toMatchObject({
+      done: true,
+      revoked: [{ id: scene.first.id }],
+      mayBeLive: [{ role: 'in use' }],
+    });
+    expect([scene.works(), scene.ours().length]).toEqual([true, 1]);
+    expect(await retire(scene, true)).toMatchObject({ done: true, revoked: [{ name: 'ci' }], mayBeLive: [] });
+    scene.world.calls.length = 0;
+    expect(await retire(scene, true)).toMatchObject({ done: true, revoked: [], mayBeLive: [] });
+    expect([scene.ours(), scene.touched(), scene.count(isWrite), scene.leaks(scene.output())]).toEqual([[], [], 0, []]);
+    expect(scene.world.logs.filter(({ audit }) => audit?.outcome === 'retired').length).toBe(3);
+
+    expect(await scene.checkLater()).toMatchObject({ token: 'dead', rotation: 'off', retired: true });
+    expect([scene.metric('TokenDead'), scene.metric('RotationOverdue')]).toEqual([[0], [0]]);
+  },
+);
+
+test('a rotation afterwards ends the retirement', async () => {
+  const scene = await rotated({ strategy: 'alternating' });
+  await retire(scene);
+  expect([await scene.rotate(), scene.ours().length]).toEqual([{}, 2]);
+  scene.world.rotations.cancel(scene.secret);
+  expect([(await scene.check()).retired, scene.metric('RotationOverdue')]).toEqual([undefined, [1]]);
+});
+
+test('the standby token of a rotation that keeps failing goes, once its call is known to have had no effect', async () => {
+  const scene = await rotated();
+  inject(scene.world, 'rotate', status(500), Infinity);
+  await scene.rotate();
+  const waiting = await retire(scene);
+  expect([waiting.done, waiting.remedy, roles(waiting)]).toEqual([false, 'wait', ['in use', 'standby']]);
+  await scene.world.pass(3 * MINUTE);
+  expect(await retire(scene)).toMatchObject({ done: true, revoked: [{ name: expect.stringMatching(/standby/) }] });
+  expect([scene.works(), scene.ours().length]).toEqual([true, 1]);
+});
+
+test('a token whose reply was lost is recovered first', async () => {
+  const scene = await rotated();
+  inject(scene.world, 'rotate', diesAfter);
+  await scene.rotate();
+  expect(await retire(scene)).toMatchObject({ done: false, remedy: 'wait' });
+  await scene.world.pass(3 * MINUTE);
+  expect([(await retire(scene)).done, scene.works(), scene.ours().length]).toEqual([true, true, 1]);
+});
+
+test.each(['503', '401 for everyone'])('during %s it is not done, and lists what may be live', async (outage) => {
+  const scene = await rotated({ strategy: 'alternating' });
+  scene.world.enkryptify.outage = OUTAGES[outage];
+  const answer = await retire(scene, true);
+  expect([answer.done, answer.revoked, answer.mayBeLive.length]).toEqual([false, [], 2]);
+  scene.world.enkryptify.outage = undefined;
+  expect([(await retire(scene, true)).done, scene.ours()]).toEqual([true, []]);
+});
+
+test('a token that a person replaced is listed, and not revoked', async () => {
+  const scene = await rotated();
+  const replaced = scene.current();
+  scene.save(valueFor(scene.tokens.create()));
+  expect([roles(await retire(scene, true)), scene.works(replaced), scene.works()]).toEqual([['stray'], true, false]);
+});
+
+test.each([
+  ['goes against the declaration', (scene) => valueFor(scene.first)],
+  ["is the manager's", (scene) => scene.manager.text()],
+])('a token in use that %s is not revoked', async (_name, wrongValue) => {
+  const scene = setUpDeclared();
+  await scene.check();
+  scene.save(wrongValue(scene));
+  expect(await retire(scene, true)).toMatchObject({ done: false, problems: [expect.stringMatching(/is not revoked/)] });
+  expect([scene.touched(), scene.ours()]).toMatchObject([[], [DECLARED]]);
+});
+
+test('a declared secret that is retired before its first token gets none', async () => {
+  const scene = setUpDeclared();
+  expect(await retire(scene, true)).toMatchObject({ done: true, mayBeLive: [] });
+  expect([(await scene.checkLater()).token, scene.ours()]).toEqual(['unfilled', []]);
+});
