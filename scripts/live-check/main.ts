@@ -10,8 +10,8 @@ import { SECOND } from '../../lambda/clock';
 import { isLive } from '../../lambda/enkryptify/tokens';
 import { messageOf } from '../../lambda/errors';
 import type { Run } from '../../lambda/run';
-import { filled } from '../../lambda/store/secret';
 import { type Answers, observeEnkryptify, throwaway } from './enkryptify-unknowns';
+import { observeOpenRotation, observeWrites } from './secrets-manager-unknowns';
 
 const USAGE = 'Usage: npm run live-check -- <empty throwaway secret> --delete-secret. See docs/assumptions.md.';
 const terminal = new Terminal(false);
@@ -42,43 +42,12 @@ async function main(): Promise<void> {
     await run.secret.put(randomUUID(), JSON.stringify({ token, tokenId: id }), 'AWSCURRENT');
     const { ok } = await rotate(context, deployment.arn, { timeout: 300 });
     if (!ok) throw new Error('The rotation ended without a live token.');
-    Object.assign(answers, { 'A rotation succeeds': 'yes' }, await observeSecretsManager(run));
+    Object.assign(answers, { 'A rotation succeeds': 'yes' }, await observeWrites(run));
+    Object.assign(answers, await observeOpenRotation(run, context.secrets));
   } finally {
     for (const line of table(Object.entries(answers))) terminal.print(line);
     await cleanUp(context, run, parent, name);
   }
-}
-
-async function observeSecretsManager({ secret, clock }: Run): Promise<Answers> {
-  await clock.sleep(3 * SECOND); // for the service's own last step
-  const before = await secret.describe();
-  const current = filled(await secret.labelled('AWSCURRENT'));
-  const putAgain = (text: string): Promise<string> =>
-    secret.put(current.id, text, 'AWSCURRENT').then(
-      () => 'is accepted',
-      (error: unknown) => /with (\w+)/.exec(messageOf(error))?.[1] ?? 'fails',
-    );
-  const [same, other] = [await putAgain(current.text), await putAgain(`${current.text} `)];
-  const unchanged = JSON.stringify(await secret.describe()) === JSON.stringify(before);
-  const refusedAsPlanned = (test: Promise<void>): Promise<string> => test.then(() => 'yes', messageOf);
-  const tests = [await refusedAsPlanned(secret.testPut()), await refusedAsPlanned(secret.testMove())];
-  const untouched = JSON.stringify(await secret.describe()) === JSON.stringify(before);
-  const id = randomUUID();
-  const race = await Promise.allSettled([' ', '  '].map((end) => secret.put(id, current.text + end, 'AWSCURRENT')));
-  await clock.sleep(SECOND);
-  const saved = await secret.describe();
-  return {
-    "doctor's two invalid calls are harmless": untouched ? (tests.find((text) => text !== 'yes') ?? 'yes') : 'no',
-    'Of two Puts at once under one id': `${race.filter(({ status }) => status === 'fulfilled').length} succeeded`,
-    'A save moves LastRotatedDate': saved.rotatedAt === before.rotatedAt ? 'no' : 'yes',
-    'A save moves NextRotationDate': saved.nextRotationAt === before.nextRotationAt ? 'not when made at once' : 'yes',
-    'RotationToken with another version': 'not observed',
-    'AWSPENDING after a rotation': before.pending ? 'left on the current version' : 'cleared',
-    'The same Put again': `${same}, and changes ${unchanged ? 'nothing' : "the secret's description"}`,
-    'Another value under a used id': other,
-    'When a failed rotation is retried': 'not observed',
-    'Whether invocations overlap': 'not observed',
-  };
 }
 
 async function cleanUp({ secrets }: Context, run: Run, parent: string, name: string): Promise<void> {
