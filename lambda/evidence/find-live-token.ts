@@ -45,6 +45,10 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
     ...history,
     ...[state.active, state.twin].map((token) => ({ token, place: JOURNAL })),
     { token: pending, place: 'AWSPENDING' },
+    ...state.strays.map(({ token, id, oursToRevoke }) => ({
+      token: token && !oursToRevoke ? { token, id } : undefined,
+      place: JOURNAL,
+    })),
   ];
 
   const tried = new Set([current?.token]);
@@ -77,8 +81,8 @@ export async function findTokenBeforeStaleSave(
   const { active } = state;
   async function* newestFirst(): AsyncGenerator<Token> {
     for await (const { value } of earlierVersions(view.secret, snapshot)) {
-      if (value.token === active?.token) break;
-      if (value.token !== stale.token && !mayHaveBeenKilled(state, value.token)) yield withJournalDetails(state, value);
+      const mayBeLive = value.token === active?.token || !mayHaveBeenKilled(state, value.token);
+      if (value.token !== stale.token && mayBeLive) yield withJournalDetails(state, value);
     }
     if (active) yield active;
   }
@@ -87,6 +91,7 @@ export async function findTokenBeforeStaleSave(
     const seen = await view.workspace.tryAndList(token, { tries: 3 });
     if (seen.state === 'unreachable') return undefined;
     if (isRefused(seen)) {
+      if (mayPromote(view, token, seen, [stale]).allowed) return undefined;
       refused.push(token);
       continue;
     }

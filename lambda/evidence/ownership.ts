@@ -70,22 +70,25 @@ function whoseToken(token: Candidate, secret: Identity): Verdict {
   if (place === 'AWSCURRENT' && !declared && (listed || !tokenName)) return own('a person stored it');
   if (!listed) return withoutListing(token, secret);
 
-  if (declared) {
-    const difference = differenceOf(listed, declared);
-    if (!difference) return own('it is what the deployment declares');
-    const wasOwn =
-      (value === secret.active || place === 'reserved') &&
-      remembered &&
-      'scope' in remembered &&
-      sameAttributes(listed, remembered);
-    return wasOwn
-      ? own('it was own until the declaration changed')
-      : notAsDeployed(`it is not as declared: ${difference}`);
-  }
+  if (declared) return byDeclaration(listed, declared, token, secret);
   if (!remembered) return byHistory(listed, token, secret);
   if ('scope' in remembered) return sameAs(listed, remembered);
   const byName = sameAs(listed, { ...listed, name: remembered.name });
   return byName.allowed ? unlessReserved(token, "the rights of the secret's last token are not known") : byName;
+}
+
+function byDeclaration(
+  listed: Attributes,
+  declared: Attributes,
+  token: Candidate,
+  { active, remembered }: Identity,
+): Verdict {
+  const difference = differenceOf(listed, declared);
+  if (!difference) return own('it is what the deployment declares');
+  const wasInUse = token.value === active || token.place === 'reserved';
+  const hadTheRights = remembered && 'scope' in remembered && sameAttributes(listed, remembered);
+  if (wasInUse && hadTheRights) return own('it was own until the declaration changed');
+  return notAsDeployed(`it is not as declared: ${difference}`);
 }
 
 function withoutListing(token: Candidate, { tokenName, remembered, held }: Identity): Verdict {

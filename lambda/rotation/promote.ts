@@ -2,6 +2,7 @@ import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
 import { isInDoubt, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { TransientError } from '../errors';
+import { mayPromote } from '../evidence/ownership';
 import { retry } from '../retry';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
@@ -74,9 +75,9 @@ export async function endIfOver(run: Run, rotation: Issued, current: Version | u
     await endPromoted(run, rotation);
     return true;
   }
-  const by = await operatorsToken(run, rotation, current);
-  if (by) await end(run, rotation, { outcome: 'superseded', by });
-  return by !== undefined;
+  const winner = await operatorsToken(run, rotation, current);
+  if (winner) await end(run, rotation, { outcome: 'superseded', ...winner });
+  return winner !== undefined;
 }
 
 /** A different token that someone stored in the middle of the rotation. Unless it is proven dead, it wins over ours. */
@@ -84,7 +85,7 @@ export async function operatorsToken(
   view: View,
   rotation: Rotation,
   current: Version | undefined,
-): Promise<Token | undefined> {
+): Promise<{ by: Token; mayBeMistake: boolean } | undefined> {
   const stored = current && savedSince(current, rotation) ? tokenIn(current.text) : undefined;
   const comparedWith = credentialsOf(rotation);
   if (!stored || comparedWith.includes(stored.token) || wasKilledLately(view.journal.state, stored.token))
@@ -95,7 +96,8 @@ export async function operatorsToken(
     const doubt = `Token ${showValue(stored)} was stored in the middle of the rotation, and cannot be tested. ${problem}`;
     throw new TransientError('enkryptify', doubt);
   }
-  return state === 'dead' ? undefined : withListing(stored, listed);
+  const mayBeMistake = !mayPromote(view, stored, seen, []).allowed;
+  return state === 'dead' ? undefined : { by: withListing(stored, listed), mayBeMistake };
 }
 
 async function endPromoted(run: Run, rotation: Issued): Promise<void> {

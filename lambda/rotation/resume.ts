@@ -58,7 +58,7 @@ async function resumeCalling(
     throw new Overtaken(`Another invocation holds the lease for ${Math.ceil(run.journal.leasedForMs / 1000)} s more.`);
   }
   const stored = await operatorsToken(run, rotation, snapshot.current);
-  if (stored) return endInFavourOf(run, rotation, stored);
+  if (stored) return endInFavourOf(run, rotation, stored.by);
 
   const decision = await decideAfterCall(run, rotation);
   if (decision.to === 'start-over') return startOver(run, rotation, snapshot, { wantedAs, byOperator });

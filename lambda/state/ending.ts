@@ -5,8 +5,13 @@ import type { Rotation, State, Stray } from '../store/journal-state';
 export type Ending =
   /** The new token is in AWSCURRENT. */
   | { readonly outcome: 'rotated' | 'promoted' }
-  /** An operator stored this other token, and Enkryptify does not reject it. */
-  | { readonly outcome: 'superseded'; readonly by: Token; readonly strays?: readonly Stray[] }
+  /** An operator stored this other token, and Enkryptify does not reject it. It `mayBeMistake` unless it is known to be own. */
+  | {
+      readonly outcome: 'superseded';
+      readonly by: Token;
+      readonly mayBeMistake?: boolean;
+      readonly strays?: readonly Stray[];
+    }
   /** The new token is proven dead, or has other rights than the old one. */
   | { readonly outcome: 'rejected' }
   /** Enkryptify refused the only call that was made. */

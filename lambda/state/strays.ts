@@ -72,7 +72,12 @@ export function straysAfter(state: State, rotation: Rotation, ending: Ending): S
     return mergeStrays('strays' in ending ? (ending.strays ?? []) : [], lostToken ? [lostToken] : [], standbys);
   }
   const { newToken, call, revokeAfterPromotion } = rotation;
-  const ours = [...(ending.outcome === 'rejected' ? [] : revokeAfterPromotion), ...(call ? [newToken] : [])];
+  // If the wrong token was saved midway, the new one is what the operator will want back.
+  const isSpared = ending.outcome === 'superseded' && ending.mayBeMistake;
+  const ours = [
+    ...(ending.outcome === 'rejected' ? [] : revokeAfterPromotion),
+    ...(call && !isSpared ? [newToken] : []),
+  ];
   const others = [oldToken, newToken, state.active, state.twin].filter((token) => token !== undefined);
   const { active, twin } = keptAfter(state, rotation, ending);
   const withValues = [...ours.map(unneededOwnToken), ...others.map(strayFromValue)];

@@ -102,16 +102,23 @@ describe("another's token that was saved in the middle of a rotation, and then t
     return { scene, theirs };
   }
 
-  test('is not put back', async () => {
+  test("is not put back, and the rotation's own token is", async () => {
     const { scene, theirs } = await savedMidway('single');
-    await scene.act('recover');
-    expect(scene.current()).not.toBe(theirs.value);
+    expect([scene.works(), scene.current() === theirs.value, await scene.rotate(), scene.touched()]).toEqual([
+      true,
+      false,
+      {},
+      [],
+    ]);
   });
 
   test('is not taken for the twin', async () => {
     const { scene, theirs } = await savedMidway('alternating');
     for (let i = 0; i < 2; i++) expect(await scene.rotate()).toEqual({});
-    expect([scene.touched(), (await scene.checkLater()).strays]).toMatchObject([[], [{ id: theirs.id }]]);
+    expect([scene.touched(), (await scene.checkLater()).strays]).toEqual([
+      [],
+      expect.arrayContaining([expect.objectContaining({ id: theirs.id })]),
+    ]);
   });
 });
 

@@ -43,8 +43,8 @@ test.each([
   [
     "the operator's say",
     'lambda/rotation/promote.ts',
-    "state === 'dead' ? undefined : withListing",
-    'true ? undefined : withListing',
+    "state === 'dead' ? undefined : { by",
+    'true ? undefined : { by',
     /did not win/,
   ],
   [
