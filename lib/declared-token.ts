@@ -1,11 +1,9 @@
 import { Fn, Token } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
+import { SCOPE_LISTS } from '../lambda/rights';
 import { UUID } from '../lambda/uuid';
 import { badProp, isDeployTimeValue, isKnown, isLookupPlaceholder } from './bad-prop';
 import type { EnkryptifyTokenRotationProps } from './props';
-
-export const PERMISSIONS = ['read', 'read-write'] as const;
-export const SCOPE_LISTS = ['teams', 'projects', 'environments'] as const;
 
 /** Whether the function makes the first token itself. */
 export function createsToken({ tokenScope, managerSecret }: EnkryptifyTokenRotationProps): boolean {
@@ -24,9 +22,6 @@ export function declarationVariables(
   }
   if (!tokenName) throw badProp(scope, 'tokenName', tokenName, 'is required with tokenPermission and tokenScope');
   if (/\p{Cc}/u.test(tokenName)) throw badProp(scope, 'tokenName', tokenName, 'must not hold a control character');
-  if (isKnown(tokenPermission) && !PERMISSIONS.includes(tokenPermission)) {
-    throw badProp(scope, 'tokenPermission', tokenPermission, `must be ${PERMISSIONS.join(' or ')}`);
-  }
   return { ENKRYPTIFY_TOKEN_PERMISSION: tokenPermission, ENKRYPTIFY_TOKEN_SCOPE: scopeVariable(scope, tokenScope) };
 }
 

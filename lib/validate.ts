@@ -17,8 +17,10 @@ export function validateProps(scope: Construct, props: EnkryptifyTokenRotationPr
   };
   if (props?.workspace === undefined) refuse('workspace', 'is required');
 
+  // The scope is not text, and is checked in `declared-token.ts`.
+  const { tokenScope: _, ...textRules } = RULES;
   const rules = {
-    ...RULES,
+    ...textRules,
     secretName: (name: string) => (/^[\w/+=.@-]{1,512}$/.test(name) ? undefined : 'letters, digits and /_+=.@-'),
   };
   for (const [prop, rule] of Object.entries(rules) as [Prop, (value: string) => string | undefined][]) {

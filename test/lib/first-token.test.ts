@@ -12,7 +12,18 @@ import { Queue } from 'aws-cdk-lib/aws-sqs';
 import { Construct } from 'constructs';
 import { expect, test } from 'vitest';
 import { EnkryptifyTokenRotation } from '../../lib';
-import { constructWith, declaredWithManager, ENV, newApp, resourcesOf, templateOf } from '../support/template';
+import { startSandbox } from '../support/sandbox';
+import { tokenOf } from '../support/scene';
+import {
+  constructWith,
+  declaredWithManager,
+  ENV,
+  newApp,
+  resourcesOf,
+  stackWith,
+  templateOf,
+} from '../support/template';
+import { deploy } from './deploy';
 
 const TYPE = 'Custom::EnkryptifyToken';
 const idsOf = ({ Resources }, type) => Object.keys(Resources).filter((id) => Resources[id].Type === type);
@@ -117,4 +128,27 @@ test.each([
 ])('with %s, it is refused', (_name, props, waiting, message) => {
   const made = constructWith((scope) => ({ ...declaredWithManager(scope), ...props(scope) }));
   expect(() => made.rotation.createTokenBefore(waiting(made))).toThrow(message);
+});
+
+test("the stack's own function fails the deploy until the manager has a token, and then creates the declared one", async () => {
+  const box = await startSandbox();
+  const environments = ['aaaaaaaa-1111-4111-8111-111111111111'];
+  const web = {
+    id: 'Web',
+    managerId: 'Manager',
+    tokenName: 'web',
+    tokenPermission: 'read',
+    tokenScope: { environments },
+  };
+  const stack = stackWith({ workspace: 'acme', apiUrl: box.apiUrl, tokens: [{ id: 'Manager' }, web] });
+  const [manager, { fn, secret }] = deploy(box, stack).tokens;
+
+  expect(JSON.stringify((await fn.invoke({ RequestType: 'Create' })).error)).toMatch(/manager/);
+  manager.fill();
+  expect((await fn.invoke({ RequestType: 'Create' })).error).toBeUndefined();
+  expect(box.enkryptify.tokens.byValue(tokenOf(secret.text()))).toMatchObject({
+    name: 'web',
+    permission: 'read',
+    scope: { all: false, teams: [], projects: [], environments },
+  });
 });
