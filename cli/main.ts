@@ -17,7 +17,12 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
     'enkryptify-rotator doctor enkryptify/ci --profile production',
     'enkryptify-rotator doctor --region eu-west-1',
   ],
-  rotate: ['enkryptify-rotator rotate enkryptify/ci', 'enkryptify-rotator rotate enkryptify/ci --leaked'],
+  rotate: [
+    'enkryptify-rotator rotate enkryptify/ci',
+    'enkryptify-rotator rotate enkryptify/ci --leaked',
+    'enkryptify-rotator rotate enkryptify/ci --reissue',
+  ],
+  retire: ['enkryptify-rotator retire enkryptify/ci', 'enkryptify-rotator retire enkryptify/ci --revoke --yes'],
   recover: ['enkryptify-rotator recover enkryptify/ci'],
   audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
   exec: ['enkryptify-rotator exec enkryptify/ci -- npm test'],
@@ -128,12 +133,20 @@ function program(
     async () => (await import('./commands/rotate')).rotate,
   )
     .option('--leaked', 'also make sure that every earlier value is dead, at once')
+    .option('--reissue', 'have the manager create a new token, even if the old one is dead')
     .option('--timeout <seconds>', 'how long to follow a rotation', seconds, 300);
   onSecret(
     'recover',
     'bring back a live token and unblock a rotation, never discarding the only live token',
     async () => (await import('./commands/recover')).recover,
   );
+  onSecret(
+    'retire',
+    "switch rotation off, and revoke the rotator's spare tokens; deletes no secret",
+    async () => (await import('./commands/retire')).retire,
+  )
+    .option('--revoke', 'revoke the token in use too')
+    .option('-y, --yes', 'do not ask first');
   onSecret(
     'audit',
     'show from CloudTrail who rotated, read or changed the secret',

@@ -15,6 +15,7 @@ export { valueWith } from './first-value';
 export type { Diagnosis } from './handlers/doctor';
 export type { Health } from './handlers/health-fields';
 export type { Recovery } from './handlers/recover';
+export type { Retirement } from './handlers/retire';
 export { mustLastUntil } from './handlers/schedule';
 export { METRIC_NAMESPACE, type MetricName, metricDimension } from './metric-names';
 export { httpOnDemand, secretsOnDemand } from './on-demand';

@@ -12,6 +12,7 @@ import {
   httpOnDemand,
   isSameSecret,
   type Recovery,
+  type Retirement,
   type Run,
   readConfig,
   SECOND,
@@ -28,6 +29,7 @@ interface Answers {
   status: Health;
   doctor: Diagnosis;
   recover: Recovery;
+  retire: Retirement;
 }
 
 interface RotationFunction {
@@ -106,8 +108,11 @@ export class Deployment {
   }
 
   /** Asks the function, which has the journal, the manager and the network that a rotation would have. */
-  async ask<K extends keyof Answers>(action: K): Promise<Answers[K]> {
-    const command = new InvokeCommand({ FunctionName: this.fn.arn, Payload: JSON.stringify({ action }) });
+  async ask<K extends keyof Answers>(
+    action: K,
+    flags: { reissue?: boolean; revoke?: boolean } = {},
+  ): Promise<Answers[K]> {
+    const command = new InvokeCommand({ FunctionName: this.fn.arn, Payload: JSON.stringify({ action, ...flags }) });
     const { Payload, FunctionError } = await lambdaOf(this.context).invocations.send(command);
     const answer = JSON.parse(Payload?.transformToString() || 'null', withRemedy);
     if (FunctionError || !answer)

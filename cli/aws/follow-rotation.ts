@@ -1,19 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RotateSecretCommand } from '@aws-sdk/client-secrets-manager';
-import {
-  blockingVersion,
-  type Diagnosis,
-  type Health,
-  RUN_RECOVER,
-  SECOND,
-  type Secret,
-  type Trouble,
-} from '../../lambda/for-command';
+import { blockingVersion, type Health, SECOND, type Secret, type Trouble } from '../../lambda/for-command';
 import { CommandError, explain } from '../errors';
-import { thenRecover, wayOut } from '../health/advice';
+import { thenRecover } from '../health/advice';
 import type { Context } from './context';
 import type { Deployment } from './deployment';
+import { certainBlockers, diagnose, type RotateOptions, requireReady } from './ready';
 
 const SEE_STATUS = 'Run `enkryptify-rotator status` to see how it ends.';
 const SEE_DOCTOR = 'Run `enkryptify-rotator doctor` for the cause.';
@@ -22,12 +15,12 @@ const SEE_DOCTOR = 'Run `enkryptify-rotator doctor` for the cause.';
 export async function rotateOnce(
   context: Context,
   deployment: Deployment,
-  timeoutSeconds: number,
-): Promise<{ id: string; health: Health }> {
+  options: RotateOptions,
+): Promise<{ id: string; health: Health; before?: Health }> {
   const { terminal, interruption, secrets } = context;
   const { secret } = deployment.locally();
-  await requireReady(context, deployment, secret);
-  const id = randomUUID();
+  const before = await requireReady(context, deployment, options);
+  const id = `${options.reissue ? 'reissue-' : ''}${randomUUID()}`;
   await interruption.during({ problem: `Rotation ${id} may have started.`, nextStep: SEE_STATUS }, () =>
     secrets
       .send(new RotateSecretCommand({ SecretId: deployment.arn, ClientRequestToken: id }))
@@ -40,32 +33,15 @@ export async function rotateOnce(
   const goesOn = { problem: `Rotation ${id} was started, and goes on without this command.`, nextStep: SEE_STATUS };
   return interruption.during(goesOn, async () => {
     terminal.progress(`Started rotation ${id}.`);
-    const health = await follow(context, deployment, secret, id, timeoutSeconds).catch((error: unknown) => {
+    const health = await follow(context, deployment, secret, id, options).catch((error: unknown) => {
       if (error instanceof CommandError) throw error;
       throw new CommandError(
         `Rotation ${id} was started, but cannot be followed. ${explain(error).problem}`,
         SEE_STATUS,
       );
     });
-    return { id, health };
+    return { id, health, before };
   });
-}
-
-/** Secrets Manager would accept a rotation that is bound to fail, and would not say why it did. */
-async function requireReady({ terminal }: Context, deployment: Deployment, secret: Secret): Promise<void> {
-  terminal.progress('Checking that a rotation can succeed…');
-  const diagnosis = await deployment.ask('doctor');
-  const reasons = certainBlockers(diagnosis);
-  if (diagnosis.health?.rotation === 'running') {
-    reasons.push({ problem: 'Another rotation is running.', ...RUN_RECOVER });
-  } else if (blockingVersion(await secret.describe())) {
-    reasons.push({ problem: 'An earlier rotation is stuck.', ...RUN_RECOVER });
-  }
-  if (reasons.length === 0) return;
-  throw new CommandError(
-    ['No rotation was started.', ...reasons.map(({ problem }) => problem)].join(' '),
-    wayOut(reasons, 'rotate'),
-  );
 }
 
 async function follow(
@@ -73,7 +49,7 @@ async function follow(
   deployment: Deployment,
   secret: Secret,
   id: string,
-  timeoutSeconds: number,
+  options: RotateOptions,
 ): Promise<Health> {
   const start = Date.now();
   const failed = (cause: Trouble, health: Health): CommandError =>
@@ -82,7 +58,7 @@ async function follow(
       thenRecover(cause).nextStep,
     );
   let missedPolls = 0;
-  for (let poll = 1; Date.now() < start + timeoutSeconds * SECOND; poll++) {
+  for (let poll = 1; Date.now() < start + options.timeout * SECOND; poll++) {
     terminal.progress(`Waiting for the rotation (${Math.round((Date.now() - start) / SECOND)} s)…`);
     await sleep(Math.min(poll * 250, 2 * SECOND));
     const { current, pending } = await secret.describe();
@@ -104,21 +80,18 @@ async function follow(
     const stopped = health.rotation === 'stuck' || health.rotation === 'off';
     const worthAsking = stopped || (poll % 10 === 6 && health.token !== 'rotating');
     const recorded = stopped && health.problems.length > 0;
-    const [blocker] = worthAsking && !recorded ? certainBlockers(await deployment.ask('doctor')) : [];
+    const [blocker] = worthAsking && !recorded ? certainBlockers(await diagnose(deployment, options)) : [];
     // The rotation may have ended while doctor was looking at its old token.
     if (blocker && blockingVersion(await secret.describe()) === id) throw failed(blocker, health);
     if (stopped && !blocker) {
       throw failed({ problem: health.problems.join(' ') || 'It recorded no reason.', nextStep: SEE_DOCTOR }, health);
     }
   }
-  throw new CommandError(`Rotation ${id} has not ended after ${timeoutSeconds} s. It goes on.`, SEE_STATUS);
-}
-
-function certainBlockers({ blockers }: Diagnosis): Trouble[] {
-  return blockers.filter(({ uncertain }) => !uncertain);
+  throw new CommandError(`Rotation ${id} has not ended after ${options.timeout} s. It goes on.`, SEE_STATUS);
 }
 
 function whetherTokenWorks({ token }: Health): string {
+  if (token === 'unfilled') return 'The secret still has no token.';
   if (token === 'live') return 'The current token still works.';
   const unknown = token === 'unreachable' || token === 'unverified';
   return unknown ? 'Whether the current token works is not known.' : 'The current token does not work.';

@@ -146,7 +146,8 @@ function unreadable(current: Version | undefined): string | undefined {
 function heldElsewhere(token: Token, place: string): CommandError {
   return new CommandError(
     `Nothing was stored. Token ${showValue(token)} is ${place}, and rotating it here would kill it there.`,
-    'Create a token for this secret alone in Enkryptify, and store it with `enkryptify-rotator import`.',
+    'Create a token for this secret alone in Enkryptify, and store it with `enkryptify-rotator import`. ' +
+      'To move a token between secrets, retire the one that it leaves first.',
   );
 }
 

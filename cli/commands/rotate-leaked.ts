@@ -2,6 +2,7 @@ import { type Health, isoTime, prefixOf, type Run, showToken, showValue, type To
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { rotateOnce } from '../aws/follow-rotation';
+import { commandLineOf, mustRecoverFirst, type RotateOptions } from '../aws/ready';
 import { CommandError, explain } from '../errors';
 import { conclusion, healthRows, problemRows, showRights } from '../health/report';
 import { holdsToken, troublesAfterRotation } from '../health/troubles';
@@ -12,17 +13,16 @@ import { findHolders, otherSecrets } from '../tokens/other-secrets';
 import { recoverWhenFree } from './recover';
 
 const JWT_NOTICE =
-  'JWTs made from those values keep working for up to 15 minutes, and may create tokens. After that, look through ' +
-  "the workspace's tokens for any that you did not create, and change the secrets that the leaked token could read.";
+  'JWTs made from those values keep working for up to 15 minutes, and may create tokens. After that, look with ' +
+  '`tokens` for any that you did not create, and change the secrets that the leaked token could read.';
 
-const LEAK_MAY_BE_OPEN = {
-  problem: 'THE LEAK MAY STILL BE OPEN: the leaked value is not known to be dead.',
-  nextStep: 'Run `enkryptify-rotator rotate --leaked` again, or revoke the leaked token in Enkryptify.',
-};
+const MAY_BE_OPEN = 'THE LEAK MAY STILL BE OPEN: the leaked value is not known to be dead.';
 
-const AFTER_REVOKING =
+const IMPORT_AFTER_REVOKING =
   'Once the leaked values are revoked, store a new token with `enkryptify-rotator import`, ' +
   'and run `enkryptify-rotator rotate --leaked` again.';
+const REISSUE_AFTER_REVOKING =
+  'Once the leaked values are revoked, run `enkryptify-rotator rotate --leaked --reissue`.';
 
 interface Outcome extends Killing {
   readonly rotationIds: readonly string[];
@@ -30,27 +30,33 @@ interface Outcome extends Killing {
   readonly exposed: Exposed;
 }
 
-export function rotateLeaked(context: Context, secretId: string, timeout: number): Promise<Report> {
-  return context.interruption.during(LEAK_MAY_BE_OPEN, async () => {
+export function rotateLeaked(context: Context, secretId: string, options: RotateOptions): Promise<Report> {
+  const again = `Run \`enkryptify-rotator ${commandLineOf(options)}\` again, or revoke the leaked token in Enkryptify.`;
+  return context.interruption.during({ problem: MAY_BE_OPEN, nextStep: again }, async () => {
     let run: Run | undefined;
     let exposed: Exposed | undefined;
+    let canReissue: boolean | undefined;
     try {
       const deployment = await Deployment.find(context, secretId);
       run = deployment.locally();
-      await recoverWhenFree(context, deployment); // a leak cannot wait on a stuck rotation
+      // A leak cannot wait on a stuck rotation.
+      if (!options.reissue || (await mustRecoverFirst(deployment, options))) {
+        ({ canReissue } = await recoverWhenFree(context, deployment));
+      }
       context.terminal.progress("Reading the secret's earlier versions…");
       exposed = await exposedValues(run);
-      // Under alternating, a rotation leaves the active value working for one more turn.
-      const turns = run.config.strategy === 'alternating' ? 2 : 1;
+      // Under alternating, a rotation leaves the active value working for one more turn. A reissue does not.
+      const turns = run.config.strategy === 'alternating' && !options.reissue ? 2 : 1;
       const rotationIds: string[] = [];
-      while (rotationIds.length < turns) rotationIds.push((await rotateOnce(context, deployment, timeout)).id);
+      while (rotationIds.length < turns) rotationIds.push((await rotateOnce(context, deployment, options)).id);
 
       context.terminal.progress('Making sure that the earlier values are dead…');
       const holders = async () => findHolders(context, deployment, await otherSecrets(context, deployment));
       const killing = await killOwn(run, exposed.values, () => context.once('holders', holders));
       return report(deployment, run, { ...killing, rotationIds, exposed, health: await deployment.ask('status') });
     } catch (error) {
-      throw withStateOfLeak(error, run && (await lookAtLeak(run, exposed).catch(() => undefined)));
+      const leak = run && (await lookAtLeak(run, exposed).catch(() => undefined));
+      throw withStateOfLeak(error, leak, again, canReissue ? REISSUE_AFTER_REVOKING : IMPORT_AFTER_REVOKING);
     }
   });
 }
@@ -62,7 +68,12 @@ async function lookAtLeak(run: Run, known: Exposed | undefined): Promise<Leak & 
 }
 
 /** Whatever went wrong, the operator must learn whether the leak is closed. `leak` is undefined if that is unknown. */
-function withStateOfLeak(error: unknown, leak: (Leak & { unread?: string }) | undefined): CommandError {
+function withStateOfLeak(
+  error: unknown,
+  leak: (Leak & { unread?: string }) | undefined,
+  again: string,
+  afterRevoking: string,
+): CommandError {
   const { problem, nextStep } = explain(error);
   const doubts = sentences(
     leak?.untested.length && `Enkryptify gave no proof that these values are dead: ${show(leak.untested)}.`,
@@ -71,13 +82,10 @@ function withStateOfLeak(error: unknown, leak: (Leak & { unread?: string }) | un
   if (leak?.working.length) {
     const open = `THE LEAK IS STILL OPEN: these values work: ${show(leak.working)}. Revoke them in Enkryptify now.`;
     // The cause must be mended too, or the next run would stop at it again.
-    return new CommandError(sentences(problem, open, doubts, JWT_NOTICE), sentences(nextStep, AFTER_REVOKING));
+    return new CommandError(sentences(problem, open, doubts, JWT_NOTICE), sentences(nextStep, afterRevoking));
   }
   if (leak && !doubts) return new CommandError(`${problem} No earlier value works. ${JWT_NOTICE}`, nextStep);
-  return new CommandError(
-    sentences(problem, LEAK_MAY_BE_OPEN.problem, doubts),
-    sentences(nextStep, LEAK_MAY_BE_OPEN.nextStep),
-  );
+  return new CommandError(sentences(problem, MAY_BE_OPEN, doubts), sentences(nextStep, again));
 }
 
 function report({ name, arn }: Deployment, run: Run, outcome: Outcome): Report {
@@ -131,10 +139,10 @@ function report({ name, arn }: Deployment, run: Run, outcome: Outcome): Report {
 
 function introToCreated(count: number | undefined, since: string | undefined): string {
   if (count === undefined) return 'The token list could not be read, so tokens created since the leak are not known.';
-  const period = `since ${shortTime(since)}, when the oldest value that worked in the last day was`;
+  const start = `The oldest value that worked in the last day was created at ${shortTime(since)}.`;
   return count === 0
-    ? `The token list shows no other live token created ${period}.`
-    : `These live tokens were created ${period}. Revoke any that nobody can account for.`;
+    ? `${start} The token list shows no other live token that is newer.`
+    : `${start} These live tokens are newer. Revoke any that nobody can account for.`;
 }
 
 function whatIsOpen({ survivors, health, exposed }: Outcome): { problem: string; nextStep: string } | undefined {

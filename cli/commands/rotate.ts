@@ -1,35 +1,29 @@
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { rotateOnce } from '../aws/follow-rotation';
+import { mustRecoverFirst, type RotateOptions } from '../aws/ready';
 import { conclusion, healthRows, problemRows } from '../health/report';
 import { holdsToken, troublesAfterRotation } from '../health/troubles';
 import type { Report } from '../terminal/terminal';
+import { recoverWhenFree } from './recover';
 import { rotateLeaked } from './rotate-leaked';
 
-export interface RotateOptions {
-  readonly leaked?: boolean;
-  /** In seconds, for each rotation. */
-  readonly timeout: number;
-}
-
-export async function rotate(context: Context, secretId: string, { leaked, timeout }: RotateOptions): Promise<Report> {
-  if (leaked) return rotateLeaked(context, secretId, timeout);
+export async function rotate(context: Context, secretId: string, options: RotateOptions): Promise<Report> {
+  if (options.leaked) return rotateLeaked(context, secretId, options);
   const deployment = await Deployment.find(context, secretId);
   const { name, arn } = deployment;
-  const { id, health } = await rotateOnce(context, deployment, timeout);
+  if (options.reissue && (await mustRecoverFirst(deployment, options))) await recoverWhenFree(context, deployment);
+  const { id, health, before } = await rotateOnce(context, deployment, options);
   const ok = holdsToken(health);
   const troubles = troublesAfterRotation(health);
+  const done = before?.awaiting ? 'Created the first token of' : options.reissue ? 'Reissued the token of' : 'Rotated';
   return {
     ok,
     data: { name, arn, rotationIds: [id], ...health },
     lines: [
       ...healthRows(name, health),
       ...problemRows(troubles, health),
-      ...conclusion(
-        ok,
-        ok ? `Rotated ${name}.` : `Rotated ${name}, but it holds no live token.`,
-        troubles[0]?.nextStep,
-      ),
+      ...conclusion(ok, `${done} ${name}${ok ? '' : ', but it holds no live token'}.`, troubles[0]?.nextStep),
     ],
   };
 }

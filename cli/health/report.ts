@@ -5,7 +5,7 @@ import { type Line, shortTime } from '../terminal/terminal';
 
 /** The state of one secret, as rows. */
 export function healthRows(name: string, health: Health): Line[] {
-  const { token, rotation, lastRotatedAt, nextRotationAt, expiresAt, unreadableVersions } = health;
+  const { token, rotation, lastRotatedAt, nextRotationAt, expiresAt, changeWaiting, unreadableVersions } = health;
   const dates = [
     ...(lastRotatedAt ? [`last ${shortTime(lastRotatedAt)}`] : []),
     ...(nextRotationAt ? [`next ${shortTime(nextRotationAt)}`] : []),
@@ -14,10 +14,11 @@ export function healthRows(name: string, health: Health): Line[] {
     { label: 'Secret', text: name },
     { label: 'Token', text: [token, currentToken(health)].filter(Boolean).join(': ') },
     ...rightsRows(health),
+    ...(changeWaiting ? [{ label: 'Waiting', text: changeWaiting, tone: 'warning' as const }] : []),
     ...(expiresAt ? [{ label: 'Expires', text: shortTime(expiresAt) }] : []),
     ...otherTokenRows('Twin', health.twin),
     ...otherTokenRows('Standby', health.standby),
-    { label: 'Rotation', text: [rotation, ...dates].join(', ') },
+    { label: 'Rotation', text: [health.retired ? 'off (retired)' : rotation, ...dates].join(', ') },
     ...(unreadableVersions?.length ? [{ label: 'Note', text: unreadableNote(unreadableVersions) }] : []),
   ];
 }

@@ -22,6 +22,20 @@ const TOKEN_TROUBLE: Partial<Record<Health['token'], Trouble>> = {
   },
 };
 
+const AWAITS_MANAGER: Trouble = {
+  problem: 'The token cannot be created yet, because the manager has no token.',
+  remedy: 'repair',
+  nextStep: "Run `import` on the manager's secret. This secret's token is then created within five minutes.",
+};
+
+const AWAITS_CREATION: Trouble = {
+  problem: 'The declared token has not been created yet.',
+  remedy: 'rotate',
+  nextStep: 'The check creates it within five minutes, while rotation is on. `enkryptify-rotator rotate` does it now.',
+};
+
+const CHANGE_NOW = advise('rotate', 'To change it now, run `enkryptify-rotator rotate`.');
+
 const ROTATION_TROUBLE: Partial<Record<Health['rotation'], Trouble>> = {
   stuck: { problem: 'A rotation is stuck.', ...RUN_RECOVER },
   overdue: { problem: 'Rotation is overdue.', ...advise('rotate', 'Run `enkryptify-rotator rotate`.') },
@@ -42,12 +56,17 @@ const EXPIRING: Trouble = {
 /** All that is wrong, in the order in which to mend it. A healthy secret has none. */
 export function troublesOf(health: Health): Trouble[] {
   const { blocker, wrongToken } = health;
-  return [blocker, tokenTrouble(health), wrongToken, rotationTrouble(health), ...warningsOf(health)].filter(
+  return [blocker, tokenTrouble(health), wrongToken, rotationTrouble(health), ...lesserTroubles(health)].filter(
     (trouble) => trouble !== undefined,
   );
 }
 
-function tokenTrouble({ token, twin }: Health): Trouble | undefined {
+function tokenTrouble(health: Health): Trouble | undefined {
+  const { token, twin, retired, awaiting, rotation, problems } = health;
+  if (retired) return undefined;
+  if (awaiting === 'manager') return { ...AWAITS_MANAGER, problem: problems[0] ?? AWAITS_MANAGER.problem };
+  // If the creation has failed, the rotation's trouble says why.
+  if (awaiting === 'creation') return rotation === 'stuck' ? undefined : AWAITS_CREATION;
   const trouble = TOKEN_TROUBLE[token];
   if (!trouble || token !== 'dead' || !twin) return trouble;
   return {
@@ -70,18 +89,41 @@ export function troublesAfterRotation(health: Health): Trouble[] {
   return troublesOf(health).map((trouble) => (trouble === EXPIRING ? { ...trouble, ...advice } : trouble));
 }
 
-export function rotationTrouble({ rotation, failure }: Health): Trouble | undefined {
+export function rotationTrouble(health: Health): Trouble | undefined {
+  const { rotation, failure, retired } = health;
+  if (retired) return retirement(health);
   if (!failure || rotation !== 'stuck') return ROTATION_TROUBLE[rotation];
   return { problem: `A rotation is stuck. Its last attempt failed: ${failure.problem}`, ...thenRecover(failure) };
 }
 
-/** Troubles that do not stand in the way of the next rotation. */
-export function warningsOf({ expiring, strays }: Health): Trouble[] {
+function retirement(health: Health): Trouble {
+  const [remedy, commands] = holdsToken(health)
+    ? (['rotate', '`enkryptify-rotator rotate`'] as const)
+    : health.canReissue
+      ? (['reissue', '`enkryptify-rotator rotate --reissue`'] as const)
+      : (['import', '`enkryptify-rotator import`, then `enkryptify-rotator rotate`'] as const);
+  return {
+    problem: 'The secret is retired, so nothing rotates or renews its token.',
+    ...advise(remedy, `Remove its construct, and deploy. Or, to take it back into use, run ${commands}.`),
+  };
+}
+
+/** For `doctor`: all that it should mention, and that does not stand in the way of the next rotation. */
+export function warningsOf(health: Health): Trouble[] {
+  const { awaiting, changeWaiting } = health;
+  return [
+    ...(awaiting === 'creation' ? [AWAITS_CREATION] : []),
+    ...(changeWaiting ? [{ problem: changeWaiting, ...CHANGE_NOW }] : []),
+    ...lesserTroubles(health),
+  ];
+}
+
+function lesserTroubles({ expiring, retired, strays }: Health): Trouble[] {
   const problem = `Stray tokens are still live: ${strays.map(showToken).join(', ')}.`;
   const advice = advise(
     'repair',
     'Revoke each stray token in Enkryptify, unless something uses it. But if someone saved another token over it by ' +
       'mistake, keep it, and see "The secret was overwritten by mistake" in the runbook.',
   );
-  return [...(expiring ? [EXPIRING] : []), ...(strays.length > 0 ? [{ problem, ...advice }] : [])];
+  return [...(expiring && !retired ? [EXPIRING] : []), ...(strays.length > 0 ? [{ problem, ...advice }] : [])];
 }

@@ -16,8 +16,11 @@ export type Line =
   | { readonly label: string; readonly text: string; readonly tone?: Tone }
   /** The outcome, in one sentence. */
   | { readonly verdict: string; readonly tone: Tone }
-  /** What to do now. Each command that it names in backticks gets a line of its own, ready to paste. */
-  | { readonly nextStep: string; readonly secret?: string; readonly underRow?: boolean };
+  /**
+   * What to do now. Each command that it names in backticks gets a line of its own, ready to paste. One of several steps
+   * has a `number`.
+   */
+  | { readonly nextStep: string; readonly secret?: string; readonly underRow?: boolean; readonly number?: number };
 
 /** What a command has to say, for programs and for people. */
 export interface Report {
@@ -109,7 +112,8 @@ export class Terminal {
     const secret = line.secret ?? this.target.secret;
     const { sentence, commands } = splitNextStep(line.nextStep, { ...this.target, secret });
     const margin = ' '.repeat(line.underRow ? indent : 0);
-    const words = wrap(this.clean(`Next: ${sentence}`.trim()), WIDTH - margin.length);
+    const lead = line.number ? `${line.number}.` : 'Next:';
+    const words = wrap(this.clean(`${lead} ${sentence}`.trim()), WIDTH - margin.length);
     return [...words, ...this.commandLines(commands, output)].map((part) => margin + part);
   }
 

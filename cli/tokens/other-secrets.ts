@@ -44,13 +44,22 @@ export async function findHolders(context: Context, own: Deployment, others: Oth
   const managers = await readManagers([own, ...others.deployments], [own, ...answered]);
   const silent = asked.flatMap(({ deployment, answer }) => (answer ? [] : [deployment.name])).join(', ');
   return {
+    // A retired secret rotates nothing, so its token may be moved to another.
     placeOf: (token) =>
       [
-        ...asked.map(({ deployment, answer }) => answer && placeIn(deployment.name, answer, token)),
+        ...asked.map(({ deployment, answer }) => answer && !answer.retired && placeIn(deployment.name, answer, token)),
         ...managers.map(({ name, value }) => value === token.token && `the token of the manager of ${name}`),
       ].find((place) => typeof place === 'string'),
     gap: [others.gap, silent && `These secrets could not be asked: ${silent}.`].filter(Boolean).join(' ') || undefined,
   };
+}
+
+/** The names of the secrets that use the token in `health`, as their token or their twin. */
+export async function sharingTokenWith(context: Context, { tokenId }: Health, others: OtherSecrets): Promise<string[]> {
+  if (!tokenId) return [];
+  return (await askHealth(context, others.deployments))
+    .filter(({ answer }) => answer && !answer.retired && [answer.tokenId, answer.twin?.id].includes(tokenId))
+    .map(({ deployment }) => deployment.name);
 }
 
 function placeIn(name: string, health: Health, { token, id }: Token): string | undefined {

@@ -15,7 +15,7 @@ test("--help is in plain words, with none of the source's names", async () => {
   expect((await inProcess(['--help'])).stdout.match(/\b[a-z]+[A-Z]\w*/g)).toBeNull();
 });
 
-test.each(['import', 'status', 'doctor', 'rotate', 'recover', 'audit', 'exec', 'demo', 'sandbox'])(
+test.each(['import', 'status', 'doctor', 'rotate', 'recover', 'retire', 'audit', 'exec', 'demo', 'sandbox'])(
   '%s --help has an example',
   async (name) => {
     expect(await inProcess([name, '--help'])).toMatchObject(exits(0, `Example:\n  enkryptify-rotator ${name}`));

@@ -52,3 +52,24 @@ test.each([
     commands: [`enkryptify-rotator ${next} ci`],
   });
 });
+
+test.each([
+  ['CancelRotateSecret', /Rotation may have been switched off\. No token was revoked/],
+  ['revoke', /Rotation is switched off\. Which tokens have been revoked is not known/],
+])('retire, stopped at %s, says what it left, and can be repeated', async (call, message) => {
+  const scene = await setUpCommand();
+  expect(await interrupt(scene, 'retire ci --revoke --yes', call)).toMatchObject({
+    ...exits(130, message),
+    commands: ['enkryptify-rotator retire ci --revoke'],
+  });
+  expect([(await scene.cli('retire ci --revoke --yes')).code, scene.works()]).toEqual([0, false]);
+});
+
+test('rotate --leaked --reissue, when stopped, advises the same flags', async () => {
+  const scene = await setUpCommand({ manager: true });
+  await scene.rotate();
+  expect(await interrupt(scene, 'rotate ci --leaked --reissue', 'RotateSecret')).toMatchObject({
+    ...exits(130, /LEAK MAY STILL BE OPEN.*Rotation reissue-\S+ may have started/),
+    commands: ['enkryptify-rotator rotate ci --leaked --reissue'],
+  });
+});

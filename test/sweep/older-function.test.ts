@@ -54,6 +54,15 @@ describe.skipIf(!hasOlderFunction)('with the function of release 0.2.0', () => {
     expect(Object.keys((await fn.invoke({ action: 'doctor' })).result.blockers[0])).toEqual(['problem', 'nextStep']);
   });
 
+  test.each(['rotate ci --reissue', 'rotate ci --leaked --reissue', 'retire ci --revoke --yes'])(
+    '%s says that it needs an upgrade, and changes nothing',
+    async (line) => {
+      const { cli, secret, first, current, works } = await setUpOlderFunction({ manager: true });
+      expect(await cli(line)).toMatchObject(exits(1, /Nothing was changed.*needs 0\.3\.0.*"Upgrade"/s));
+      expect([secret.rotation.enabled, current(), works()]).toEqual([true, first.value, true]);
+    },
+  );
+
   test('a failed rotation is explained, cleared away and repeated', async () => {
     const { box, cli } = await setUpOlderFunction();
     inject(box, 'rotate', status(403));

@@ -1,0 +1,127 @@
+import { CancelRotateSecretCommand, DescribeSecretCommand } from '@aws-sdk/client-secrets-manager';
+import { type Health, MINUTE, type Retirement, SECOND, showToken } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import { Deployment } from '../aws/deployment';
+import { requireNewerFunction } from '../aws/ready';
+import { CommandError, explain, isDenied } from '../errors';
+import { type CommandLine, wayOut } from '../health/advice';
+import { conclusion, currentToken } from '../health/report';
+import { shellWord } from '../terminal/next-step';
+import { confirm } from '../terminal/prompt';
+import type { Line, Report } from '../terminal/terminal';
+import { managedBy, otherSecrets, sharingTokenWith } from '../tokens/other-secrets';
+
+export interface RetireOptions {
+  readonly revoke?: boolean;
+  readonly yes?: boolean;
+}
+
+const ROLES = { 'in use': 'the token in use', twin: 'the twin', standby: 'a standby token', stray: 'a stray' } as const;
+
+export async function retire(context: Context, secretId: string, { revoke, yes }: RetireOptions): Promise<Report> {
+  const deployment = await Deployment.find(context, secretId);
+  const { name, arn } = deployment;
+  const command: CommandLine = revoke ? 'retire --revoke' : 'retire';
+  context.terminal.progress('Asking the function what the secret holds…');
+  const { health } = await requireNewerFunction(deployment, '`retire`');
+
+  const others = await otherSecrets(context, deployment);
+  const [sharing] = revoke && health ? await sharingTokenWith(context, health, others) : [];
+  if (sharing) {
+    throw new CommandError(
+      `Nothing was changed. The token of ${name} is also in ${sharing}, and revoking it would kill it there.`,
+      'To leave the token working, run `enkryptify-rotator retire`.',
+    );
+  }
+  const managed = managedBy(deployment, others);
+  const until = revoke ? 'once its token is revoked' : 'once its token expires';
+  const warnings = [
+    ...(managed.length > 0 ? [`${name} is the manager of ${managed.join(', ')}, whose rotations fail ${until}.`] : []),
+    ...(others.gap ? [`Whether other secrets depend on this one is not known. ${others.gap}`] : []),
+  ];
+  const facts = [whatWillHappen(name, health, revoke), ...warnings].join(' ');
+  if (!yes && !(await confirm(context.terminal.clean(`${facts} Go on?`)))) {
+    throw new CommandError(`Nothing was changed. ${facts}`, `To go on, run \`enkryptify-rotator ${command} --yes\`.`);
+  }
+
+  const again = `Run \`enkryptify-rotator ${command}\` again, which is always safe.`;
+  await switchOff(context, deployment, again);
+  const retirement = await revokeTokens(context, deployment, revoke, again);
+  const { done, actions, mayBeLive, problems, nextStep = again, remedy } = retirement;
+  const steps = done ? stepsThatRemain(deployment, retirement) : [];
+  return {
+    ok: done,
+    data: { name, arn, ...retirement, managed, warnings, steps },
+    lines: [
+      { label: 'Secret', text: name },
+      { label: 'Rotation', text: 'off' },
+      ...actions.map((text): Line => ({ label: 'Done', text, tone: 'good' })),
+      ...mayBeLive.map((token) => ({ label: 'May be live', text: `${ROLES[token.role]}: ${showToken(token)}` })),
+      ...problems.map((text): Line => ({ label: 'Problem', text, tone: 'bad' })),
+      ...warnings.map((text): Line => ({ label: 'Warning', text, tone: 'warning' })),
+      ...(done
+        ? conclusion(true, `Retired ${name}. No secret was deleted. These steps remain:`)
+        : conclusion(false, `${name} is NOT yet retired.`, wayOut([{ nextStep, remedy }], command))),
+      ...steps.map((step, index) => ({ nextStep: step, number: index + 1 })),
+    ],
+  };
+}
+
+function whatWillHappen(name: string, health: Health | undefined, revoke?: boolean): string {
+  const token = ['the token in use', health && currentToken(health)].filter(Boolean).join(', ');
+  return (
+    `This switches off the rotation of ${name}, and revokes any twin, standby token and strays of the rotator's own. ` +
+    (revoke ? `It also revokes ${token}, so its consumers will fail.` : 'The token in use works until it expires.')
+  );
+}
+
+async function switchOff({ interruption, secrets }: Context, { arn }: Deployment, again: string): Promise<void> {
+  const inDoubt = 'Rotation may have been switched off. No token was revoked.';
+  // Whether a second call is refused is not documented, and rotation may have been switched on during the question.
+  const { RotationEnabled } = await secrets.send(new DescribeSecretCommand({ SecretId: arn }));
+  if (!RotationEnabled) return;
+  await interruption.during({ problem: inDoubt, nextStep: again }, () =>
+    secrets.send(new CancelRotateSecretCommand({ SecretId: arn })).catch((error: unknown) => {
+      const { problem, nextStep } = explain(error);
+      throw new CommandError(`${isDenied(error) ? 'Nothing was changed.' : inDoubt} ${problem}`, nextStep || again);
+    }),
+  );
+}
+
+/** A rotation that was under way keeps the function out for up to two minutes, so it is asked until that is over. */
+function revokeTokens(
+  { interruption, terminal, clock }: Context,
+  deployment: Deployment,
+  revoke: boolean | undefined,
+  again: string,
+): Promise<Retirement> {
+  const state = 'Rotation is switched off. Which tokens have been revoked is not known.';
+  return interruption.during({ problem: state, nextStep: again }, async () => {
+    terminal.progress('Asking the function to revoke its tokens…');
+    const deadline = clock.now() + 2.5 * MINUTE;
+    let soFar: Pick<Retirement, 'actions' | 'revoked'> = { actions: [], revoked: [] };
+    for (;;) {
+      const answer = await deployment.ask('retire', { revoke }).catch((error: unknown) => {
+        throw new CommandError(`${state} ${explain(error).problem}`, `Mend the cause. ${again}`);
+      });
+      soFar = { actions: [...soFar.actions, ...answer.actions], revoked: [...soFar.revoked, ...answer.revoked] };
+      if (answer.remedy !== 'wait' || clock.now() > deadline) return { ...answer, ...soFar };
+      terminal.progress('Waiting for a rotation to end or a service to answer, for up to two and a half minutes…');
+      await clock.sleep(15 * SECOND);
+    }
+  });
+}
+
+/** In order. Revoking comes first, since it needs the function that the next step removes. */
+function stepsThatRemain({ arn, resources }: Deployment, { mayBeLive }: Retirement): string[] {
+  const remove = (id: string): string => `\`aws secretsmanager delete-secret --secret-id ${shellWord(id)}\``;
+  const inUse = mayBeLive.some(({ role }) => role === 'in use');
+  return [
+    mayBeLive.some(({ role }) => role !== 'in use') &&
+      'Revoke each stray above in Enkryptify, unless something uses it.',
+    inUse && 'Once no consumer needs the token, revoke it in Enkryptify or with `enkryptify-rotator retire --revoke`.',
+    'Remove the construct and deploy, or destroy its stack. Until then, a deploy may switch rotation on again.',
+    `After that, delete the journal, since it holds tokens: ${remove(resources.journal)}.`,
+    `${inUse ? 'Once no consumer reads it, delete' : 'Delete'} the secret: ${remove(arn)}.`,
+  ].filter((step) => step !== false);
+}
