@@ -1,3 +1,5 @@
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { DAY, shortPrefix, tokenIn } from '../../lambda/for-command';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import type { Outcome } from '../../sandbox/rotation-service';
@@ -8,6 +10,8 @@ import type { Report, Terminal } from '../terminal/terminal';
 interface Stage {
   readonly box: Sandbox;
   readonly deployment: LocalDeployment;
+  /** What each call to Enkryptify is for. */
+  readonly calls: Readonly<Record<string, string>>;
   say(line: string): void;
   claim(text: string, holds: boolean): void;
 }
@@ -20,7 +24,7 @@ const CALLS: Readonly<Record<string, string>> = {
   revoke: 'revoke the standby token',
 };
 
-/** Two rotations by the built bundle. Every claim on the screen is tested, and one that fails makes the exit code 1. */
+/** Two rotations and a creation, by the built bundle. Every claim is tested, and one that fails makes the exit code 1. */
 export async function demo(terminal: Terminal, options?: SandboxOptions): Promise<Report> {
   const box = await Sandbox.start(options);
   const claims: { text: string; holds: boolean }[] = [];
@@ -32,7 +36,7 @@ export async function demo(terminal: Terminal, options?: SandboxOptions): Promis
   try {
     const { value, id } = box.enkryptify.tokens.create();
     const deployment = box.deploy('demo/ci', JSON.stringify({ token: value, tokenId: id }));
-    const stage = { box, deployment, say, claim };
+    const stage = { box, deployment, calls: CALLS, say, claim };
     say('The built Lambda bundle, against stand-ins for Secrets Manager and Enkryptify on 127.0.0.1.');
     say('');
     say('1. A rotation');
@@ -40,10 +44,13 @@ export async function demo(terminal: Terminal, options?: SandboxOptions): Promis
     say('');
     say('2. The reply with the new token is lost, and Enkryptify goes down for three days');
     if (claims.every(({ holds }) => holds)) await lostReplyAndOutage(stage);
+    say('');
+    say('3. A token is declared in code, and created without anyone seeing it');
+    if (claims.every(({ holds }) => holds)) await declaredToken(stage);
 
-    const output = deployment.fn.output.join('\n');
+    const output = box.deployments.flatMap(({ fn }) => fn.output).join('\n');
     const credentials = [...box.enkryptify.tokens.values.keys(), ...box.enkryptify.jwts.keys()];
-    claim("no token or JWT is in the function's log", !credentials.some((secret) => output.includes(secret)));
+    claim("no token or JWT is in a function's log", !credentials.some((secret) => output.includes(secret)));
   } finally {
     box.stop();
   }
@@ -78,6 +85,27 @@ async function lostReplyAndOutage(stage: Stage): Promise<void> {
   await claimReplaced(stage, old);
 }
 
+/** The token of the first two parts serves as the manager. */
+async function declaredToken(managers: Stage): Promise<void> {
+  const { box, say, claim } = managers;
+  const scope = { all: false, teams: [], projects: [], environments: [randomUUID()] };
+  const deployment = box.deploy('demo/web', undefined, {
+    MANAGER_SECRET_ARN: managers.deployment.secret.arn,
+    ENKRYPTIFY_TOKEN_NAME: 'web',
+    ENKRYPTIFY_TOKEN_PERMISSION: 'read',
+    ENKRYPTIFY_TOKEN_SCOPE: JSON.stringify(scope),
+  });
+  const stage = { ...managers, deployment, calls: { ...CALLS, create: "create the token, with the manager's" } };
+  say('  an empty secret is deployed for "web", read-only in one environment');
+  say('  its manager is the secret from above');
+  await check(stage);
+  const current = tokenAt(stage, 'AWSCURRENT');
+  claim(`the new token ${shortPrefix(current)}… is accepted (200)`, (await statusFor(box, current)) === 200);
+  const { name, permission, scope: given } = box.enkryptify.tokens.byValue(current) ?? {};
+  claim('it has the declared name and rights', isDeepStrictEqual([name, permission, given], ['web', 'read', scope]));
+  claim("it and the manager's are the only live tokens", box.enkryptify.tokens.live().length === 2);
+}
+
 /** One attempt at a rotation. With `afterLoss`, the rotate call takes effect and its reply never arrives. */
 function rotate(stage: Stage, afterLoss?: () => void): Promise<Outcome> {
   const { box, deployment, say } = stage;
@@ -106,7 +134,7 @@ async function showInvocation(stage: Stage, event: object, afterLoss?: () => voi
   box.intercept = ({ service, name }, effect) => {
     const reply = effect();
     const lose = afterLoss && name === 'rotate';
-    const line = `      Enkryptify: ${CALLS[name] ?? name}: ${lose ? 'done, but the connection is cut' : reply.status}`;
+    const line = `      Enkryptify: ${stage.calls[name] ?? name}: ${lose ? 'done, but the connection is cut' : reply.status}`;
     if (service === 'enkryptify' && line !== last) say(line);
     if (service === 'enkryptify') last = line;
     return lose ? void afterLoss() : reply;
@@ -122,15 +150,17 @@ async function showInvocation(stage: Stage, event: object, afterLoss?: () => voi
 async function claimReplaced(stage: Stage, old: string): Promise<void> {
   const { box, claim } = stage;
   const current = tokenAt(stage, 'AWSCURRENT');
-  const statusFor = async (token: string): Promise<number> =>
-    (await fetch(`${box.apiUrl}/v1/workspace`, { headers: { authorization: `Bearer ${token}` } })).status;
-  claim(`the old token ${shortPrefix(old)}… is refused (401)`, (await statusFor(old)) === 401);
-  claim(`the new token ${shortPrefix(current)}… is accepted (200)`, (await statusFor(current)) === 200);
+  claim(`the old token ${shortPrefix(old)}… is refused (401)`, (await statusFor(box, old)) === 401);
+  claim(`the new token ${shortPrefix(current)}… is accepted (200)`, (await statusFor(box, current)) === 200);
   const live = box.enkryptify.tokens.live();
   claim(
     'it is the only live token',
     live.every(({ value }) => value === current),
   );
+}
+
+async function statusFor({ apiUrl }: Sandbox, token: string): Promise<number> {
+  return (await fetch(`${apiUrl}/v1/workspace`, { headers: { authorization: `Bearer ${token}` } })).status;
 }
 
 function tokenAt({ deployment }: Stage, label: string): string {

@@ -62,9 +62,9 @@ test('--profile and --region work as in the AWS CLI, and their absence is explai
   expect(await run('status --region us-east-1')).toMatchObject(exits(1, /No AWS credentials/));
 });
 
-test('demo shows both rotations', async () => {
+test('demo shows both rotations, and the creation of a declared token', async () => {
   const shown =
-    /createSecret.*setSecret.*testSecret.*finishSecret.*refused.*accepted.*connection is cut.*recovered.*No token was lost/s;
+    /createSecret.*setSecret.*testSecret.*finishSecret.*refused.*accepted.*connection is cut.*recovered.*ok +it has the declared.*No token was lost/s;
   expect(await command(['demo'])).toMatchObject(exits(0, shown));
 });
 

@@ -41,6 +41,27 @@ describe.runIf(haveMoto())('moto', () => {
     moto.lambda.close();
   });
 
+  /** Makes the bundle moto's rotation function for a secret. Enkryptify is the sandbox's. */
+  async function deploy(box, SecretId, variables) {
+    const journal = await moto.client.createSecret({ Name: randomUUID() });
+    const { env } = box.deploy('unused', undefined, {
+      SECRET_ARN: SecretId,
+      JOURNAL_SECRET_ARN: journal.ARN,
+      ...variables,
+    });
+    const fn = new LocalFunction({
+      bundle: resolve('dist/lambda/index.mjs'),
+      env: { ...box.awsEnv(), ...env, AWS_ENDPOINT_URL: moto.url },
+      offsetMs: () => 0,
+    });
+    onTestFinished(() => fn.kill());
+    const outcomes = [];
+    moto.invoke = async (event) => outcomes.push(await fn.invoke(event));
+    const current = async () =>
+      tokenOf((await moto.client.getSecretValue({ SecretId, VersionStage: 'AWSCURRENT' })).SecretString);
+    return { fn, outcomes, current };
+  }
+
   test.each(Object.entries(SEQUENCES))(
     'answers as the stand-in does, but for the listed differences: %s',
     async (name, sequence) => {
@@ -70,22 +91,7 @@ describe.runIf(haveMoto())('moto', () => {
         Name: randomUUID(),
         SecretString: valueFor(tokens.create()),
       });
-      const journal = await moto.client.createSecret({ Name: randomUUID() });
-      const { env } = box.deploy('unused', undefined, {
-        SECRET_ARN: SecretId,
-        JOURNAL_SECRET_ARN: journal.ARN,
-        ROTATION_STRATEGY: strategy,
-      });
-      const fn = new LocalFunction({
-        bundle: resolve('dist/lambda/index.mjs'),
-        env: { ...box.awsEnv(), ...env, AWS_ENDPOINT_URL: moto.url },
-        offsetMs: () => 0,
-      });
-      onTestFinished(() => fn.kill());
-      const outcomes = [];
-      moto.invoke = async (event) => outcomes.push(await fn.invoke(event));
-      const current = async () =>
-        tokenOf((await moto.client.getSecretValue({ SecretId, VersionStage: 'AWSCURRENT' })).SecretString);
+      const { fn, outcomes, current } = await deploy(box, SecretId, { ROTATION_STRATEGY: strategy });
 
       await moto.client.rotateSecret({ SecretId, ...ROTATION, RotateImmediately: false });
       for (let round = 0; round < 3; round++) {
@@ -108,6 +114,41 @@ describe.runIf(haveMoto())('moto', () => {
       }
       expect(outcomes).toEqual(Array(13).fill({}));
       expect((await fn.invoke({ action: 'check' })).result).toMatchObject({ token: 'live', rotation: 'ok' });
+    },
+  );
+
+  test.each(['check', 'recover'])(
+    '%s creates a declared token in an empty secret, which then rotates',
+    async (action) => {
+      const box = await startSandbox();
+      const { tokens } = box.enkryptify;
+      const managers = tokens.create({ name: 'manager' });
+      const manager = await moto.client.createSecret({ Name: randomUUID(), SecretString: valueFor(managers) });
+      const { ARN: SecretId } = await moto.client.createSecret({ Name: randomUUID() });
+      const scope = { all: false, teams: [], projects: [], environments: [randomUUID()] };
+      const { fn, outcomes, current } = await deploy(box, SecretId, {
+        MANAGER_SECRET_ARN: manager.ARN,
+        ENKRYPTIFY_TOKEN_NAME: 'web',
+        ENKRYPTIFY_TOKEN_PERMISSION: 'read',
+        ENKRYPTIFY_TOKEN_SCOPE: JSON.stringify(scope),
+      });
+
+      const expectOnlyDeclared = async () => {
+        const declared = { value: await current(), name: 'web', permission: 'read', scope };
+        expect(tokens.live()).toMatchObject([{ value: managers.value }, declared]);
+        expect((await fn.invoke({ action: 'check' })).result).toMatchObject({ token: 'live', rotation: 'ok' });
+        return declared.value;
+      };
+
+      // moto crashes if it is to invoke a function for an empty secret, so the schedule names none at first.
+      await moto.client.rotateSecret({ SecretId, RotationRules: ROTATION.RotationRules, RotateImmediately: false });
+      await fn.invoke({ action });
+      const created = await expectOnlyDeclared();
+      expect(tokens.all).toHaveLength(2);
+
+      await moto.client.rotateSecret({ SecretId, ...ROTATION });
+      expect(outcomes).toEqual(Array(4).fill({}));
+      expect(await expectOnlyDeclared()).not.toBe(created);
     },
   );
 });
