@@ -1,7 +1,12 @@
+import { unescape as decode } from 'node:querystring';
 import { type FakeEnkryptify, OUTAGES } from './enkryptify';
 import { json, type Reply } from './wire';
 
-/** The routes under /sandbox/, with which a person makes a token, or breaks Enkryptify to rehearse a recovery. */
+/** For ENKRYPTIFY_PROXY_URL, so that an application's requests through Enkryptify's proxy stay on this machine. */
+export const PROXY_PATH = '/sandbox/proxy';
+const REVOKE_PATH = '/sandbox/revoke/';
+
+/** The routes under /sandbox/, with which a person makes or revokes a token, or breaks Enkryptify for a rehearsal. */
 export class Controls {
   private nextRotateReply: 'delivered' | 'lost' | 'lost, then an outage' = 'delivered';
 
@@ -30,8 +35,12 @@ export class Controls {
   constructor(private readonly enkryptify: FakeEnkryptify) {}
 
   operate(method: string, path: string): Reply {
+    if (path.startsWith(PROXY_PATH))
+      return json(501, { message: "The sandbox has no stand-in for Enkryptify's proxy." });
+    if (method === 'POST' && path.startsWith(REVOKE_PATH)) return this.revoke(decode(path.slice(REVOKE_PATH.length)));
     const route = method === 'POST' ? this.routes[path] : undefined;
-    return route?.() ?? json(404, { message: `POST to one of ${Object.keys(this.routes).join(', ')}.` });
+    const paths = [...Object.keys(this.routes), `${REVOKE_PATH}<a token's name or id>`];
+    return route?.() ?? json(404, { message: `POST to one of ${paths.join(', ')}.` });
   }
 
   /** Whether the connection is to be cut in place of this reply. Only a rotate call that took effect uses up the fault. */
@@ -40,6 +49,17 @@ export class Controls {
     if (this.nextRotateReply === 'lost, then an outage') this.enkryptify.outage = OUTAGES['503'];
     this.nextRotateReply = 'delivered';
     return true;
+  }
+
+  private revoke(nameOrId: string): Reply {
+    const { tokens } = this.enkryptify;
+    const chosen = tokens.live().filter(({ name, id }) => name === nameOrId || id === nameOrId);
+    if (chosen.length === 0) {
+      const names = [...new Set(tokens.live().map(({ name }) => name))].join(', ') || 'none';
+      return json(404, { message: `No live token has that name or id. The live ones are: ${names}.` });
+    }
+    for (const token of chosen) tokens.revoke(token);
+    return said(`Revoked ${chosen.map((token) => tokens.prefixOf(token)).join(' and ')}.`);
   }
 }
 
