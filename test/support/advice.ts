@@ -109,7 +109,13 @@ export function adviceIn({ stdout, stderr }) {
   return { problem: inOneLine(problem), sentence: inOneLine(sentence), commands: commands.split('\n  ').slice(1) };
 }
 
-/** Does what the sentence says, and then pastes each command as it was printed. `import` is given a new token. */
+/** Where the function cannot tell whose a live token is, it names its version, and a person may take it from there. */
+function fromVersion({ deployment: { secret } }, problem, sentence) {
+  const id = /take it from its version/.test(sentence) && / in version ([\w-]+)/.exec(problem)[1];
+  return id ? secret.versions.get(id).SecretString : undefined;
+}
+
+/** Does what the sentence says, and then pastes each command as it was printed. `import` is usually given a new token. */
 export async function follow(scene, { problem, sentence, commands }) {
   if (
     /But if Enkryptify's dashboard shows the old token as live.*wait/.test(sentence) &&
@@ -122,7 +128,7 @@ export async function follow(scene, { problem, sentence, commands }) {
   expect(mends.length + commands.length, `Nothing to do in: ${problem} ${sentence}`).toBeGreaterThan(0);
   for (const [pattern, mend] of mends) await mend(scene, pattern.exec(sentence), problem);
   for (const line of commands) {
-    const input = / import /.test(line) ? scene.newToken() : '';
+    const input = / import /.test(line) ? (fromVersion(scene, problem, sentence) ?? scene.newToken()) : '';
     const result = await paste(scene.box, line, input);
     // At a terminal, `import` asks before it replaces a live token. From a pipe it prints the command that says yes.
     const confirmed = result.commands?.find((next) => / import .*--yes/.test(next));
