@@ -24,6 +24,7 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   ],
   retire: ['enkryptify-rotator retire enkryptify/ci', 'enkryptify-rotator retire enkryptify/ci --revoke --yes'],
   recover: ['enkryptify-rotator recover enkryptify/ci'],
+  tokens: ['enkryptify-rotator tokens enkryptify/manager', 'enkryptify-rotator tokens enkryptify/manager --settings'],
   audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
   exec: ['enkryptify-rotator exec enkryptify/ci -- npm test'],
   demo: ['enkryptify-rotator demo'],
@@ -147,6 +148,11 @@ function program(
   )
     .option('--revoke', 'revoke the token in use too')
     .option('-y, --yes', 'do not ask first');
+  onSecret(
+    'tokens',
+    "list the workspace's live tokens, as this secret's token sees them, and the secret that rotates each",
+    async () => (await import('./commands/tokens')).tokens,
+  ).option('--settings', 'print entries for cdk.json that declare those which no secret rotates');
   onSecret(
     'audit',
     'show from CloudTrail who rotated, read or changed the secret',

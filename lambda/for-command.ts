@@ -6,7 +6,17 @@ export { DEFAULT_API_URL, type Environment, isSameSecret, quoteSetting, RULES, r
 export { connect } from './connect';
 export type { Http } from './enkryptify/http';
 export { type ListedToken, readFailure, type Token } from './enkryptify/replies';
-export { findListed, hasPrefix, isLive, prefixOf, showToken, showValue, withListing } from './enkryptify/tokens';
+export {
+  findListed,
+  hasPrefix,
+  isLive,
+  isStandbyName,
+  prefixOf,
+  showToken,
+  showValue,
+  standbyName,
+  withListing,
+} from './enkryptify/tokens';
 export { type Liveness, Workspace } from './enkryptify/workspace';
 export { messageOf, quote, RotationError, type Trouble } from './errors';
 export { requireRotatable, requireWorkspace } from './evidence/before-call';
@@ -21,7 +31,7 @@ export { METRIC_NAMESPACE, type MetricName, metricDimension } from './metric-nam
 export { httpOnDemand, secretsOnDemand } from './on-demand';
 export { Redactor, shortPrefix } from './redactor';
 export { lookUntil, retry } from './retry';
-export { differenceOf, showScope } from './rights';
+export { differenceOf, isScope, PERMISSIONS, SCOPE_LISTS, scopeRule, showScope } from './rights';
 export { revoke } from './rotation/revoke';
 export type { Run } from './run';
 export { isObject, isToken, type StoredToken, tokenIn } from './secret-value';

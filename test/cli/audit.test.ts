@@ -55,7 +55,7 @@ test('says who started each rotation, how it ended, and who read or changed the 
       rotationId: manual,
     }),
   );
-  expect(json.entries.filter(({ event }) => event === 'PutSecretValue AWSCURRENT').length).toBeLessThan(2);
+  expect(json.entries.filter(({ event }) => event === 'PutSecretValue AWSCURRENT')).toEqual([]);
   expect(json.entries.map(({ event }) => event)).toContain('PutSecretValue (write test, no change)');
   expect(statuses.length).toBeGreaterThan(2);
 

@@ -1,0 +1,99 @@
+import { isoTime, type ListedToken, showToken } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import { Deployment } from '../aws/deployment';
+import { conclusion } from '../health/report';
+import { findHolders, type Holder, type Holders } from '../inventory/holders';
+import { listTokens, type TokenList } from '../inventory/list';
+import { chooseManager, type Manager } from '../inventory/manager';
+import { settingsFor } from '../inventory/settings';
+import { tokenTable } from '../inventory/table';
+import type { Report } from '../terminal/terminal';
+
+/** Below the number that one stack holds, which synthesis knows exactly. */
+const SURE_TO_FIT = 20;
+
+export async function tokens(context: Context, secretId: string, options: { settings?: boolean }): Promise<Report> {
+  const { terminal, clock } = context;
+  const deployment = await Deployment.find(context, secretId);
+  // With the operator's role, so that CloudTrail shows who read the token.
+  const run = deployment.locally();
+  terminal.progress(`Listing the tokens of ${run.config.workspace}…`);
+  const list = await listTokens(deployment, run);
+  const found = await findHolders(context, deployment, list.tokens);
+  const { holders, gaps } = found;
+
+  const notes = [...viewNotes(deployment, list), ...gaps];
+  const data = {
+    name: deployment.name,
+    arn: deployment.arn,
+    workspace: run.config.workspace,
+    listedBy: list.listedBy,
+    complete: gaps.length === 0,
+    tokens: list.tokens.map((token) => published(token, holders.get(token.id))),
+  };
+  const unrotated = list.tokens.filter(({ id, type }) => type !== 'cli' && !holders.has(id));
+  if (options.settings) {
+    const manager = await chooseManager(context, deployment, run, list);
+    return settingsReport(context, unrotated, manager, found, { ...data, notes });
+  }
+
+  const none = gaps.length > 0 ? 'not known to belong to a secret' : 'that belong to no secret';
+  const verdict = `Live tokens: ${list.tokens.length}. Those ${none} in this region: ${unrotated.length}.`;
+  const nextStep = 'To declare tokens like those, run `enkryptify-rotator tokens --settings`.';
+  return {
+    ok: true,
+    data: { ...data, notes },
+    lines: [
+      ...tokenTable(list.tokens, found, clock.now(), (text) => terminal.clean(text)),
+      ...(notes.length > 0 ? ['', ...notes.map((text) => ({ label: 'Note', text }))] : []),
+      ...conclusion(true, verdict, unrotated.length > 0 ? nextStep : undefined),
+    ],
+  };
+}
+
+/** Standard output gets the entries alone, so that it can be pasted or redirected. */
+function settingsReport(
+  { terminal }: Context,
+  unrotated: readonly ListedToken[],
+  manager: Manager,
+  { secretNames }: Holders,
+  data: { readonly notes: readonly string[] },
+): Report {
+  const wanted = unrotated.filter((token) => token !== manager.token);
+  const { entries, leftOut } = settingsFor(wanted, manager.common, secretNames);
+  const notes = [
+    ...data.notes,
+    ...leftOut.map(({ token, reason }) => `Token ${showToken(token)} is left out. ${reason}`),
+    ...(wanted.length < unrotated.length ? ["The manager's own token is left out. No secret here rotates it."] : []),
+    ...(manager.warning && entries.length > 0 ? [manager.warning] : []),
+    ...(entries.length > SURE_TO_FIT ? ['One stack may not hold so many. Synthesis says how many it does.'] : []),
+  ];
+  if (!terminal.json) {
+    for (const line of JSON.stringify(entries, null, 2).split('\n')) terminal.print(line);
+    for (const note of notes) terminal.progress(`Note: ${note}`);
+    terminal.progress(
+      entries.length > 0
+        ? 'Add the entries that you want to "tokens" in cdk.json. Each declares a new token, and revokes none.'
+        : 'There is no token to declare.',
+    );
+  }
+  return { ok: true, data: { ...data, notes, settings: entries }, lines: [] };
+}
+
+function viewNotes({ name }: Deployment, { tokens, listedBy }: TokenList): string[] {
+  const isOneMembers = tokens.length > 0 && tokens.every(({ isOwner }) => isOwner);
+  return [
+    ...(listedBy === 'manager' ? [`This is the manager's view, as ${name} holds no token that may list.`] : []),
+    ...(isOneMembers ? ["These are all one member's tokens. Only an admin's token sees those of others."] : []),
+  ];
+}
+
+function published(token: ListedToken, holder: Holder | undefined): object {
+  const { id, prefix, name, permission, scope, type, createdAt, expiresAt, lastUsedAt } = token;
+  const times = {
+    createdAt: isoTime(createdAt),
+    expiresAt: isoTime(expiresAt),
+    lastUsedAt: isoTime(lastUsedAt ?? undefined),
+  };
+  return { id, prefix, name, permission, scope, type, ...times, ...holder };
+}

@@ -1,0 +1,44 @@
+import { DAY, HOUR, isoTime, isScope, type ListedToken, MINUTE, SCOPE_LISTS } from '../../lambda/for-command';
+import { table } from '../terminal/layout';
+import type { Holder, Holders } from './holders';
+
+/** `clean` comes before the layout, since it can make a cell longer. */
+export function tokenTable(
+  tokens: readonly ListedToken[],
+  { holders, gaps }: Holders,
+  now: number,
+  clean: (text: string) => string,
+): string[] {
+  const rows = tokens.map(({ id, name, prefix, permission, scope, type, expiresAt, lastUsedAt }) => [
+    name,
+    prefix.replace(/^ek_live_/, ''),
+    `${permission}, ${briefScope(scope)}`,
+    isoTime(expiresAt)?.slice(0, 10) ?? '',
+    lastUsedAt ? ago(now - lastUsedAt) : '-',
+    holderCell(holders.get(id)) ?? (type === 'cli' ? 'a login' : gaps.length > 0 ? 'none known' : 'none'),
+  ]);
+  return table([['NAME', 'PREFIX', 'RIGHTS', 'EXPIRES', 'USED', 'SECRET'], ...rows.map((row) => row.map(clean))]);
+}
+
+function holderCell(holder: Holder | undefined): string | undefined {
+  if (!holder) return undefined;
+  const notes = [...(holder.role === 'in use' ? [] : [holder.role]), ...(holder.rotationIsOff ? ['off'] : [])];
+  return `${holder.secret ?? 'none'}${notes.length > 0 ? ` (${notes.join(', ')})` : ''}`;
+}
+
+/** The ids would not fit. --json has them. */
+function briefScope(scope: unknown): string {
+  if (!isScope(scope)) return '?';
+  if (scope.all) return 'all';
+  const nouns = { teams: 'team', projects: 'project', environments: 'env' };
+  const counts = SCOPE_LISTS.flatMap((list) => {
+    const { length } = scope[list];
+    return length > 0 ? [`${length} ${nouns[list]}${length > 1 ? 's' : ''}`] : [];
+  });
+  return counts.join(', ') || 'nothing';
+}
+
+function ago(ms: number): string {
+  const [size, unit] = ms >= 2 * DAY ? [DAY, 'd'] : ms >= 2 * HOUR ? [HOUR, 'h'] : [MINUTE, 'm'];
+  return `${Math.max(0, Math.floor(ms / size))}${unit} ago`;
+}
