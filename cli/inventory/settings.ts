@@ -57,6 +57,7 @@ function whyNotDeclarable({ name, permission }: ListedToken): string | undefined
   if (expected) return `Its name must be ${expected}.`;
   // CDK and CloudFormation would put something else in its place, such as the value of a secret.
   if (/[$#]\{Token\[|\{\{resolve:|dummy-value-for-/i.test(name)) return 'A deploy would read its name as a reference.';
+  if (/[\p{Cc}\uFFFD]/u.test(name)) return 'Its name has a control character, or one that cannot be read.';
   if (name.includes('ek_live_')) return 'Its name looks like a token.';
   return PERMISSIONS.some((known) => known === permission) ? undefined : 'Its permission is not one that is known.';
 }

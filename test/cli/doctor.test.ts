@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { ALARM_TOPIC } from '../../sandbox/monitoring';
 import { AwsError, json } from '../../sandbox/wire';
 import { exits, setUpCommand } from '../support/command';
-import { inject } from '../support/faults';
+import { inject, status } from '../support/faults';
 import { setUpFleet } from '../support/fleet';
 
 describe('doctor', () => {
@@ -37,6 +37,24 @@ describe('doctor', () => {
     const { box, cli } = await setUpCommand();
     box.permissions.deny('operator', 'sns:GetTopicAttributes');
     expect(await cli('doctor ci')).toMatchObject(exits(0, /1 confirmed subscriber.*You need sns:GetTopicAttributes/s));
+  });
+
+  test.each(['doctor', 'status'])('%s shows the rights and the twin, also once the token is revoked', async (name) => {
+    const { cli, rotate, first, tokens, current } = await setUpCommand({ strategy: 'alternating' });
+    await rotate();
+    const twin = new RegExp(`[Tt]win +${tokens.prefixOf(first)} \\(id ${first.id}\\)`);
+    const { all } = await cli(`${name} ci`);
+    expect(all).toContain('read-write, scope all');
+    expect(all).toMatch(twin);
+    tokens.revoke(tokens.byValue(current()));
+    expect(await cli(`${name} ci`)).toMatchObject(exits(1, twin));
+  });
+
+  test.each(['doctor', 'status'])('%s names the standby token of a rotation that keeps failing', async (name) => {
+    const { box, cli, rotate, standbys } = await setUpCommand();
+    inject(box, 'rotate', status(500), Infinity);
+    await rotate();
+    expect((await cli(`${name} ci`)).all).toMatch(new RegExp(`[Ss]tandby.* \\(id ${standbys()[0].id}\\)`));
   });
 
   test('does not call a read-only manager a safety net', async () => {

@@ -108,7 +108,7 @@ describe('tokens', () => {
 describe('tokens --settings', () => {
   const ODD_NAMES = [
     ...['web', 'Web', 'web 2', 'web2', 'web-server', 'Dashboard', 'x'.repeat(64), '42', '日本語', 'Café'],
-    ...['"}],"trail":true', '\x1b[2J\u202e\n', '`enkryptify-rotator retire --revoke`', ' padded '],
+    ...['"}],"trail":true', '\u202ebew\u2028', '`enkryptify-rotator retire --revoke`', ' padded '],
   ];
 
   test('prints entries that the stack takes as they are, whatever the names', async () => {
@@ -154,6 +154,8 @@ describe('tokens --settings', () => {
       { name: ['$', '{Token[TOKEN.1]}'].join('') },
       { name: 'was ek_live_abc' },
       { name: '' },
+      { name: '\x1b[2J\n' },
+      { name: 'caf\uFFFD' },
       { permission: 'admin' },
       { scope: scopeOf({}) },
       { scope: scopeOf({ projects: ['web'] }) },
@@ -163,6 +165,7 @@ describe('tokens --settings', () => {
     const { stdout, stderr } = await cli('tokens ci --settings');
     expect(JSON.parse(stdout)).toHaveLength(2);
     for (const id of ids) expect(stderr).toContain(`${id}) is left out.`);
+    expect(stderr + (await cli('tokens ci')).stdout).not.toContain('\x1b');
   });
 
   test("names the secret's manager, and does not declare the manager's own token", async () => {
