@@ -57,6 +57,10 @@ async function statusOfAll(context: Context): Promise<Report> {
     const next = { nextStep: troublesIn(answer)[0]?.nextStep ?? '', secret: answer.name };
     lines.push('', { label: 'Secret', text: answer.name }, ...problemsIn(answer), next);
   }
+  for (const { name, status } of answers) {
+    if (status?.changeWaiting)
+      lines.push('', { label: 'Waiting', text: `${name}: ${status.changeWaiting}`, tone: 'warning' });
+  }
   const end = fleetConclusion(answers.length, troubled.length, skipped, { good: 'Healthy', bad: 'NOT healthy' });
   return { ok: end.ok, data: dataOf(answers, skipped), lines: [...lines, ...end.lines] };
 }

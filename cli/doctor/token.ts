@@ -1,5 +1,5 @@
 import { type Health, showToken } from '../../lambda/for-command';
-import { currentToken, showRights } from '../health/report';
+import { currentToken, showRights, unreadableNote } from '../health/report';
 import { shortTime } from '../terminal/terminal';
 import type { Finding } from './finding';
 
@@ -19,6 +19,8 @@ export function tokenFindings(health: Health): Finding[] {
     const level = health.token === 'dead' ? 'warn' : 'ok';
     findings.push({ level, text: `The ${what} ${showToken(other)} may give the same access; ${expiry(other)}.` });
   }
+  if (health.unreadableVersions)
+    findings.push({ level: 'not checked', text: unreadableNote(health.unreadableVersions) });
   return findings;
 }
 

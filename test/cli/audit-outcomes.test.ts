@@ -1,6 +1,4 @@
-import { randomUUID } from 'node:crypto';
-import { RotateSecretCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
 import { timelineOf } from '../../cli/aws/timeline';
 import { setUpCommand } from '../support/command';
 import { diesAfter, inject, status } from '../support/faults';
@@ -25,17 +23,25 @@ test('a rotation that the check finished shows its promotion, and one that only 
 });
 
 test('a reissue is shown as one, with whoever asked for it', async () => {
-  const { box, cli, secret } = await setUpCommand({ manager: true });
-  const { AWS_ENDPOINT_URL: endpoint, AWS_REGION: region } = box.awsEnv();
-  const credentials = { accessKeyId: 'responder', secretAccessKey: 'sandbox' };
-  const rotationId = `reissue-${randomUUID()}`;
-  const request = new RotateSecretCommand({ SecretId: 'ci', ClientRequestToken: rotationId });
-  await new SecretsManagerClient({ endpoint, region, credentials }).send(request);
-  await vi.waitUntil(() => !secret.rotation.running, { timeout: 60_000 });
-  expect((await cli('audit ci --json')).json.rotations).toMatchObject([
-    { rotationId, reissue: true, outcome: 'succeeded', startedBy: expect.stringContaining('responder') },
-  ]);
-  expect((await cli('audit ci')).stdout).toMatch(new RegExp(`${rotationId.slice(0, 16)} +succeeded +responder`));
+  const { cli, rotate } = await setUpCommand({ manager: true });
+  await rotate();
+  expect((await cli('rotate ci --reissue')).code).toBe(0);
+  const [plain, reissue] = (await cli('audit ci --json')).json.rotations;
+  expect(plain).not.toHaveProperty('reissue');
+  expect(reissue).toMatchObject({
+    reissue: true,
+    outcome: 'succeeded',
+    startedBy: expect.stringContaining('operator'),
+  });
+  expect((await cli('audit ci')).stdout).toMatch(/reissue-\w{8} +succeeded +operator/);
+});
+
+test('a retirement is shown, with who switched rotation off and where to read what it revoked', async () => {
+  const { cli } = await setUpCommand();
+  expect((await cli('retire ci --yes --revoke')).code).toBe(0);
+  const { stdout } = await cli('audit ci');
+  expect(stdout).toMatch(/Rotation switched off +- +operator.*Request to retire the tokens +- +the function/s);
+  expect(stdout).toContain('/aws/lambda/ci-rotation');
 });
 
 test("only the function's own calls count as a retirement, and each request counts once", () => {

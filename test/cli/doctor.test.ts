@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { ALARM_TOPIC } from '../../sandbox/monitoring';
 import { AwsError, json } from '../../sandbox/wire';
-import { exits, setUpCommand } from '../support/command';
+import { amendAnswer, exits, setUpCommand } from '../support/command';
 import { inject, status } from '../support/faults';
 import { setUpFleet } from '../support/fleet';
 
@@ -57,6 +57,12 @@ describe('doctor', () => {
     expect((await cli(`${name} ci`)).all).toMatch(new RegExp(`[Ss]tandby.* \\(id ${standbys()[0].id}\\)`));
   });
 
+  test('names the earlier versions that the function could not read', async () => {
+    const { cli, deployment } = await setUpCommand();
+    amendAnswer(deployment, 'doctor', (it) => ({ ...it, health: { ...it.health, unreadableVersions: ['v1'] } }));
+    expect(await cli('doctor ci')).toMatchObject(exits(0, /not checked +Earlier versions that cannot be read.*: v1/));
+  });
+
   test('does not call a read-only manager a safety net', async () => {
     const { cli, saveIn, manager, tokens } = await setUpCommand({ manager: true });
     expect((await cli('doctor ci')).all).toContain('The safety net is the manager');
@@ -64,6 +70,43 @@ describe('doctor', () => {
     const result = await cli('doctor ci');
     expect(result).toMatchObject(exits(1, /FAIL .*manager/));
     expect(result.all).not.toContain('safety net');
+  });
+});
+
+describe('a declared secret', () => {
+  const declared = (permission) => ({
+    ENKRYPTIFY_TOKEN_PERMISSION: permission,
+    ENKRYPTIFY_TOKEN_SCOPE: JSON.stringify({ all: true, teams: [], projects: [], environments: [] }),
+  });
+  const LOOKS = ['status ci', 'status', 'doctor ci', 'doctor'];
+
+  test('status and doctor say that a change of rights is waiting, until the next rotation', async () => {
+    const { cli, rotate, deployment } = await setUpCommand({ manager: true, env: declared('read-write') });
+    await rotate();
+    Object.assign(deployment.env, declared('read'));
+    for (const look of LOOKS) expect(await cli(look)).toMatchObject(exits(0, /permission is read-write, not read/));
+    await rotate();
+    expect((await cli('doctor ci')).all).not.toContain('read-write');
+  });
+
+  test('they say whether it awaits its manager or its creation, and never to import its token', async () => {
+    const { box, cli, tokens, saveIn } = await setUpCommand();
+    const manager = box.secrets.create('manager');
+    box.deploy('web', undefined, {
+      MANAGER_SECRET_ARN: manager.arn,
+      ENKRYPTIFY_TOKEN_NAME: 'web',
+      ...declared('read'),
+    });
+    const expectAll = async (text) => {
+      for (const look of LOOKS) {
+        const { all, commands } = await cli(look.replace('ci', 'web'));
+        expect(all).toMatch(text);
+        expect(commands).not.toContain('enkryptify-rotator import web');
+      }
+    };
+    await expectAll(/(Problem|FAIL) .*manager/);
+    saveIn(manager, tokens.create({ name: 'manager' }).value);
+    await expectAll(/has not been created yet/);
   });
 });
 
