@@ -8,7 +8,7 @@ import type { Construct } from 'constructs';
 import { acknowledge } from './acknowledge';
 import type { EnkryptifyTokenRotationProps } from './props';
 
-/** Enough to read a list of 100,000 tokens twice, as a recovery does. See docs/measurements.md. */
+/** Enough to read a list of 100,000 tokens twice, as a recovery does. See docs/internals/measurements.md. */
 const MEMORY_MB = 1024;
 
 export const TIMEOUT_SECONDS = 120;

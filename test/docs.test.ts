@@ -10,7 +10,9 @@ const PAGES = [
   'README.md',
   'CHANGELOG.md',
   'CONTRIBUTING.md',
-  ...readdirSync('docs').map((name) => join('docs', name)),
+  ...readdirSync('docs', { recursive: true })
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => join('docs', name)),
 ];
 const read = (page) => readFileSync(page, 'utf8');
 const blocks = (page, language) =>
@@ -29,9 +31,12 @@ test('the TypeScript examples compile against the built package', () => {
   expect([files.length > 3, status, stdout]).toEqual([true, 0, '']);
 });
 
-test.each(['README.md', 'docs/configuration.md'])('the example settings in %s synthesize', (page) => {
+test.each([
+  ['README.md', ['Token']],
+  ['docs/declared-tokens.md', ['Manager', 'Web']],
+])('the example settings in %s synthesize', (page, ids) => {
   const { context } = JSON.parse(blocks(page, 'json')[0]);
-  expect([...stackWith(context).rotations.keys()]).toEqual(['Manager', 'Web']);
+  expect([...stackWith(context).rotations.keys()]).toEqual(ids);
 });
 
 test("the policy and variables for a hand-made function are the construct's own", () => {
@@ -47,7 +52,9 @@ test("the policy and variables for a hand-made function are the construct's own"
   const actions = (statements) =>
     statements.map(({ Action }) => Action).filter((action) => !String(action).startsWith('logs:'));
   expect(actions(JSON.parse(blocks('docs/without-cdk.md', 'json')[0]))).toEqual(actions(statementsOf(stack)));
-  const documented = [...read('docs/without-cdk.md').matchAll(/^\| `([A-Z_]+)` /gm)].map((match) => match[1]);
+  const documented = read('docs/without-cdk.md')
+    .match(/^\| `[A-Z_]+`[^|]*/gm)
+    .flatMap((cell) => cell.match(/[A-Z_]+/g));
   expect(documented.sort()).toEqual(
     Object.keys(resourcesOf(stack, 'AWS::Lambda::Function')[0].Environment.Variables).sort(),
   );

@@ -106,7 +106,7 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
 
   test('the package holds only what users need, and publint is clean', () => {
     const needed =
-      /^(package\.json|README\.md|docs\/[\w-]+\.md|dist\/(bin|client|lambda|lib)\/[\w-]+\.m?js|dist\/types\/.*\.d\.m?ts)$/;
+      /^(package\.json|README\.md|docs\/(internals\/)?[\w-]+\.md|dist\/(bin|client|lambda|lib)\/[\w-]+\.m?js|dist\/types\/.*\.d\.m?ts)$/;
     expect(sources.contents.flatMap(({ path }) => (needed.test(path) ? [] : path)).sort()).toEqual([
       'CHANGELOG.md',
       'LICENSE',

@@ -13,7 +13,7 @@ import { arnOf, scratch } from '../support/template';
 import { answersTo, SEQUENCES } from './sequences';
 import { haveMoto, startMoto } from './tools';
 
-/** Where moto differs from the stand-in, as [step, ours, moto's]. docs/measurements.md says which is right, and why. */
+/** Where moto differs from the stand-in, as [step, ours, moto's]. docs/internals/measurements.md says which is right, and why. */
 const DIFFERENCES = {
   'a move to no version': [
     [1, 'ResourceNotFoundException', 'InvalidParameterException'],

@@ -37,8 +37,9 @@ export async function paste(box, line, input = '') {
 
 async function aws(box, [service, operation, ...flags]) {
   const fields = {};
+  // A flag with no value must come last.
   for (let i = 0; i < flags.length; i += 2)
-    fields[RENAMED[pascalCase(flags[i])] ?? pascalCase(flags[i])] = flags[i + 1];
+    fields[RENAMED[pascalCase(flags[i])] ?? pascalCase(flags[i])] = flags[i + 1] ?? true;
   const { Query, Output, Region, ...input } = fields;
   const { AWS_ENDPOINT_URL: endpoint, AWS_REGION: region } = box.awsEnv();
   try {

@@ -2,14 +2,14 @@ import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
 import { paste } from './paste';
 
-const RUNBOOK = readFileSync('docs/runbook.md', 'utf8');
-
 /** The blocks of code in one language, by the heading that they stand under. */
-export function blocksBySection(language) {
-  const sections = RUNBOOK.split(/^#{2,} /m).map((section) => [
-    section.split('\n', 1)[0],
-    [...section.matchAll(new RegExp(`^ *\`\`\`${language}\n(.*?)^ *\`\`\``, 'gms'))].map((match) => match[1]),
-  ]);
+export function blocksBySection(language, page = 'docs/runbook.md') {
+  const sections = readFileSync(page, 'utf8')
+    .split(/^#{2,} /m)
+    .map((section) => [
+      section.split('\n', 1)[0],
+      [...section.matchAll(new RegExp(`^ *\`\`\`${language}\n(.*?)^ *\`\`\``, 'gms'))].map((match) => match[1]),
+    ]);
   return new Map(sections.filter(([, blocks]) => blocks.length > 0));
 }
 

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import { ALARM_TOPIC } from '../../sandbox/monitoring';
 import { exits, setUpCommand } from '../support/command';
+import { DECLARED, variablesFor } from '../support/declared';
 import {
   deployAfresh,
   deployForSecret,
@@ -39,7 +40,16 @@ const INCIDENTS = {
     revokeAll(scene);
     expect(await next()).toMatchObject([exits(1, /Token +dead/)]);
     expect(await next()).toMatchObject([exits(1, /Create a token/)]);
-    expect(await next({ input: scene.tokens.create().value })).toMatchObject([OK]);
+    const withNoManager = blocksBySection('sh').get('The token was revoked').at(-1);
+    expect(await pasteBlock(scene, withNoManager, { input: scene.tokens.create().value })).toMatchObject([OK]);
+  },
+  async 'The token was revoked'(scene, next) {
+    revokeAll(scene);
+    deployWithManager(scene);
+    expect([await next(), scene.works()]).toMatchObject([[exits(0, /Reissued/)], true]);
+    deployWith(scene, { MANAGER_SECRET_ARN: undefined });
+    revokeAll(scene);
+    expect([await next({ input: scene.tokens.create().value }), scene.works()]).toMatchObject([[OK], true]);
   },
   async 'Enkryptify is down, or a reply was lost'(scene, next) {
     const { box } = scene;
@@ -86,11 +96,17 @@ const INCIDENTS = {
     tokens.revoke(stray);
     expect(await cli('status ci')).toMatchObject(OK);
   },
-  async 'A member has left'({ tokens, ours }, next) {
+  async 'A member has left'({ box, secret, tokens, ours, works, cli }, next) {
     ours()[0].owner = 'leaver';
+    const web = box.deploy('enkryptify/web', undefined, {
+      MANAGER_SECRET_ARN: secret.arn,
+      ...variablesFor({ ...DECLARED, name: 'web' }),
+    });
+    expect(await cli('recover enkryptify/web')).toMatchObject(OK);
     tokens.removeMember('leaver');
-    expect(await next()).toMatchObject([exits(1, /ci +dead/)]);
+    expect(await next()).toMatchObject([exits(1, /ci +dead.*web +dead/s)]);
     expect(await next({ input: tokens.create().value })).toMatchObject([OK, OK]);
+    expect([await next(), works(tokenOf(web.secret.text()))]).toMatchObject([[OK], true]);
   },
   async 'A rotation failed'(scene, next) {
     await failRotation(scene);
@@ -189,14 +205,38 @@ const INCIDENTS = {
     await failRotation(scene);
     expect(await next({ deploy: () => expect(scene.isStuck()).toBe(false) })).toMatchObject([OK, OK]);
   },
-  async 'Remove the rotator'({ box, secret, journal, works }, next) {
-    expect(await next({ deploy: () => box.deployments.pop() })).toMatchObject([OK, exits(0, /Journal +ci\/journal/)]);
-    expect([await next({ values: { JOURNAL_NAME: 'ci/journal' } }), works()]).toMatchObject([[OK], true]);
+  async 'Remove the rotator'(scene, next) {
+    const { box, secret, journal, works, ours } = scene;
+    deployWith(scene, { ROTATION_STRATEGY: 'alternating' });
+    expect([await scene.rotate(), ours().length]).toEqual([{}, 2]);
+    const [{ code, commands }] = await next({ deploy: () => box.deployments.pop() });
+    expect([code, ours().length]).toEqual([0, 1]);
+    expect(commands).toContain(`aws secretsmanager delete-secret --secret-id ${journal.arn}`);
+    expect([await next({ values: { JOURNAL_ARN: journal.arn } }), works()]).toMatchObject([[OK], true]);
     expect([await next(), secret.deletedAt > 0, journal.deletedAt > 0]).toMatchObject([[OK], true, true]);
   },
+  async 'Deploy again after removal'(scene, next) {
+    const { box, secret, current, cli } = scene;
+    const token = current();
+    const remove = async () => {
+      expect(await cli('retire ci --yes')).toMatchObject(OK);
+      for (const deleted of [scene.deployment.journal, secret]) scheduleDeletion(scene, deleted);
+    };
+    await remove();
+    const takeBack = () => [deployForSecret(scene, 'ci'), deployNewJournal(scene)];
+    expect([await next({ deploy: takeBack }), current()]).toMatchObject([[OK, OK], token]);
+
+    await remove();
+    const deploy = () => {
+      expect(() => box.secrets.find('ci')).toThrow();
+      box.deployments.pop();
+      destroy(box, 'ci/journal');
+      scene.deployment = box.deploy('ci');
+    };
+    expect(await next({ deploy })).toMatchObject([OK, OK]);
+    expect(await cli('import ci', token)).toMatchObject(OK);
+  },
   async 'Rehearse in the sandbox'({ box, tokens }, next) {
-    // sandbox-command.test.ts runs the first block, which goes on until it is stopped.
-    expect(next.skip()).toBe('npx enkryptify-rotator sandbox\n');
     box.deploy('demo/single', tokens.create().value);
     expect(await next()).toMatchObject([OK, exits(1, /Token +invalid/), exits(0, /Recovered/)]);
   },
@@ -206,7 +246,7 @@ test.each([...blocksBySection('sh')])('%s', async (heading, blocks) => {
   const scene = await setUpCommand();
   expect(await scene.rotate()).toEqual({});
   const left = [...blocks];
-  const next = Object.assign((options) => pasteBlock(scene, left.shift(), options), { skip: () => left.shift() });
+  const next = (options) => pasteBlock(scene, left.shift(), options);
   await INCIDENTS[heading](scene, next);
   expect(left).toEqual([]);
   if (scene.box.deployments.length === 0) return;
@@ -220,7 +260,7 @@ test.each(['before', 'after'])('"A member has left" under alternating, followed 
   await scene.rotate();
   expect(scene.ours().map(({ owner }) => owner)).toEqual(['leaver', 'leaver']);
   if (when === 'after') tokens.removeMember('leaver');
-  const block = blocksBySection('sh').get('A member has left').at(-1);
+  const block = blocksBySection('sh').get('A member has left')[1];
   expect(await pasteBlock(scene, block, { input: tokens.create().value })).toMatchObject([OK, OK]);
   tokens.removeMember('leaver');
   for (let turn = 0; turn < 2; turn++) {
