@@ -52,20 +52,30 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
   ];
 
   const tried = new Set([current?.token]);
-  const refused: Refused[] = [];
+  const goesByHistory = !(state.identity ?? state.active ?? view.config.declared);
+  const live: (Found & { readonly seen: Liveness })[] = [];
   for (const { token, place } of everyToken) {
     if (!token || tried.has(token.token) || wasKilledLately(state, token.token)) continue;
     tried.add(token.token);
     const seen = await view.workspace.tryAndList(token);
     if (isRefused(seen)) continue;
     const verdict = mayPromote(view, token, seen, held);
-    const found = { token: withListing(token, seen.listed), place };
-    if (seen.state !== 'unreachable' && verdict.allowed) return found;
     if (seen.state === 'unreachable' || mayClearUp(seen, verdict))
       throw new TransientError('enkryptify', seen.problem ?? '');
-    refused.push({ ...found, verdict });
+    const found = { token: withListing(token, seen.listed), place };
+    if (verdict.allowed && !goesByHistory) return found;
+    live.push({ ...found, seen });
   }
-  throw await nothingFound(view, refused);
+
+  // A member's token lists only that member's tokens, so it takes every list to see whether the history agrees.
+  const list = [...new Map(live.flatMap(({ seen }) => seen.list ?? []).map((listed) => [listed.id, listed])).values()];
+  const judged = live.map(({ seen, ...found }) => ({
+    ...found,
+    verdict: mayPromote(view, found.token, { ...seen, list }, held),
+  }));
+  const own = judged.find(({ verdict }) => verdict.allowed);
+  if (own) return { token: own.token, place: own.place };
+  throw await nothingFound(view, judged);
 }
 
 /**

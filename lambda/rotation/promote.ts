@@ -109,8 +109,9 @@ async function endPromoted(run: Run, rotation: Issued): Promise<void> {
 /** Makes sure that the rotation's version holds the new token. False if it cannot, since versions are immutable. */
 async function stage(run: Run, rotation: Issued, current: Version, text: string): Promise<boolean> {
   const { versionId, newToken, base } = rotation;
-  const existing = await run.secret.version(versionId);
+  const existing = await run.secret.versionIfReadable(versionId);
   if (existing) return tokenIn(existing.text)?.token === newToken.token;
+  if (run.secret.unreadable.has(versionId)) return false;
   if (current.id !== base.id) return true; // a stale read must not give its shape; the move will fail and be repeated
   try {
     await run.secret.put(versionId, text, 'AWSPENDING');

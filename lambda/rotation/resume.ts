@@ -38,7 +38,7 @@ export async function resume(run: Run, snapshot: Snapshot, resuming: Resuming): 
     case 'issued':
       return resumeIssued(run, rotation, snapshot);
     case 'calling': {
-      const found = await findUnjournalledToken(run, rotation);
+      const found = await findUnjournalledToken(run, rotation, snapshot);
       if (!found) return resumeCalling(run, rotation, snapshot, resuming);
       const issued = issuedBy(withNote(run, rotation, 'found a token that the journal lacked'), found);
       // It is stored before it is tested. If it were used and then lost, it would no longer look like ours.
@@ -159,10 +159,15 @@ async function resumeIssued(run: Run, rotation: Issued, { current }: Snapshot): 
 }
 
 /** A new token that reached this function's memory or the pending version, and not the journal. */
-async function findUnjournalledToken(view: View, rotation: Calling): Promise<Token | undefined> {
+async function findUnjournalledToken(view: View, rotation: Calling, { labels }: Snapshot): Promise<Token | undefined> {
   const { memory, secret } = view;
   if (memory.unsaved?.callDeadline === rotation.callDeadline) return memory.unsaved.token;
-  const stored = tokenIn((await secret.version(rotation.versionId))?.text);
+  // A version that has lost its label does not survive a change of KMS key. Its token is then recovered as a lost one.
+  const { versionId } = rotation;
+  const version = await (labels.pending === versionId
+    ? secret.version(versionId)
+    : secret.versionIfReadable(versionId));
+  const stored = tokenIn(version?.text);
   if (!stored || stored.token === rotation.oldToken?.token) return undefined;
   return (await judgeReserved(view, stored, rotation.oldToken)).allowed ? stored : undefined;
 }

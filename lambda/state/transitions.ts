@@ -163,8 +163,9 @@ export async function recordRetirement(
     strays.length === state.strays.length && strays.every((a) => state.strays.some((b) => isSameStray(a, b)));
   if (retired === state.retired && !state.twin && isSame) return;
   // After a rollback, the token in use is the one that the journal has as the twin.
-  const active = state.twin && state.twin.token === current?.token ? state.twin : state.active;
-  await journal.append('reset', { retired, active, twin: undefined, strays: mergeStrays(strays) });
+  const rolledBack = state.twin &&
+    state.twin.token === current?.token && { active: state.twin, activeSavedByHand: true };
+  await journal.append('reset', { retired, ...rolledBack, twin: undefined, strays: mergeStrays(strays) });
 }
 
 function recordOf(calling: Calling): CallRecord {

@@ -1,0 +1,45 @@
+import { expect, test } from 'vitest';
+import { DECLARED } from '../support/declared';
+import { awsError, diesAfter, inject, journalPut, pendingPut } from '../support/faults';
+import { setUp, valueFor } from '../support/scene';
+import { DAY } from '../support/virtual-time';
+
+test("with no journal, recover does not choose between two members' live tokens of different rights", async () => {
+  const scene = setUp({ token: { owner: 'ann' } });
+  scene.save(valueFor(scene.tokens.create({ ...DECLARED, owner: 'bob' })));
+  scene.save('oops');
+  const { token, problems } = await scene.act('recover');
+  expect([token, problems.join()]).toEqual(['invalid', expect.stringContaining('nothing says which is its own')]);
+});
+
+test.each([
+  ['holds', 0],
+  ['lacks', Infinity],
+])("a key change takes the rotation's own version while the journal %s its token", async (_name, refusals) => {
+  const scene = setUp();
+  const refused = inject(
+    scene.world,
+    (call) => journalPut(call) && scene.count('rotate') > 0,
+    awsError('InternalServiceError'),
+    refusals,
+  );
+  inject(scene.world, pendingPut, diesAfter);
+  await scene.rotate();
+  refused.lift();
+  expect([scene.works(), 'issued' in scene.state().work]).toEqual([false, refusals === 0]);
+  scene.clearPending();
+  scene.secret.changeKey();
+  expect(await scene.checkLater()).toMatchObject({ token: 'live', strays: [] });
+  expect(scene.ours()).toHaveLength(1);
+});
+
+test('retiring does not make a token that was rolled back to look younger', async () => {
+  const scene = setUp({ strategy: 'alternating' });
+  await scene.world.pass(7 * DAY);
+  await scene.rotate();
+  const { AWSCURRENT, AWSPREVIOUS } = scene.secret.labels;
+  scene.secret.move('AWSCURRENT', AWSCURRENT, AWSPREVIOUS);
+  scene.world.rotations.cancel(scene.secret);
+  expect(await scene.act('retire')).toMatchObject({ done: true });
+  expect(await scene.check()).toMatchObject({ token: 'live', tokenAgeHours: 168 });
+});
