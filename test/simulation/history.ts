@@ -57,8 +57,6 @@ const answers = Object.entries(SWITCHES).map(([name, values]) => [name, fc.const
 export const switches = fc.record({
   ...Object.fromEntries(answers),
   routes: fc.constant('all'),
-  repeatedPut: fc.constant('ignored'),
-  lastChangedOnRotationStart: fc.constant('moved'),
 });
 
 /** A deployment, an answer to each unknown, and up to 19 rotations with what goes wrong in each. */

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { OUTAGES } from '../../sandbox/enkryptify';
-import { SWITCHES } from '../../sandbox/switches';
 import { awsError, FAULTS, inject, isWrite } from '../support/faults';
 import { setUp } from '../support/scene';
 import { DAY, MINUTE } from '../support/virtual-time';
+import { naming, SETTINGS } from './settings';
 
 const narrow = { permission: 'read', scope: { all: false, teams: [], projects: ['p'], environments: [] } };
 const short = { expiresIn: '5d' };
@@ -22,15 +22,6 @@ const MODES = {
   'renewal of a twin': { strategy: 'alternating', token: short, before: 1 },
   'alternating to single': { strategy: 'alternating', before: 1, becomes: 'single' },
 };
-
-/** Every answer to every switch comes up under both id behaviours. `without-net.test.ts` has the rotate route alone. */
-const SETTINGS = SWITCHES.idOnRotate.flatMap((idOnRotate) =>
-  [0, 1, 2].map((n) => ({
-    ...Object.fromEntries(Object.entries(SWITCHES).map(([name, answers]) => [name, answers[n] ?? answers[0]])),
-    idOnRotate,
-    routes: 'all',
-  })),
-);
 
 async function prepare(mode, switches) {
   const scene = setUp({ ...mode, switches });
@@ -116,8 +107,6 @@ async function runWithOutage(mode, switches, index, fault, outage) {
     leaks: [],
   });
 }
-
-const naming = (what) => (error) => Promise.reject(Object.assign(error, { message: `${what}: ${error.message}` }));
 
 describe.each(Object.entries(MODES))('%s', (_name, mode) => {
   const cases = SETTINGS.map((switches) => (mode.standby === false ? { ...switches, jwtMay: 'manage' } : switches));

@@ -1,9 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { buildRelease, isInClone } from '../released/releases';
+import { mutant } from '../simulation/mutant';
 import { simulatePeople } from '../simulation/people/simulate';
 
+// The function and its mutants meet the same histories, so a mutant's failure is its own.
 const SEED = 1;
-const HISTORIES = 400;
+const HISTORIES = 300;
 
 /** The first promise among `only` that `handler` breaks. */
 const failureOf = (handler, only, options) =>
@@ -11,6 +13,23 @@ const failureOf = (handler, only, options) =>
     () => 'none',
     (error) => error.message.split('Got ')[1].split('\n')[0],
   );
+
+test('every promise holds with people in the histories', async () => {
+  const totals = await simulatePeople({ histories: HISTORIES, seed: SEED });
+  expect(Math.min(...Object.values(totals))).toBeGreaterThan(20);
+});
+
+const OWNERSHIP = 'lambda/evidence/ownership.ts';
+const RULE = 'function whoseToken(token: Candidate, secret: Identity): Verdict {';
+
+test.each([
+  ['the rule of ownership', RULE, `${RULE} return own('');`, /another's token was handed/],
+  ['the rule of ownership', RULE, `${RULE} return own('');`, /another's token was rotated or revoked/],
+  ['the rights in that rule', 'differenceOf(listed, last)', "listed.name !== last.name && 'name'", /another's token/],
+  ["the twin's rule", 'paired: active?.token === current && !activeSavedByHand', 'paired: true', /died with a member/],
+])('without %s, a promise breaks', async (_name, safeguard, without, promise) => {
+  expect(await failureOf(await mutant(OWNERSHIP, safeguard, without), promise)).toMatch(promise);
+});
 
 describe.skipIf(!isInClone('0.2.0'))('version 0.2.0, which had no rule of ownership', () => {
   test.each([

@@ -18,7 +18,7 @@ export const INVOCATIONS = {
     const meddle = (versionId) => run.store(team, valueFor(token), { label: 'AWSPENDING', versionId });
     return token && team.current && run.rotate(team, { meddle });
   },
-  retire: (run, team, pick) => team.declared && retire(run, team, pick % 2 === 0),
+  retire: (run, team, pick) => run.declarations && retire(run, team, pick % 2 === 0),
 };
 
 /** What people do in the console or the dashboard, wisely or not. `pick` settles any choice that an act leaves. */
@@ -40,7 +40,7 @@ export const BY_HAND = {
   /** As an old form or a pipeline does. */
   saveOldValue(run, team, pick) {
     const readable = [...team.secret.versions.values()].filter(({ unreadable }) => !unreadable);
-    const held = readable.filter(({ SecretString }) => team.heldSince.has(tokenOf(SecretString)));
+    const held = readable.filter(({ SecretString }) => team.held.has(tokenOf(SecretString)));
     if (held.length > 0) run.store(team, choose(held, pick).SecretString);
   },
   rollBack(run, team) {
@@ -88,8 +88,7 @@ export const BY_HAND = {
     team.env.JOURNAL_SECRET_ARN = team.journal.arn;
     world.rotations.schedule(team.secret, team.deployment.functionArn, team.secret.rotation.intervalMs);
 
-    const kept = [team.current, tokenOf(team.secret.text('AWSPREVIOUS'))];
-    for (const value of team.made) if (!kept.includes(value)) team.outOfSight.add(value);
+    team.inherited = new Set(team.made);
     team.killed.clear();
     team.wasRotated = false;
     if (!team.isAtRest || !team.token) team.harmed = true;
@@ -108,11 +107,10 @@ export function removeMember(run, member) {
   run.members[run.members.indexOf(member)] = `${member}'s successor`;
 }
 
-/** As the command does it. Whatever the answer, it must list every token of the function's that is still live. */
-async function retire(run, team, revoke) {
+/** As the command does it. */
+export function retire(run, team, revoke) {
   run.world.rotations.cancel(team.secret);
   run.totals.retirements++;
   if (revoke) team.harmed = true;
-  const { result } = await run.ask(team, 'retire', { revoke });
-  if (result?.done) run.tell(team, `retired: ${JSON.stringify(result)}`);
+  return run.ask(team, 'retire', { revoke });
 }

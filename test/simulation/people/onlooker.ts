@@ -7,26 +7,39 @@ export const isStandby = ({ name }) => name.startsWith('enkryptify-rotator stand
 /** Carries out a function's call, and judges what it did. It goes by who made, stored and revoked each token. */
 export function watch(run, call, effect) {
   const team = run.teams.find(({ deployment }) => deployment === call.deployment);
-  adoptIfRotating(team, call.life.event);
+  adoptIfDecided(team, call.life.event);
   if (!isWrite(call)) return effect();
 
   const before = team.current;
   const target = isChange(call) && run.tokens.live().find(({ id }) => id === call.input.id)?.value;
   const reply = effect();
-  if (target && !run.tokens.byValue(target)) judgeKill(run, team, target);
+  if (target && !run.tokens.byValue(target)) judgeKill(run, team, target, call.life.event);
   if (reply.status === 201) noteMade(run, team, JSON.parse(reply.body).token);
   if (reply.status === 200 && call.input.SecretString) run.noteWritten(call.input.SecretString);
   if (team.current !== before) judgeHandOver(run, team, before, call.life.event);
   return reply;
 }
 
-/** What a person leaves in AWSCURRENT until a rotation starts is their decision, unless the settings forbid it. */
-function adoptIfRotating(team, { Step }) {
+/**
+ * What a person leaves in AWSCURRENT is their decision, unless the settings forbid it. It takes effect when a rotation
+ * starts from that token, or when someone asks for it to be revoked.
+ */
+function adoptIfDecided(team, { Step, revoke }) {
   const { secret, token } = team;
-  const isStarting = team.isBlocked && !secret.version(secret.labels.AWSPENDING) && Step !== 'testSecret';
-  if (!isStarting || !token || token.value !== team.storedByHand || !team.accepts(token)) return;
+  const isUnstarted = team.isBlocked && !secret.version(secret.labels.AWSPENDING) && Step !== 'testSecret';
+  const isDecided = isUnstarted || (Step === 'createSecret' && secret.rotation.running) || revoke;
+  if (!isDecided || !token || token.value !== team.storedByHand || !team.accepts(token)) return;
   team.own.add(token.value);
   team.identities.add(rightsOf(token));
+}
+
+/** With no journal to go by, `recover` takes the only live token that the secret has held. */
+function adoptIfOnlyLiveToken(run, team, { action }) {
+  const isAlone = ![...team.held.keys()].some((value) => value !== team.current && run.tokens.byValue(value));
+  if (action === 'recover' && !team.wasRotated && team.held.has(team.current) && isAlone && team.accepts(team.token)) {
+    team.own.add(team.current);
+    team.identities.add(rightsOf(team.token));
+  }
 }
 
 function noteMade(run, team, value) {
@@ -38,21 +51,23 @@ function noteMade(run, team, value) {
   }
 }
 
-function judgeKill(run, team, value) {
+function judgeKill(run, team, value, { action }) {
   if (!team.owns(value)) run.broken("another's token was rotated or revoked", team, value);
-  team.killed.add(value);
+  if (action !== 'retire') team.killed.add(value);
   run.noteDeath(value, team);
 }
 
 function judgeHandOver(run, team, before, event) {
   const { current } = team;
   const { token } = run.tokens.values.get(current);
+  if (team.token) adoptIfOnlyLiveToken(run, team, event);
   if (!team.owns(current) || isStandby(token)) run.broken("another's token was handed to the consumers", team, current);
-  if (team.revoked) run.broken('a token that was revoked on purpose was replaced unasked', team, current);
-  if (team.heldSince.has(current) || !team.made.has(current)) return team.noteHeld(run.world.time.now);
+  const wasAsked = event.action === 'recover' || event.ClientRequestToken?.startsWith('reissue-');
+  if (team.revoked && !wasAsked) run.broken('a token that was revoked on purpose was replaced unasked', team, current);
+  if (team.held.has(current) || !team.made.has(current)) return team.noteHeld();
 
   // A new token has come in, so a rotation has settled which rights the secret has.
-  team.noteHeld(run.world.time.now);
+  team.noteHeld();
   team.wasRotated = true;
   team.identities = new Set([rightsOf(token), rightsOf(team.rights)]);
   const old = run.tokens.byValue(before);

@@ -11,55 +11,85 @@ const isAmong = (named, { id, value }) =>
 /** True once the faults are over, and the check has had its turns. `outcome` is its last. */
 export function checkAtRest(run, team, { result: health, error }) {
   if (error) return run.broken('the check failed', team, error);
-  const { token, current } = team;
-  const now = run.world.time.now;
-  const hasExpired = current && run.tokens.values.get(current).token.expiresAt <= now;
-  if (hasExpired || (team.manager && !team.manager.token)) team.harmed = true;
-  const isAwaited = !current && team.heldSince.size === 0 && !team.secret.rotation.enabled;
-  if (!token && !team.harmed && !team.overwritten && !isAwaited) run.broken('the token was lost', team, current);
+  checkNotLost(run, team);
+  checkTrue(run, team, health);
+  checkReported(run, team, health);
+  if (team.token && team.owns(team.current)) Object.assign(team, { harmed: false, overwritten: false });
+}
 
+function checkNotLost(run, team) {
+  const { token, current } = team;
+  const hasExpired = current && run.tokens.values.get(current).token.expiresAt <= run.world.time.now;
+  if (hasExpired || (team.manager && !team.manager.token)) team.harmed = true;
+  const isSwitchedOff = team.held.size === 0 && !team.secret.rotation.enabled;
+  if (!token && !team.harmed && !team.overwritten && !isSwitchedOff) run.broken('the token was lost', team, current);
+}
+
+function checkTrue(run, team, health) {
+  const { token, current } = team;
+  const { now } = run.world.time;
+  // A rotation counts its token's age from its own end, which may be as late as this.
+  for (const [value, since] of team.held) team.held.set(value, since ?? now);
+  if (isExpiring(run, token)) return;
   const truth = token ? ['live'] : current ? ['dead'] : ['invalid', 'unfilled'];
-  if (!truth.includes(health.token) && !isExpiring(run, token))
-    run.broken('the check said something false', team, health.token);
-  if (token && health.permission && rightsOf({ ...health, name: health.tokenName }) !== rightsOf(token)) {
+  if (!truth.includes(health.token)) run.broken('the check said something false', team, health.token);
+  if (!token) return;
+  if (health.permission && rightsOf({ ...health, name: health.tokenName }) !== rightsOf(token)) {
     run.broken('the check gave false rights', team);
   }
-  if (
-    token &&
-    !health.unreadableVersions?.length &&
-    health.tokenAgeHours < (now - team.heldSince.get(current)) / HOUR - 0.2
-  ) {
+  if (!health.unreadableVersions?.length && health.tokenAgeHours < (now - team.held.get(current)) / HOUR - 0.1) {
     run.broken('the token is older than the check says', team, health.tokenAgeHours);
   }
+}
 
+function checkReported(run, team, health) {
   const named = [...health.strays, health.twin, health.standby].filter(Boolean);
-  for (const left of leftOver(run, team, health.unreadableVersions)) {
+  // Where a live token was saved over, the alarm is on, and that token is the one to put back.
+  const awaitsRecover = !team.token && !(team.revoked && team.made.has(team.current));
+  const isHeldUp = team.overwritten || (team.manager && !team.manager.token);
+  for (const left of leftOver(run, team)) {
+    if (awaitsRecover && !isStandby(left)) continue;
+    // A new journal does not know what a stuck rotation has staged. That alarm leads to `recover`, which names it.
+    const isStaged = left.value === tokenOf(team.secret.text('AWSPENDING')) && health.rotation === 'stuck';
+    if (isStaged && team.inherited.has(left.value)) continue;
     if (!isAmong(named, left)) run.broken('a live token went unreported', team, `${left.name} ${left.value}`);
-    else if (isStandby(left) && !team.harmed) run.broken('a standby token was left live', team, left.value);
+    else if (isStandby(left) && !isHeldUp) run.broken('a standby token was left live', team, left.value);
   }
-  if (token && team.owns(current)) Object.assign(team, { harmed: false, overwritten: false });
 }
 
 /** By Enkryptify's own clock, which may be five minutes off, it has expired already. */
 const isExpiring = (run, token) => token?.expiresAt <= run.world.time.now + 5 * MINUTE;
 
 /** The live tokens that the team's function made, that its secret does not hold, and that it can know of. */
-function leftOver(run, team, unreadableVersions = []) {
-  const unreadable = unreadableVersions.map((id) => tokenOf(team.secret.version(id)?.SecretString));
-  const sees = ({ owner }) => team.manager?.token || [ADMIN, owner].includes(team.token?.owner);
+function leftOver(run, team) {
   const live = run.tokens.live().filter(({ value }) => team.made.has(value) && value !== team.current);
-  // A token whose value never arrived can be found only in the list.
-  for (const token of live) if (!run.written.has(token.value) && !sees(token)) team.outOfSight.add(token.value);
-  return live.filter(
-    (token) => !team.outOfSight.has(token.value) && !unreadable.includes(token.value) && !isExpiring(run, token),
-  );
+  const sees = ({ owner }) => team.manager?.token || [ADMIN, owner].includes(team.token?.owner);
+  const unreadable = reportedAsUnreadable(run, team);
+  const lastHeld = [...new Set(team.versionsHeld().filter((value) => value !== team.current))].slice(0, 3);
+  for (const token of live) {
+    const { value } = token;
+    // A token whose value never arrived can be found only in the list.
+    const isHidden = !run.written.has(value) && !sees(token);
+    // A new journal learns only of the last three other tokens that the secret has held.
+    const isForgotten = team.inherited.has(value) && !lastHeld.includes(value);
+    if (isHidden || isForgotten || unreadable.includes(value)) team.outOfSight.add(value);
+  }
+  return live.filter((token) => !team.outOfSight.has(token.value) && !isExpiring(run, token));
+}
+
+/** The tokens in the versions that the function has named as unreadable, in an answer or in its log. */
+function reportedAsUnreadable({ world }, { secret }) {
+  const unreadable = [...secret.versions].filter(([, version]) => version.unreadable);
+  if (unreadable.length === 0) return [];
+  const said = [...world.logs, ...world.outcomes.map(({ result }) => result ?? {})];
+  const named = said.flatMap((it) => it.unreadableVersions ?? it.health?.unreadableVersions ?? it.versions ?? []);
+  return unreadable.filter(([id]) => named.includes(id)).map(([, version]) => tokenOf(version.SecretString));
 }
 
 /** With no faults, `retire` answers, and names whatever it has left live. */
 export function checkRetired(run, team, { result, error }, revoke) {
   if (error) return run.broken('retire failed', team, error);
-  const unreadable = [...team.secret.versions].flatMap(([id, version]) => (version.unreadable ? [id] : []));
-  const left = [...leftOver(run, team, unreadable), ...(team.token ? [team.token] : [])];
+  const left = [...leftOver(run, team), ...(team.token ? [team.token] : [])];
   for (const token of left) {
     if (!isAmong(result.mayBeLive, token)) run.broken('retire did not list a live token', team, token.value);
     if (result.done && isStandby(token)) run.broken('retire left a standby token', team, token.value);

@@ -68,7 +68,7 @@ export class Run {
   noteStored(team, value, label = 'AWSCURRENT') {
     if (value) team.offered.add(value);
     if (this.tokens.byValue(value) && team.owns(value)) team.revoked = false;
-    team.noteHeld(this.world.time.now);
+    team.noteHeld();
     if (label !== 'AWSCURRENT') return;
     team.storedByHand = value;
     if (team.token) team.revoked = false;
@@ -101,6 +101,7 @@ export class Run {
       this.totals.reissues++;
     }
     team.events = this.world.rotations.start(team.secret, id);
+    team.isAtRest = false;
     team.startedAt = this.world.time.now;
     meddle?.(id);
     return this.attempt(team);

@@ -1,6 +1,6 @@
 import { ADMIN } from '../../../sandbox/token-registry';
 import { MINUTE, SECOND } from '../../support/virtual-time';
-import { removeMember } from './acts';
+import { removeMember, retire } from './acts';
 import { checkRetired } from './promises';
 import { rightsOf } from './team';
 
@@ -16,7 +16,7 @@ async function slowly(run, promise) {
 
 /** "The secret was overwritten by mistake": unless someone killed the token, no new one is needed. */
 async function recover(run, team) {
-  const isRestorable = !team.harmed && team.identities.size === 1 && team.heldSince.size > 0;
+  const isRestorable = !team.harmed && team.identities.size === 1 && team.held.size > 0;
   await slowly(run, run.ask(team, 'recover'));
   if (isRestorable && !team.token && team.wasRotated) run.broken('recover did not put the live token back', team);
 }
@@ -62,15 +62,12 @@ export const AFTERWARDS = {
     if (!run.declarations) return;
     const revoke = run.world.random() < 0.5;
     const before = team.token;
-    run.world.rotations.cancel(team.secret);
-    run.totals.retirements++;
-    let outcome = await slowly(run, run.ask(team, 'retire', { revoke }));
+    let outcome = await slowly(run, retire(run, team, revoke));
     if (outcome.result?.remedy === 'wait') {
       await run.world.pass(5 * MINUTE);
       outcome = await slowly(run, run.ask(team, 'retire', { revoke }));
     }
-    if (revoke) team.harmed = true;
-    else if (before && !team.token) run.broken('retiring took the token in use', team);
+    if (!revoke && before && !team.token) run.broken('retiring took the token in use', team);
     checkRetired(run, team, outcome, revoke);
   },
 };

@@ -82,7 +82,7 @@ async function makeMoves(run, daysTeam, moves) {
     for (const act of acts) {
       run.tell(team, act);
       if (INVOCATIONS[act]) {
-        team.isAtRest &&= act === 'check' && Boolean(team.token);
+        if (!team.token) team.isAtRest = false; // a token may be on its way back
         running.push(INVOCATIONS[act](run, team, pick));
       } else {
         BY_HAND[act](run, team, pick);

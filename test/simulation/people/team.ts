@@ -29,12 +29,14 @@ export class Team {
   made = new Set();
   /** The values that people put into its secret, under any label. */
   offered = new Set();
-  /** When each value first became AWSCURRENT. */
-  heldSince = new Map();
+  /** The values that have been AWSCURRENT, and when the checks first came to rest after that. */
+  held = new Map();
   /** The rights that the secret may by now be taken to have. One, unless a change of rights is under way. */
   identities = new Set();
-  /** The values that its function killed, since it last got a new journal. */
+  /** The values that its rotations replaced, since it last got a new journal. */
   killed = new Set();
+  /** The values that its function made under an earlier journal. */
+  inherited = new Set();
   /** Live values that a documented limit keeps out of its reports. */
   outOfSight = new Set();
 
@@ -92,8 +94,14 @@ export class Team {
     return Boolean(this.manager && this.declared);
   }
 
-  noteHeld(now) {
-    if (this.current && !this.heldSince.has(this.current)) this.heldSince.set(this.current, now);
+  /** The tokens in the secret's versions: AWSPREVIOUS, and then the rest from the newest. */
+  versionsHeld() {
+    const texts = [...this.secret.versions.values()].map(({ SecretString }) => SecretString).reverse();
+    return [this.secret.text('AWSPREVIOUS'), ...texts].flatMap((text) => tokenOf(text) ?? []);
+  }
+
+  noteHeld() {
+    if (this.current && !this.held.has(this.current)) this.held.set(this.current, undefined);
   }
 
   /** A token that people put into the secret cannot be told from the team's own if it has the same name and rights. */
