@@ -52,7 +52,7 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
   ];
 
   const tried = new Set([current?.token]);
-  const goesByHistory = !(state.identity ?? state.active ?? view.config.declared);
+  const goesByHistory = !state.identity && !view.config.declared && (!state.active || state.activeSavedByHand);
   const live: (Found & { readonly seen: Liveness })[] = [];
   for (const { token, place } of everyToken) {
     if (!token || tried.has(token.token) || wasKilledLately(state, token.token)) continue;

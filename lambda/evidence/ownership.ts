@@ -170,7 +170,9 @@ function identityOf(
     activeSavedByHand ? undefined : active,
   ];
   const listingOf = (token: Token): ListedToken | undefined => findByValueOrId(list, token, clock.now());
-  const lastKnown = active && (listingOf(active) ?? (active.name ? { name: active.name } : undefined));
+  // A token that a person stored in the middle of a rotation is `active` too, and must not vouch for itself.
+  const last = activeSavedByHand ? undefined : active;
+  const lastKnown = last && (listingOf(last) ?? (last.name ? { name: last.name } : undefined));
   return {
     declared: config.declared,
     tokenName: config.tokenName,

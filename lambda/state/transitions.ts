@@ -120,7 +120,9 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
     : outcome === 'superseded' || outcome === 'revoked'
       ? recordOf(rotation)
       : undefined;
-  const replaced = issued ? rotation.revokeAfterPromotion.map(({ token }) => token) : [];
+  const lostToOperator = issued && rotation.call && ending.outcome === 'superseded' && !ending.mayBeMistake;
+  const unneeded = issued ? [...rotation.revokeAfterPromotion, ...(lostToOperator ? [rotation.newToken] : [])] : [];
+  const replaced = unneeded.map(({ token }) => token);
   const revoked = replaced.filter((token) => strays.revoked.some((stray) => stray.token === token));
   const killed = killedByCall(rotation);
   const byHand = kept.active?.token !== state.active?.token;

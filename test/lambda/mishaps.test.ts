@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DECLARED } from '../support/declared';
+import { DECLARED, setUpDeclared } from '../support/declared';
 import { awsError, diesAfter, inject, journalPut, pendingPut } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
 import { DAY } from '../support/virtual-time';
@@ -42,4 +42,26 @@ test('retiring does not make a token that was rolled back to look younger', asyn
   scene.world.rotations.cancel(scene.secret);
   expect(await scene.act('retire')).toMatchObject({ done: true });
   expect(await scene.check()).toMatchObject({ token: 'live', tokenAgeHours: 168 });
+});
+
+test("a reissue leaves alone another's token that was saved while the first token was being created", async () => {
+  const scene = setUpDeclared();
+  inject(scene.world, 'create', (_call, effect) => scene.save(valueFor(scene.first)) && effect());
+  await scene.check();
+  await scene.checkLater();
+  expect(scene.current()).toBe(scene.first.value);
+  expect(await scene.reissue()).toEqual({});
+  expect([scene.works(), scene.touched()]).toEqual([true, []]);
+});
+
+test('the check puts back a token that was imported in the middle of a rotation', async () => {
+  const scene = setUp();
+  const imported = scene.tokens.create();
+  inject(scene.world, 'rotate', (_call, effect) => scene.save(valueFor(imported)) && effect());
+  await scene.rotate();
+  await scene.checkLater();
+  scene.save('oops');
+  scene.save(valueFor(scene.first));
+  await scene.checkLater();
+  expect(scene.current()).toBe(imported.value);
 });
