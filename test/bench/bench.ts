@@ -9,7 +9,7 @@ import { buildBaseline } from './baseline';
 import { bareNode, boto3In, bundleIn, coldStart } from './cold-start';
 import { benchCommands } from './commands';
 import { findAwsCli, readToken, withAwsCli, withExec } from './exec';
-import { rotateFleet } from './fleet';
+import { createFleet, rotateFleet } from './fleet';
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
@@ -41,6 +41,20 @@ function report(measure, figure, detail, limit) {
 function compare(results, measure, other, label, limit) {
   const times = ['ours', other].map((name) => results.of(name, measure).toFixed(0));
   report(label, `${results.ratio('ours', other, measure).toFixed(2)}x`, `${times.join(' ms against ')} ms`, limit);
+}
+
+async function reportCreation() {
+  const runs = [
+    ['200 declared tokens created at once', 200, 'rotations', 1.3],
+    ['  by their checks, spread over five minutes', 200, 'checks spread out'],
+    ['  100, by checks that always come together', 100, 'checks in step'],
+  ];
+  for (const [label, count, by, limit] of runs) {
+    const { tookMs, leastMs, calls, created, strays, pages } = await createFleet(count, by);
+    const times = `${Math.round(tookMs / 1000)} s against ${leastMs / 1000} s; ${calls} calls`;
+    report(label, `${(tookMs / leastMs).toFixed(2)}x`, times, limit);
+    report('    missing, stray or alarmed', String(count - created + strays + pages), '', 0);
+  }
 }
 
 /** npm run bench -- [--rounds 21] [--node <binary>] */
@@ -110,6 +124,7 @@ async function main() {
   report('200 at once, against the least possible time', `${(fleet.tookMs / fleet.leastMs).toFixed(2)}x`, times);
   report('  unfinished, lost or stray', String(200 - fleet.finished + fleet.lost + fleet.strays), '', 0);
   report('  alarms raised', String(fleet.pages), '', 0);
+  await reportCreation();
   rmSync(dirname(files.baseline), { recursive: true });
 }
 
