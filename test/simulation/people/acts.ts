@@ -15,7 +15,10 @@ export const INVOCATIONS = {
   /** Puts the other team's token into the version that Secrets Manager is about to ask the function to fill. */
   stageInRotation(run, team) {
     const { token } = run.otherThan(team);
-    const meddle = (versionId) => run.store(team, valueFor(token), { label: 'AWSPENDING', versionId });
+    const meddle = (versionId) => {
+      team.inReservedVersion = token.value;
+      run.store(team, valueFor(token), { label: 'AWSPENDING', versionId });
+    };
     return token && team.current && run.rotate(team, { meddle });
   },
   retire: (run, team, pick) => run.declarations && retire(run, team, pick % 2 === 0),
@@ -71,9 +74,12 @@ export const BY_HAND = {
   cancelRotation(run, team) {
     run.world.rotations.cancel(team.secret);
   },
-  changeKey(_run, team) {
+  changeKey(run, team) {
     team.secret.changeKey();
     team.journal.changeKey();
+    // A token that only a person has stored may have had no other copy.
+    const isGone = (value) => run.tokens.byValue(value) && !run.written.has(value) && !team.readable().includes(value);
+    if ([...team.own].some(isGone)) team.harmed = true;
   },
   switchStrategy(_run, { env }) {
     env.ROTATION_STRATEGY = env.ROTATION_STRATEGY === 'single' ? 'alternating' : 'single';
@@ -81,7 +87,8 @@ export const BY_HAND = {
   /** The secret is kept, and the new stack has a new journal. */
   destroyAndDeploy(run, team) {
     const { world } = run;
-    for (const { life, deployment } of world.calls) if (deployment === team.deployment) life.kill();
+    for (const { life, deployment } of world.calls)
+      if (deployment === team.deployment) Object.assign(life, { isOrphan: true }).kill();
     world.memories.delete(team.deployment);
     world.rotations.cancel(team.secret);
     team.journal = world.secrets.create(`${team.name}/journal-${world.secrets.secrets.size}`);

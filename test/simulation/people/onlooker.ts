@@ -14,7 +14,7 @@ export function watch(run, call, effect) {
   const target = isChange(call) && run.tokens.live().find(({ id }) => id === call.input.id)?.value;
   const reply = effect();
   if (target && !run.tokens.byValue(target)) judgeKill(run, team, target, call.life.event);
-  if (reply.status === 201) noteMade(run, team, JSON.parse(reply.body).token);
+  if (reply.status === 201) noteMade(run, team, JSON.parse(reply.body).token, call.life);
   if (reply.status === 200 && call.input.SecretString) run.noteWritten(call.input.SecretString);
   if (team.current !== before) judgeHandOver(run, team, before, call.life.event);
   return reply;
@@ -28,23 +28,34 @@ function adoptIfDecided(team, { Step, revoke }) {
   const { secret, token } = team;
   const isUnstarted = team.isBlocked && !secret.version(secret.labels.AWSPENDING) && Step !== 'testSecret';
   const isDecided = isUnstarted || (Step === 'createSecret' && secret.rotation.running) || revoke;
-  if (!isDecided || !token || token.value !== team.storedByHand || !team.accepts(token)) return;
+  if (isDecided && token && token.value === team.storedByHand && team.accepts(token)) adopt(team, token);
+}
+
+/** The two cases in which the function is documented to take a token on trust. */
+function isTakenOnTrust(run, team, { action }) {
+  const { current } = team;
+  // With no journal to go by, `recover` takes the only live token that it can read in the secret's history.
+  const isAlone = !team
+    .readable()
+    .some((value) => value !== current && team.held.has(value) && run.tokens.byValue(value));
+  if (action === 'recover' && !team.wasRotated && team.held.has(current) && isAlone) return team.accepts(team.token);
+  // Only the rotation should write to its own version, so a token there is promoted even if the list is down.
+  const failed = ({ deployment, service, input, reply }) =>
+    deployment === team.deployment &&
+    (service === 'enkryptify' || input.SecretId === team.manager?.secret.arn) &&
+    ![200, 201, 401].includes(reply);
+  return current === team.inReservedVersion && run.world.calls.some(failed);
+}
+
+function adopt(team, token) {
   team.own.add(token.value);
   team.identities.add(rightsOf(token));
 }
 
-/** With no journal to go by, `recover` takes the only live token that the secret has held. */
-function adoptIfOnlyLiveToken(run, team, { action }) {
-  const isAlone = ![...team.held.keys()].some((value) => value !== team.current && run.tokens.byValue(value));
-  if (action === 'recover' && !team.wasRotated && team.held.has(team.current) && isAlone && team.accepts(team.token)) {
-    team.own.add(team.current);
-    team.identities.add(rightsOf(team.token));
-  }
-}
-
-function noteMade(run, team, value) {
+function noteMade(run, team, value, { isOrphan }) {
   team.own.add(value);
   team.made.add(value);
+  if (isOrphan) team.inherited.add(value); // the call was on its way when the stack was destroyed
   const token = run.tokens.byValue(value);
   if (team.declared && !isStandby(token) && !team.identities.has(rightsOf(token))) {
     run.broken('a token was made with rights that were never declared', team, value);
@@ -60,7 +71,11 @@ function judgeKill(run, team, value, { action }) {
 function judgeHandOver(run, team, before, event) {
   const { current } = team;
   const { token } = run.tokens.values.get(current);
-  if (team.token) adoptIfOnlyLiveToken(run, team, event);
+  if (team.token && !team.owns(current) && isTakenOnTrust(run, team, event)) {
+    adopt(team, token);
+    // It then passes for the token of any call whose reply was lost.
+    for (const value of team.made) if (!run.written.has(value)) team.outOfSight.add(value);
+  }
   if (!team.owns(current) || isStandby(token)) run.broken("another's token was handed to the consumers", team, current);
   const wasAsked = event.action === 'recover' || event.ClientRequestToken?.startsWith('reissue-');
   if (team.revoked && !wasAsked) run.broken('a token that was revoked on purpose was replaced unasked', team, current);

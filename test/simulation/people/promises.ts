@@ -21,8 +21,17 @@ function checkNotLost(run, team) {
   const { token, current } = team;
   const hasExpired = current && run.tokens.values.get(current).token.expiresAt <= run.world.time.now;
   if (hasExpired || (team.manager && !team.manager.token)) team.harmed = true;
+  if (!token && current === team.storedByHand && heldUnlistedDeadToken(run, team)) team.overwritten = true;
   const isSwitchedOff = team.held.size === 0 && !team.secret.rotation.enabled;
   if (!token && !team.harmed && !team.overwritten && !isSwitchedOff) run.broken('the token was lost', team, current);
+}
+
+/** The check cannot tell such a token from an own one that was revoked on purpose, so it leaves a stale save to `recover`. */
+function heldUnlistedDeadToken({ world, tokens }, team) {
+  const { revokedInList, idOnRotate } = world.switches;
+  const seesAll = team.manager || tokens.live().every(({ value, owner }) => !team.own.has(value) || owner === ADMIN);
+  if (seesAll && revokedInList === 'shown' && idOnRotate === 'changed') return false;
+  return [...team.held.keys()].some((value) => !team.own.has(value) && !tokens.byValue(value));
 }
 
 function checkTrue(run, team, health) {
@@ -49,9 +58,10 @@ function checkReported(run, team, health) {
   const isHeldUp = team.overwritten || (team.manager && !team.manager.token);
   for (const left of leftOver(run, team)) {
     if (awaitsRecover && !isStandby(left)) continue;
-    // A new journal does not know what a stuck rotation has staged. That alarm leads to `recover`, which names it.
+    // With a new journal, the check does not search while the token is dead, or in the version of a stuck rotation.
+    // Either raises an alarm that leads to `recover`, which does.
     const isStaged = left.value === tokenOf(team.secret.text('AWSPENDING')) && health.rotation === 'stuck';
-    if (isStaged && team.inherited.has(left.value)) continue;
+    if ((isStaged || !team.token) && team.inherited.has(left.value)) continue;
     if (!isAmong(named, left)) run.broken('a live token went unreported', team, `${left.name} ${left.value}`);
     else if (isStandby(left) && !isHeldUp) run.broken('a standby token was left live', team, left.value);
   }
@@ -82,8 +92,10 @@ function reportedAsUnreadable({ world }, { secret }) {
   const unreadable = [...secret.versions].filter(([, version]) => version.unreadable);
   if (unreadable.length === 0) return [];
   const said = [...world.logs, ...world.outcomes.map(({ result }) => result ?? {})];
-  const named = said.flatMap((it) => it.unreadableVersions ?? it.health?.unreadableVersions ?? it.versions ?? []);
-  return unreadable.filter(([id]) => named.includes(id)).map(([, version]) => tokenOf(version.SecretString));
+  const named = said.flatMap((it) => it.unreadableVersions ?? it.versions ?? []);
+  const problems = said.flatMap((it) => it.problems ?? []).join();
+  const isNamed = ([id]) => named.includes(id) || problems.includes(`${id} cannot be read`);
+  return unreadable.filter(isNamed).map(([, version]) => tokenOf(version.SecretString));
 }
 
 /** With no faults, `retire` answers, and names whatever it has left live. */

@@ -42,6 +42,8 @@ export class Team {
 
   /** The last value that a person made AWSCURRENT. */
   storedByHand = undefined;
+  /** The last value that a person put into the version of a running rotation. */
+  inReservedVersion = undefined;
   /** When its last rotation began. */
   startedAt = undefined;
   /** Its function has brought in a new token since it last got a new journal. */
@@ -98,6 +100,11 @@ export class Team {
   versionsHeld() {
     const texts = [...this.secret.versions.values()].map(({ SecretString }) => SecretString).reverse();
     return [this.secret.text('AWSPREVIOUS'), ...texts].flatMap((text) => tokenOf(text) ?? []);
+  }
+
+  readable() {
+    const versions = [...this.secret.versions.values()].filter(({ unreadable }) => !unreadable);
+    return versions.map(({ SecretString }) => tokenOf(SecretString));
   }
 
   noteHeld() {
