@@ -52,6 +52,6 @@ export function connect(
     journal: new Journal(new Secret(config.journalArn, access), clock, writer),
     enkryptify,
     workspace: new Workspace(enkryptify, clock, manager),
-    observed: {},
+    observed: { revoked: [] },
   };
 }

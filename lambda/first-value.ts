@@ -23,7 +23,9 @@ function withFirstToken(text: string, token: string): string {
   } catch {
     return JSON.stringify({ token });
   }
-  const slots = members.filter((member) => /token$/i.test(member.key) && typeof member.value === 'string');
+  const slots = members.filter(
+    (member) => /token$/i.test(member.key) && (typeof member.value === 'string' || member.value === null),
+  );
   const slot = slots.find(({ key }) => /enkryptify/i.test(key)) ?? slots.find(({ key }) => /^token$/i.test(key));
   const value = setField(text, slot ?? 'token', token);
   return tokenIn(value)?.token === token ? value : JSON.stringify({ token });

@@ -1,6 +1,7 @@
+/** A token's name, permission and scope: how a deployment declares them, and how they are compared and shown. */
+
 import { quote } from './errors';
 import { UUID } from './uuid';
-/** A token's name, permission and scope: how a deployment declares them, and how they are compared and shown. */
 
 export const PERMISSIONS = ['read', 'read-write'] as const;
 export const SCOPE_LISTS = ['teams', 'projects', 'environments'] as const;

@@ -7,6 +7,7 @@ import type { Workspace, WorkspaceReader } from './enkryptify/workspace';
 import type { Trouble } from './errors';
 import type { MetricName } from './metric-names';
 import type { Journal } from './store/journal';
+import type { Stray } from './store/journal-state';
 import type { Secret, SecretReader } from './store/secret';
 
 export type Log = (level: 'info' | 'warn' | 'error', message: string, fields?: object) => void;
@@ -26,7 +27,7 @@ export interface View {
   readonly secret: SecretReader;
   readonly journal: Pick<
     Journal,
-    'state' | 'loaded' | 'isEmpty' | 'leasedForMs' | 'load' | 'catchUp' | 'proveWritable'
+    'state' | 'loaded' | 'isEmpty' | 'writtenAt' | 'leasedForMs' | 'load' | 'catchUp' | 'proveWritable'
   >;
   readonly workspace: WorkspaceReader;
   readonly enkryptify: Pick<Enkryptify, 'ping' | 'exchange' | 'list'>;
@@ -34,8 +35,8 @@ export interface View {
   readonly log: Log;
   /** Goes into every log line, and the rotation id into every user agent. */
   readonly trace: { action?: string; rotationId?: string; tokenId?: string; prefix?: string };
-  /** What this invocation has seen of the current token, for the wording of errors. */
-  readonly observed: { currentWorks?: boolean; hasNoToken?: boolean };
+  /** What this invocation has seen of the current token, and which tokens it has revoked, for what it reports. */
+  readonly observed: { currentWorks?: boolean; hasNoToken?: boolean; readonly revoked: Stray[] };
 }
 
 /** All that one invocation works with. */

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import {
   blockingVersion,
+  importVersionId,
   isObject,
   isoTime,
   isStoreError,
@@ -161,7 +162,7 @@ async function requireConsent(facts: string): Promise<void> {
 
 async function store({ secret }: Run, text: string): Promise<void> {
   try {
-    await secret.put(randomUUID(), text, 'AWSCURRENT');
+    await secret.put(importVersionId(randomUUID()), text, 'AWSCURRENT');
   } catch (error) {
     const { problem, nextStep } = explain(error);
     // A call that got no clear answer may have taken effect.

@@ -1,4 +1,4 @@
-import { type Advice, advise, followedBy, REISSUE, RESTORE_A_TOKEN } from '../advice';
+import { type Advice, advise, followedBy, REISSUE, RESTORE_A_TOKEN, SECTIONS } from '../advice';
 import { SECOND } from '../clock';
 import { hasStatus } from '../enkryptify/client';
 import type { ListedToken, Token } from '../enkryptify/replies';
@@ -145,22 +145,32 @@ export function tokenDead(token: Token, why: string): RotationError {
 }
 
 /** Why the token in AWSCURRENT is not rotated. */
-export function notOwnToken({ config }: Pick<View, 'config'>, token: Token, verdict: Verdict): RotationError {
-  const setting = config.declared ? 'the declaration' : 'tokenName (ENKRYPTIFY_TOKEN_NAME)';
-  const nextStep = verdict.againstSettings
-    ? `Store the right token, or correct ${setting}.`
-    : "Create an API token in Enkryptify's dashboard, and store that with `enkryptify-rotator import`.";
+export function notOwnToken(view: Pick<View, 'config' | 'journal'>, token: Token, verdict: Verdict): RotationError {
   const problem = `Token ${showValue(token)} is not this secret's to rotate, because ${verdict.why}.`;
-  if (config.declared && config.managerArn) {
-    const advice = followedBy(
-      REISSUE,
-      'That leaves this one alone. Or, if this one is right, correct the declaration.',
+  return new RotationError('token-unverified', problem, adviceOnWrongToken(view, token, verdict));
+}
+
+function adviceOnWrongToken(
+  { config, journal }: Pick<View, 'config' | 'journal'>,
+  token: Token,
+  verdict: Verdict,
+): Advice {
+  const { active, twin } = journal.state;
+  const correct = `correct ${config.declared ? 'the declaration' : 'tokenName (ENKRYPTIFY_TOKEN_NAME)'}`;
+  const displacedOwnToken = active && ![active.token, twin?.token].includes(token.token);
+  if (displacedOwnToken) {
+    const putBack = `If it was saved by mistake, put the secret's own token back, as the runbook shows under "${SECTIONS.overwritten}".`;
+    return advise(
+      'repair',
+      verdict.againstSettings ? `${putBack} If it is right, ${correct}.` : putBack,
+      SECTIONS.overwritten,
     );
-    return new RotationError('token-unverified', problem, advice);
   }
-  return new RotationError(
-    'token-unverified',
-    problem,
-    advise(verdict.againstSettings ? 'repair' : 'import', nextStep),
+  if (config.declared && config.managerArn)
+    return followedBy(REISSUE, `That leaves this one alone. Or, if this one is right, ${correct}.`);
+  if (verdict.againstSettings) return advise('repair', `Store the right token, or ${correct}.`);
+  return advise(
+    'import',
+    "Create an API token in Enkryptify's dashboard, and store that with `enkryptify-rotator import`.",
   );
 }

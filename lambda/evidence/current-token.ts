@@ -2,11 +2,11 @@ import { RESTORE_A_TOKEN } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { hasCode, RotationError } from '../errors';
 import type { View } from '../run';
-import type { StoredToken } from '../secret-value';
+import { type StoredToken, tokenIn } from '../secret-value';
 import { inUseByJournal } from '../state/rotation';
 import { earlierVersions } from '../store/history';
 import type { State } from '../store/journal-state';
-import { type FilledVersion, filled, type Snapshot } from '../store/secret';
+import { type FilledVersion, filled, type Snapshot, type Version } from '../store/secret';
 /** The current version with its token. A secret that has ever held a token is broken without one, not `unfilled`. */
 export async function requireToken(
   { secret, journal }: Pick<View, 'secret' | 'journal'>,
@@ -30,4 +30,10 @@ export async function requireToken(
 export function withJournalDetails(state: State, stored: StoredToken): Token {
   const known = inUseByJournal(state, stored.token);
   return { ...known, token: stored.token, id: known?.id ?? stored.id };
+}
+
+/** The token in a version, if it holds one, with what the journal knows of it. */
+export function knownTokenIn(state: State, version: Version | undefined): Token | undefined {
+  const stored = tokenIn(version?.text);
+  return stored && withJournalDetails(state, stored);
 }

@@ -1,25 +1,31 @@
+/** The searches for a live token to put back. Each gives only one that `mayPromote` allows. */
+
 import { type Advice, advise, followedBy, SECTIONS, WAIT_FOR_RETRY } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { findByValueOrId, showValue, withListing } from '../enkryptify/tokens';
 import { isRefused, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
+import { type Attributes, attributesOf } from '../rights';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
+import { isImportVersion } from '../state/rotation';
 import { earlierVersions } from '../store/history';
 import type { Snapshot } from '../store/secret';
 import { withJournalDetails } from './current-token';
 import { getNewToken } from './from-scratch';
-import { mayPromote, mayPromoteReserved, type Verdict } from './ownership';
-/** The searches for a live token to put back. Each gives only one that `mayPromote` allows. */
+import { type HeldToken, mayPromote, mayPromoteReserved, type Verdict } from './ownership';
 
 export interface Found {
   readonly token: Token;
   /** Where it was, in words. */
   readonly place: string;
+  /** Its name and rights, if the list shows them. */
+  readonly attributes?: Attributes;
 }
 
 const JOURNAL = 'the journal';
+const BEFORE_STALE_SAVE = 'before a replaced token was saved over it';
 const IMPORT_FROM_VERSION = advise(
   'import',
   'Store the right one with `enkryptify-rotator import --yes`. The runbook shows how to take it from its version, ' +
@@ -30,15 +36,18 @@ const IMPORT_FROM_VERSION = advise(
 /** For `recover`: the newest own live token, wherever it is. If there is none, the error says what to do. */
 export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Found> {
   const { state } = view.journal;
-  const current = tokenIn(snapshot.current?.text);
+  const value = tokenIn(snapshot.current?.text);
+  const current = value && { ...value, imported: isImportVersion(snapshot.current?.id) };
   const history: Found[] = [];
   for await (const { id, value } of earlierVersions(view.secret, snapshot)) {
-    history.push({ token: value, place: value.token === state.active?.token ? JOURNAL : `version ${id}` });
+    const token: HeldToken = { ...value, imported: isImportVersion(id) };
+    history.push({ token, place: value.token === state.active?.token ? JOURNAL : `version ${id}` });
   }
   const pending = tokenIn((await view.secret.labelled('AWSPENDING'))?.text);
   // A token that was only staged says nothing about whose the secret is.
   const stored = history.filter(({ token }, index) => index === 0 || token.token !== pending?.token);
-  const held = [...(current ? [current] : []), ...stored.map(({ token }) => token)];
+  const all = [...(current ? [current] : []), ...stored.map(({ token }) => token)];
+  const held = all.filter(({ token }) => !wasKilledLately(state, token));
   // The history comes before the journal, since a token may have been imported after the journal last saw the secret.
   const everyToken = [
     { token: state.rotation.phase === 'issued' ? state.rotation.newToken : undefined, place: JOURNAL },
@@ -62,7 +71,7 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
     const verdict = mayPromote(view, token, seen, held);
     if (seen.state === 'unreachable' || mayClearUp(seen, verdict))
       throw new TransientError('enkryptify', seen.problem ?? '');
-    const found = { token: withListing(token, seen.listed), place };
+    const found = foundAt(place, token, seen);
     if (verdict.allowed && !goesByHistory) return found;
     live.push({ ...found, seen });
   }
@@ -74,7 +83,7 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
     verdict: mayPromote(view, found.token, { ...seen, list }, held),
   }));
   const own = judged.find(({ verdict }) => verdict.allowed);
-  if (own) return { token: own.token, place: own.place };
+  if (own) return own;
   throw await nothingFound(view, judged);
 }
 
@@ -86,33 +95,36 @@ export async function findTokenBeforeStaleSave(
   view: View,
   snapshot: Snapshot,
   stale: Token,
-): Promise<Token | undefined> {
+): Promise<Found | undefined> {
   const { state } = view.journal;
   const { active } = state;
-  async function* newestFirst(): AsyncGenerator<Token> {
-    for await (const { value } of earlierVersions(view.secret, snapshot)) {
+  async function* newestFirst(): AsyncGenerator<HeldToken> {
+    for await (const { id, value } of earlierVersions(view.secret, snapshot)) {
       const mayBeLive = value.token === active?.token || !mayHaveBeenKilled(state, value.token);
-      if (value.token !== stale.token && mayBeLive) yield withJournalDetails(state, value);
+      if (value.token !== stale.token && mayBeLive)
+        yield { ...withJournalDetails(state, value), imported: isImportVersion(id) };
     }
     if (active) yield active;
   }
   const refused: Token[] = [];
+  const held: HeldToken[] = [];
   for await (const token of newestFirst()) {
+    held.push(token);
     const seen = await view.workspace.tryAndList(token, { tries: 3 });
     if (seen.state === 'unreachable') return undefined;
     if (isRefused(seen)) {
-      if (mayPromote(view, token, seen, [stale]).allowed) return undefined;
+      if (mayPromote(view, token, seen, held).allowed) return undefined;
       refused.push(token);
       continue;
     }
-    const { whose } = mayPromote(view, token, seen, [stale]);
+    const { whose } = mayPromote(view, token, seen, held);
     if (whose === "another's") continue;
     // A dead token cannot read the list, so it is judged by this one's.
     const isAnothers = (dead: Token): boolean => {
       const listed = findByValueOrId(seen.list ?? [], dead, view.clock.now());
-      return mayPromote(view, dead, { ...seen, listed }, [stale]).whose === "another's";
+      return mayPromote(view, dead, { ...seen, listed }, held).whose === "another's";
     };
-    return whose === 'own' && refused.every(isAnothers) ? withListing(token, seen.listed) : undefined;
+    return whose === 'own' && refused.every(isAnothers) ? foundAt(BEFORE_STALE_SAVE, token, seen) : undefined;
   }
   return undefined;
 }
@@ -137,6 +149,10 @@ export async function judgeReserved(view: View, token: Token, replaced: Token | 
 /** Whether only a list that is down for the moment keeps the verdict in doubt. */
 export function mayClearUp({ problem, blocker, state }: Liveness, { whose }: Verdict): boolean {
   return whose === 'cannot tell' && state === 'live' && problem !== undefined && !blocker;
+}
+
+function foundAt(place: string, { imported: _imported, ...token }: HeldToken, { listed }: Liveness): Found {
+  return { token: withListing(token, listed), place, attributes: listed && attributesOf(listed) };
 }
 
 type Refused = Found & { readonly verdict: Verdict };

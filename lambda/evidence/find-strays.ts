@@ -1,3 +1,5 @@
+/** Finds the tokens that may be strays, and the facts on which `state/strays.ts` decides what becomes of each. */
+
 import { MINUTE } from '../clock';
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { standbyName } from '../enkryptify/tokens';
@@ -19,8 +21,6 @@ import type { State, Stray } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
 import { candidates, findEffect, isSettled } from './lost-token';
 import { twinOf } from './ownership';
-
-/** Finds the tokens that may be strays, and the facts on which `state/strays.ts` decides what becomes of each. */
 
 /** How many other tokens of earlier versions are asked about, when someone has saved the secret by hand. */
 const MAX_EARLIER_TOKENS = 3;

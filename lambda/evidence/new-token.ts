@@ -11,8 +11,8 @@ import { currentSurvivesCall } from '../state/rotation';
 import type { Issued } from '../store/journal-state';
 
 export function verifyNewToken(view: View, rotation: Issued): Promise<void> {
-  const { newToken, oldToken, attributes } = rotation;
-  return currentSurvivesCall(rotation) && attributes
+  const { call, newToken, oldToken, attributes } = rotation;
+  return call && currentSurvivesCall(rotation) && attributes
     ? verifyStrictly(view, newToken, oldToken, attributes)
     : verifyLeniently(view, newToken);
 }

@@ -22,6 +22,9 @@ export interface Verdict {
   readonly againstSettings?: boolean;
 }
 
+/** A token that the secret has held, and whether `import` stored it. */
+export type HeldToken = Token & { readonly imported?: boolean };
+
 /** What is known of the token in question. */
 interface Candidate {
   readonly value: string;
@@ -35,12 +38,13 @@ interface Candidate {
 interface Identity {
   readonly declared?: Attributes;
   readonly tokenName?: string;
+  /** Known whenever the list has been read, since the manager reads it. */
   readonly managerToken?: string;
-  /** The values in use that the rotator made, or has rotated beside. */
+  /** The values that a rotation has just made or left in use: the new token, the current one and its twin. */
   readonly trusted: readonly string[];
   /** The value that the journal last saw in AWSCURRENT, which a person may have stored by mistake. */
   readonly active?: string;
-  /** The last token that a rotation made. The journal of an earlier release may give only its name. */
+  /** The last token that a rotation made or `import` stored. An earlier release's journal may give only its name. */
   readonly remembered?: Attributes | Pick<Attributes, 'name'>;
   /** The tokens that the secret has held, the last one first. They count only where nothing is remembered. */
   readonly held: readonly { readonly value: string; readonly listed?: Attributes }[];
@@ -74,7 +78,7 @@ function whoseToken(token: Candidate, secret: Identity): Verdict {
   if (!remembered) return byHistory(listed, token, secret);
   if ('scope' in remembered) return sameAs(listed, remembered);
   const byName = sameAs(listed, { ...listed, name: remembered.name });
-  return byName.allowed ? unlessReserved(token, "the rights of the secret's last token are not known") : byName;
+  return byName.allowed ? doubtUnlessReserved(token, "the rights of the secret's last token are not known") : byName;
 }
 
 function byDeclaration(
@@ -95,14 +99,14 @@ function withoutListing(token: Candidate, { tokenName, remembered, held }: Ident
   const isOnlyTokenEver =
     !tokenName && !remembered && held.length > 0 && held.every(({ value }) => value === token.value);
   if (isOnlyTokenEver) return own('it is the only token that the secret has held');
-  return unlessReserved(token, 'the token list does not show its name and rights');
+  return doubtUnlessReserved(token, 'the token list does not show its name and rights');
 }
 
 /** With a new journal, the last token that was stored gives the identity, unless an earlier one contradicts it. */
 function byHistory(listed: Attributes, token: Candidate, { held, tokenName }: Identity): Verdict {
   const relevant = held.filter((other) => !tokenName || (other.listed?.name ?? tokenName) === tokenName);
   const last = relevant[0]?.listed;
-  if (!last) return unlessReserved(token, "the name and rights of the secret's last token are not known");
+  if (!last) return doubtUnlessReserved(token, "the name and rights of the secret's last token are not known");
   const verdict = sameAs(listed, last);
   const contradicted = relevant.some((other) => other.listed && !sameAttributes(other.listed, last));
   return verdict.allowed && contradicted
@@ -118,7 +122,7 @@ function sameAs(listed: Attributes, last: Attributes): Verdict {
 }
 
 /** The rotator writes its new token to the reserved version, so a token there needs no further proof. */
-function unlessReserved({ place }: Candidate, doubt: string): Verdict {
+function doubtUnlessReserved({ place }: Candidate, doubt: string): Verdict {
   return place === 'reserved' ? own("it is in the rotation's own version") : cannotTell(doubt);
 }
 
@@ -128,12 +132,12 @@ export function mayRotate(view: Context, token: Token, seen: Seen): Verdict {
 }
 
 /** May a token be made AWSCURRENT? `held` are the tokens that the secret has held, the last one first. */
-export function mayPromote(view: Context, token: Token, seen: Seen, held: readonly Token[]): Verdict {
+export function mayPromote(view: Context, token: Token, seen: Seen, held: readonly HeldToken[]): Verdict {
   return whoseToken({ value: token.token, listed: seen.listed, place: 'elsewhere' }, identityOf(view, seen, held));
 }
 
 /** The same, for a token that was found in the version that a running rotation has reserved. */
-export function mayPromoteReserved(view: Context, token: Token, seen: Seen, held: readonly Token[]): Verdict {
+export function mayPromoteReserved(view: Context, token: Token, seen: Seen, held: readonly HeldToken[]): Verdict {
   const identity = identityOf(view, seen, held);
   const { rotation } = view.journal.state;
   const remembered = (rotation.phase !== 'idle' && rotation.attributes) || identity.remembered;
@@ -144,8 +148,8 @@ export function mayPromoteReserved(view: Context, token: Token, seen: Seen, held
 export const mayRevoke: typeof mayPromote = mayPromote;
 
 /**
- * The twin of the token in AWSCURRENT. It is the rotator's own, and may be revoked. It may be rotated and promoted
- * only while it is `paired`, which it is with the token that it was made beside and no other.
+ * The twin of the token in AWSCURRENT. It is `paired` with the token that it was made beside, and no other. The next
+ * rotation rotates a paired twin, and revokes one that is not. `activeSavedByHand` means that no rotation made `active`.
  */
 export function twinOf(state: State, current: string | undefined): { token: Token; paired: boolean } | undefined {
   const { active, twin, activeSavedByHand } = state;
@@ -161,7 +165,7 @@ type Seen = Pick<Liveness, 'list' | 'listed'>;
 function identityOf(
   { config, clock, journal, workspace }: Context,
   { list = [] }: Seen,
-  held: readonly Token[],
+  held: readonly HeldToken[],
 ): Identity {
   const { active, twin, activeSavedByHand, identity, rotation } = journal.state;
   const trusted = [
@@ -173,13 +177,15 @@ function identityOf(
   // A token that a person stored in the middle of a rotation is `active` too, and must not vouch for itself.
   const last = activeSavedByHand ? undefined : active;
   const lastKnown = last && (listingOf(last) ?? (last.name ? { name: last.name } : undefined));
+  // A token that was imported and then overwritten was a decision. One that was saved some other way may be a mistake.
+  const imported = held[0]?.imported ? listingOf(held[0]) : undefined;
   return {
     declared: config.declared,
     tokenName: config.tokenName,
     managerToken: workspace.manager?.token,
-    trusted: trusted.flatMap((token) => token?.token ?? []),
+    trusted: imported ? [] : trusted.flatMap((token) => token?.token ?? []),
     active: active?.token,
-    remembered: identity ?? lastKnown,
+    remembered: imported ?? identity ?? lastKnown,
     held: held.map((token) => ({ value: token.token, listed: listingOf(token) })),
   };
 }

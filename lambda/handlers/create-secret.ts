@@ -1,4 +1,7 @@
+import { advise } from '../advice';
 import { prefixOf } from '../enkryptify/tokens';
+import { RotationError } from '../errors';
+import { isReissue } from '../evidence/from-scratch';
 import { promote } from '../rotation/promote';
 import { resume, testAndPromote } from '../rotation/resume';
 import { mustTestFirst, save } from '../rotation/save';
@@ -23,6 +26,11 @@ export async function createSecret(run: Run, rotationId: string): Promise<void> 
 
   await withJournal(run, async () => {
     if (isFinished()) return;
+    const open = run.journal.state.rotation;
+    if (isReissue(rotationId) && open.phase !== 'idle' && !open.fromScratch) {
+      const advice = advise('recover', 'Run `enkryptify-rotator recover`, then `enkryptify-rotator rotate --reissue`.');
+      throw new RotationError('busy', 'A plain rotation is still open, and its token would be no reissue.', advice);
+    }
     // An open rotation comes first, and its token becomes this rotation's.
     const resumed = await resume(run, snapshot, {
       wantedAs: labels.rotationEnabled === false ? undefined : rotationId,

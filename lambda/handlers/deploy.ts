@@ -2,6 +2,7 @@ import { SECOND } from '../clock';
 import { hasCode, isTransient, TransientError } from '../errors';
 import { requireToken } from '../evidence/current-token';
 import { awaitedBy, awaitingManager } from '../evidence/from-scratch';
+import { settledSnapshot } from '../evidence/settled-snapshot';
 import { retry } from '../retry';
 import type { Run } from '../run';
 import { tokenIn } from '../secret-value';
@@ -15,7 +16,8 @@ export async function createForDeploy(run: Run): Promise<undefined> {
   const tries = (error: unknown): number =>
     isTransient(error) || hasCode(error, 'secrets-manager', 'journal') ? 30 : 1;
   await retry(run.clock, { tries, waitMs: () => 2 * SECOND, reserveMs: 20 * SECOND }, async (attempt) => {
-    const [snapshot] = await Promise.all([run.secret.snapshot(), run.journal.load()]);
+    await run.journal.load();
+    const snapshot = await settledSnapshot(run);
     if (tokenIn(snapshot.current?.text)) return;
     const awaited = await awaitedBy(run, snapshot);
     if (awaited === 'manager') throw awaitingManager(run.config);

@@ -9,6 +9,7 @@ import { requireToken, withJournalDetails } from '../evidence/current-token';
 import { findStrays, stillLive } from '../evidence/find-strays';
 import { awaitedBy, awaitingManager, canReissue } from '../evidence/from-scratch';
 import { mayRotate, twinOf } from '../evidence/ownership';
+import { settledSnapshot } from '../evidence/settled-snapshot';
 import { startedAt } from '../evidence/started-at';
 import { differenceOf } from '../rights';
 import { traceToken, type View } from '../run';
@@ -52,10 +53,10 @@ export async function openJournal({ journal }: Pick<View, 'journal'>): Promise<(
 
 /** Reports on the token and its schedule. */
 export async function readHealth(view: View, snapshot?: Snapshot): Promise<HealthReading> {
-  const first = await readHealthOnce(view, snapshot ?? (await view.secret.snapshot()));
+  const first = await readHealthOnce(view, await settledSnapshot(view, snapshot));
   // A rotation that began or ended during the look makes the token seem dead, or a standby token seem stray.
   const suspect = first.health.token === 'dead' || first.strays.length > 0;
-  return suspect && (await view.journal.catchUp()) ? readHealthOnce(view, await view.secret.snapshot()) : first;
+  return suspect && (await view.journal.catchUp()) ? readHealthOnce(view, await settledSnapshot(view)) : first;
 }
 
 async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthReading> {

@@ -30,9 +30,9 @@ export function mend(run: Run, firstSnapshot?: Snapshot, byOperator = false): Pr
     const { labels, current } = snapshot;
     const { rotation } = run.journal.state;
     if (rotation.phase === 'idle') {
-      if (!byOperator) await noteUndatedRotation(run, snapshot);
       if (current?.id !== labels.current) return undefined;
       if (!tokenIn(current?.text)) return createFirstToken(run, snapshot, byOperator);
+      if (!byOperator) await noteUndatedRotation(run, snapshot);
       return (
         (await undoStaleSave(run, snapshot, filled(current), byOperator)) ??
         resolvePending(run, snapshot, filled(current), byOperator)
@@ -83,11 +83,11 @@ async function undoStaleSave(
   if (!certain && (state.active?.token === token || !mayHaveBeenKilled(state, token))) return undefined;
   const before = await findTokenBeforeStaleSave(run, snapshot, current.value);
   if (!before) return undefined;
-  if (!certain && (await run.workspace.tryToken(token, { comparedWith: [before.token] })).state !== 'dead')
+  if (!certain && (await run.workspace.tryToken(token, { comparedWith: [before.token.token] })).state !== 'dead')
     return undefined;
 
-  await restore(run, { token: before, place: 'before a replaced token was saved over it', byOperator }, current);
-  return `A token that rotation had replaced was saved over its successor. Put the live token ${showValue(before)} back.`;
+  await restore(run, { ...before, byOperator }, current);
+  return `A token that rotation had replaced was saved over its successor. Put the live token ${showValue(before.token)} back.`;
 }
 
 /** Deals with an AWSPENDING that blocks rotation, while the journal has no rotation open. */

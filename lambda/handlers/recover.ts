@@ -1,6 +1,6 @@
 import { type Advice, advise } from '../advice';
 import type { Token } from '../enkryptify/replies';
-import { showValue, withListing } from '../enkryptify/tokens';
+import { fingerprint, showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { hasCode, isTransient, TransientError, type Trouble, troubleOf } from '../errors';
 import { findLiveToken, judgeStaged } from '../evidence/find-live-token';
@@ -98,13 +98,14 @@ function adviceAfter({ nextStep, remedy, section }: Advice, health: Health, unre
 
 async function restoreLiveToken(run: Run, { health, snapshot, current }: HealthReading): Promise<Restored | undefined> {
   if (health.token !== 'dead' && health.token !== 'invalid') return undefined;
-  const { token, place } = await findLiveToken(run, snapshot);
+  const found = await findLiveToken(run, snapshot);
+  const { token, place } = found;
   // The live token shows that Enkryptify is not rejecting every token, so now a 401 means what it says.
   if (current && (await run.workspace.tryAndList(current, { comparedWith: [token.token] })).state !== 'dead')
     return undefined;
 
   const revokedByOthers = current && wasRevokedByOthers(run, current);
-  await restore(run, { token, place, byOperator: true }, snapshot.current);
+  await restore(run, { ...found, byOperator: true }, snapshot.current);
   const held = current ? `the dead token ${showValue(current)}` : 'no token';
   const who = revokedByOthers ? ' The rotator did not revoke it, so someone else did, perhaps to cut off access.' : '';
   const done = `Put the live token ${showValue(token)} back, from ${place}. The value that it replaced is now AWSPREVIOUS.`;
@@ -117,6 +118,7 @@ function wasRevokedByOthers({ journal: { state }, clock }: View, { token, expire
   return (
     inUseByJournal(state, token) !== undefined &&
     !wasKilledLately(state, token) &&
+    state.retired?.revoked !== fingerprint(token) &&
     !rotationMayHaveKilledIt &&
     expiresAt > clock.now()
   );

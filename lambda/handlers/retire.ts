@@ -4,9 +4,10 @@ import type { Token } from '../enkryptify/replies';
 import { fingerprint, isStandbyName, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
 import type { Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError, type Trouble, troubleOf } from '../errors';
-import { withJournalDetails } from '../evidence/current-token';
+import { knownTokenIn } from '../evidence/current-token';
 import { findStrays, stillLive } from '../evidence/find-strays';
 import { mayRotate, twinOf } from '../evidence/ownership';
+import { settledSnapshot } from '../evidence/settled-snapshot';
 import { lookUntil } from '../retry';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run, View } from '../run';
@@ -38,7 +39,6 @@ export interface Retirement extends Partial<Advice> {
 
 /** What is left of the tokens, and what stood in the way. */
 interface Outcome {
-  readonly revoked: readonly Stray[];
   readonly left: readonly Stray[];
   /** The secret's token, unless it is known to be dead. */
   readonly inUse?: Token;
@@ -54,7 +54,6 @@ export async function retire(run: Run, revokeInUse: boolean): Promise<Retirement
   await run.journal.catchUp();
   const actions: string[] = [];
   const { twin, rotation: open } = run.journal.state;
-  const standby = open.phase === 'idle' ? undefined : open.standby;
   let outcome: Outcome;
   try {
     // An open rotation may have lost a token that only its standby token can recover, so that comes first.
@@ -67,8 +66,7 @@ export async function retire(run: Run, revokeInUse: boolean): Promise<Retirement
   }
 
   const { left, inUse, trouble } = outcome;
-  const wentWithRotation = standby && !left.some(({ token }) => token === standby.token);
-  const revoked = mergeStrays(wentWithRotation ? [strayFromValue(standby)] : [], outcome.revoked).map(named);
+  const revoked = run.observed.revoked.map(named);
   const roleOf = ({ token, name }: Stray): 'twin' | 'standby' | 'stray' =>
     token && token === twin?.token ? 'twin' : isStandbyName(name) ? 'standby' : 'stray';
   const mayBeLive = [
@@ -99,9 +97,8 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   const { journal, workspace, clock, config } = run;
   const { state } = journal;
   if (state.rotation.phase !== 'idle') throw new Overtaken('A rotation is still running.');
-  const snapshot = await run.secret.snapshot();
-  const value = tokenIn(snapshot.current?.text);
-  const stored = value && withJournalDetails(state, value);
+  const snapshot = await settledSnapshot(run);
+  const stored = knownTokenIn(state, snapshot.current);
   const twin = twinOf(state, stored?.token)?.token;
   const seen: Liveness | undefined =
     stored && state.retired?.revoked !== fingerprint(stored.token)
@@ -120,45 +117,56 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   const strays = await stillLive(run, suspects, { current, list }, [current?.token]);
   // The decision is journalled first. That stops a rotation which began just before it was switched off.
   await recordRetirement(run, strays, current);
-  const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
+  const { left, failure } = await revokeOurs(run, strays, [current?.token]);
   await recordRetirement(run, left, current);
 
-  const inUse = seen && seen.state !== 'dead' ? current : undefined;
+  const hasExpired = seen?.state === 'rejected' && (current?.expiresAt ?? Infinity) <= clock.now();
+  const inUse = seen && seen.state !== 'dead' && !hasExpired ? current : undefined;
   const unrevoked = left.filter(({ oursToRevoke }) => oursToRevoke);
-  const trouble = unrevoked.length > 0 ? notRevoked(unrevoked) : undefined;
+  const trouble = unrevoked.length > 0 ? notRevoked(unrevoked, failure) : undefined;
   // With no manager, the token in use is the last credential that could revoke a token whose value never arrived.
   const isNeeded = !workspace.manager && unrevoked.some(({ token }) => !token);
-  if (!revokeInUse || !seen || !inUse || isNeeded) return { revoked, left, inUse, trouble };
+  if (!revokeInUse || !seen || !inUse || isNeeded) return { left, inUse, trouble };
 
-  const verdict = mayRotate(run, inUse, seen);
-  if (!verdict.allowed) {
-    const problem = `Token ${showValue(inUse)} is not revoked, because ${verdict.why}.`;
-    const nextStep = 'If it should go too, revoke it in Enkryptify.';
-    return { revoked, left, inUse, trouble: { problem, ...advise('repair', nextStep) } };
-  }
+  const obstacle = obstacleToRevoking(run, inUse, seen);
+  if (obstacle) return { left, inUse, trouble: obstacle };
   const last = await revokeOurs(run, [unneededOwnToken(inUse)], []);
-  if (last.left.length > 0) return { revoked, left, inUse, trouble: notRevoked([...unrevoked, ...last.left]) };
+  if (last.left.length > 0) return { left, inUse, trouble: notRevoked([...unrevoked, ...last.left], last.failure) };
   await recordRetirement(run, left, current, true);
-  return { revoked: [...revoked, ...last.revoked], left, trouble };
+  return { left, trouble };
 }
 
-function notRevoked(strays: readonly Stray[]): Trouble & Advice {
+/** Each way out ends in a `retire` that has nothing left to do, and so prints the steps that remain. */
+function obstacleToRevoking(view: View, inUse: Token, seen: Liveness): (Trouble & Advice) | undefined {
+  const thenRetire = 'run `enkryptify-rotator retire`, with no --revoke, for the steps that remain.';
+  if (seen.state === 'rejected') {
+    const problem = `Enkryptify rejects token ${showValue(inUse)}, so it is probably revoked. No other token is left to prove that with.`;
+    return { problem, ...advise('repair', `If Enkryptify's dashboard shows it as revoked, ${thenRetire}`) };
+  }
+  const { allowed, why } = mayRotate(view, inUse, seen);
+  const problem = `Token ${showValue(inUse)} is not revoked, because ${why}.`;
+  return allowed
+    ? undefined
+    : { problem, ...advise('repair', `If it should go, revoke it in Enkryptify. Then ${thenRetire}`) };
+}
+
+function notRevoked(strays: readonly Stray[], failure: unknown): Trouble & Advice {
   const problem = `Enkryptify did not confirm that these tokens are revoked: ${strays.map(showToken).join(', ')}.`;
-  const nextStep = "Run `enkryptify-rotator retire` again, or see in Enkryptify's dashboard that they are revoked.";
-  return { problem, ...advise('repair', nextStep) };
+  const nextStep = "Revoke them in Enkryptify's dashboard, and run `enkryptify-rotator retire` again.";
+  const cause = failure ? troubleOf(failure) : { problem: '', ...advise('repair', nextStep) };
+  return { ...cause, problem: `${problem} ${cause.problem}`.trim() };
 }
 
 /** All that may be live, for when Enkryptify cannot be asked or a rotation cannot be closed. */
 async function leftByJournal({ journal, secret, clock }: View): Promise<Outcome> {
   const { state } = journal;
   const { rotation, active, twin, strays } = state;
-  const value = tokenIn((await secret.labelled('AWSCURRENT'))?.text);
-  const inUse = value && withJournalDetails(state, value);
+  const inUse = knownTokenIn(state, await secret.labelled('AWSCURRENT'));
   const open = rotation.phase === 'idle' ? undefined : rotation;
   const tokens = [active, twin, open?.standby, open?.phase === 'issued' ? open.newToken : undefined];
   const known = tokens.flatMap((token) => (token ? [strayFromValue(token)] : []));
   const all = mergeStrays(strays, known, open?.lostToken ? [open.lostToken] : []);
-  return { revoked: [], left: applyFates(all, { now: clock.now(), current: inUse }), inUse };
+  return { left: applyFates(all, { now: clock.now(), current: inUse }), inUse };
 }
 
 function named({ id, prefix, name }: Stray): Named {

@@ -1,13 +1,13 @@
 import { advise } from '../advice';
 import { findListed, withListing } from '../enkryptify/tokens';
 import { RotationError } from '../errors';
-import { withJournalDetails } from '../evidence/current-token';
+import { knownTokenIn } from '../evidence/current-token';
 import { findStrays, stillUnsettled } from '../evidence/find-strays';
 import { rightsFromScratch } from '../evidence/from-scratch';
 import { tokensBeforeCall } from '../evidence/lost-token';
 import { mayRevoke, twinOf } from '../evidence/ownership';
+import { differenceOf } from '../rights';
 import type { View } from '../run';
-import { tokenIn } from '../secret-value';
 import type { Snapshot } from '../store/secret';
 import { callerIn, createCall, notCalledYet, type Plan } from './plan';
 /**
@@ -24,19 +24,17 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
   }
   const list = (await workspace.list([])) ?? [];
   const attributes = rightsFromScratch(view, list);
-  if (!attributes) {
-    const problem =
-      'Nothing says what rights the new token should have: none are declared, and the journal remembers none.';
-    const nextStep =
-      'Deploy with tokenPermission and tokenScope, or store a new token with `enkryptify-rotator import`.';
-    throw new RotationError('bad-config', problem, advise('deploy', nextStep));
-  }
+  if (!attributes) throw rightsUnknown('none are declared, and the journal remembers none');
 
   const now = clock.now();
-  const value = tokenIn(snapshot.current?.text);
+  const inSecret = knownTokenIn(state, snapshot.current);
   // The journal never holds the manager's token.
-  const stored = value && value.token !== workspace.manager.token ? withJournalDetails(state, value) : undefined;
+  const stored = inSecret?.token === workspace.manager.token ? undefined : inSecret;
   const listed = stored && findListed(list, stored, now);
+  // A person may have stored a token with fewer rights since the last rotation, and must not get the old ones back.
+  const difference = !config.declared && listed?.name === attributes.name && differenceOf(listed, attributes);
+  if (difference)
+    throw rightsUnknown(`the secret's token differs from the one that the journal remembers: ${difference}`);
   const oldToken = stored && withListing(stored, listed);
   const isOwn = oldToken && mayRevoke(view, oldToken, { list, listed }, []).allowed;
   const twin = twinOf(state, oldToken?.token)?.token;
@@ -58,4 +56,13 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
     caller,
     warnings,
   };
+}
+
+function rightsUnknown(why: string): RotationError {
+  const nextStep = 'Deploy with tokenPermission and tokenScope, or store a new token with `enkryptify-rotator import`.';
+  return new RotationError(
+    'bad-config',
+    `Nothing says what rights the new token should have: ${why}.`,
+    advise('deploy', nextStep),
+  );
 }

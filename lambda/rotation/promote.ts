@@ -96,6 +96,8 @@ export async function operatorsToken(
     const doubt = `Token ${showValue(stored)} was stored in the middle of the rotation, and cannot be tested. ${problem}`;
     throw new TransientError('enkryptify', doubt);
   }
+  // The journal never holds the manager's token, and consumers must not either.
+  if (stored.token === view.workspace.manager?.token) return undefined;
   const mayBeMistake = !mayPromote(view, stored, seen, []).allowed;
   return state === 'dead' ? undefined : { by: withListing(stored, listed), mayBeMistake };
 }

@@ -20,7 +20,7 @@ export interface Restoring extends Found {
  * `evidence/find-live-token.ts`, so it is the secret's own. The caller has proven that `current` should give way.
  */
 export async function restore(run: Run, restoring: Restoring, current: Version | undefined): Promise<void> {
-  const { token, place, versionId, byOperator = false } = restoring;
+  const { token, place, attributes, versionId, byOperator = false } = restoring;
   requireRoomToRestore(run, byOperator);
   const open = run.journal.state.rotation;
   if (open.phase === 'calling') await endInFavourOf(run, open, token);
@@ -34,6 +34,7 @@ export async function restore(run: Run, restoring: Restoring, current: Version |
     versionId: id,
     base,
     newToken: token,
+    attributes,
     oldToken: tokenIn(current?.text) ?? token,
     nextTwin: run.journal.state.twin,
     revokeAfterPromotion: [],

@@ -8,12 +8,13 @@ import { withoutValue } from '../state/strays';
 import type { Reviewed } from '../state/transitions';
 import type { Stray } from '../store/journal-state';
 
-type Revoker = Pick<Run, 'workspace' | 'enkryptify' | 'clock' | 'log'>;
+type Revoker = Pick<Run, 'workspace' | 'enkryptify' | 'clock' | 'log' | 'observed'>;
 
 /** Revokes the strays that are marked for it. A failure fails nothing else: the stray stays, for the check to retry. */
 export async function revokeOurs(run: Revoker, strays: readonly Stray[], own: Credentials): Promise<Reviewed> {
   const left = strays.filter(({ oursToRevoke }) => !oursToRevoke);
   const revoked: Stray[] = [];
+  let failure: unknown;
   const marked = strays.filter(({ oursToRevoke }) => oursToRevoke);
   // Those without a value go first, while the others can still serve as credentials.
   const credentials = [...own, ...marked.map(({ token }) => token)];
@@ -25,11 +26,13 @@ export async function revokeOurs(run: Revoker, strays: readonly Stray[], own: Cr
       if (result !== 'left') continue;
     } catch (error) {
       cause = messageOf(error);
+      failure = error;
     }
     run.log('warn', 'A token could not be revoked. The check tries again.', { stray: withoutValue(stray), cause });
     left.push(stray);
   }
-  return { left, revoked };
+  run.observed.revoked.push(...revoked);
+  return { left, revoked, failure };
 }
 
 /** `revoked`: Enkryptify confirmed our call. `dead`: it proved to be dead some other way. */

@@ -49,6 +49,15 @@ export function ownVersionId(...parts: string[]): string {
   return `rotator-${fingerprint(parts.join())}`;
 }
 
+/** The id of a version that `import` writes. That command verifies a token and shows its rights, as no other save does. */
+export function importVersionId(uuid: string): string {
+  return `${uuid}-import`;
+}
+
+export function isImportVersion(versionId: string | undefined): boolean {
+  return versionId?.endsWith('-import') ?? false;
+}
+
 export function isOwnVersion(versionId: string): boolean {
   return versionId.startsWith('rotator-');
 }

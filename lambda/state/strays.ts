@@ -1,7 +1,7 @@
 /**
  * What becomes of a stray: a live token that the rotator made, replaced or once held, and that the secret no longer uses.
  * `fateOf` decides, for the start of a rotation, its end, the check and `retire` alike. A stray is revoked only if it is
- * marked as the rotator's own, and only this file marks one.
+ * marked as the rotator's own, and the functions below say when one is.
  */
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findListed, hasPrefix, isLive, prefixOf, withListing } from '../enkryptify/tokens';

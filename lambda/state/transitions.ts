@@ -38,6 +38,8 @@ type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory'>;
 export interface Reviewed {
   readonly left: readonly Stray[];
   readonly revoked: readonly Stray[];
+  /** The last error that kept one from being revoked. */
+  readonly failure?: unknown;
 }
 
 const NO_RESULT: Trouble = {
@@ -139,6 +141,7 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
     ...(outcome === 'rotated'
       ? { rotatedAt: run.clock.now(), identity: rotation.attributes, activeSavedByHand: undefined, backOff: undefined }
       : byHand && { activeSavedByHand: true, lifetimeMs: undefined }),
+    ...(outcome === 'promoted' && rotation.attributes && { identity: rotation.attributes }),
     ...(outcome === 'refused' && { backOff: backOffOf(run, rotation, failuresOf(run, rotation), ending.trouble) }),
   });
 }

@@ -38,6 +38,11 @@ export class Journal {
     return this.head === undefined;
   }
 
+  /** When the newest entry was written. */
+  get writtenAt(): number | undefined {
+    return this.head && Date.parse(this.head.at);
+  }
+
   /** How long another invocation's lease still runs. */
   get leasedForMs(): number {
     if (this.head?.writer === this.writer) return 0;

@@ -286,3 +286,46 @@ test('a reissue needs a manager', async () => {
     undefined,
   ]);
 });
+
+test.each([500, 2000, 10_000])(
+  'a read that is %i ms behind the first token neither pages nor fails a deploy',
+  async (lagMs) => {
+    const scene = setUpDeclared();
+    await scene.world.pass(MINUTE);
+    const behind = (call) => call.service === 'aws' && call.input.SecretId === scene.secret.arn;
+    scene.world.intercept = (call, effect) => {
+      scene.world.secrets.lagMs = () => (behind(call) && scene.state()?.rotatedAt ? lagMs : 0);
+      return effect();
+    };
+    const checked = scene.world.start(scene.deployment, { action: 'check' });
+    const deployed = scene.world.time
+      .sleep(300)
+      .then(() => scene.world.start(scene.deployment, { RequestType: 'Create' }));
+    const outcomes = await scene.world.time.run(Promise.all([checked, deployed]));
+    expect([outcomes[0].result.token, outcomes[1].error, pages(scene)]).toEqual(['live', undefined, []]);
+  },
+);
+
+test('a first token that is held up by an outage for hours does not fill the journal', async () => {
+  const scene = setUpDeclared({ value: () => '{"token":null}', switches: { lastChangedOnRotationStart: 'kept' } });
+  const outage = inject(scene.world, anyEnkryptify, status(503), Infinity);
+  await scene.rotate();
+  scene.world.memories.clear();
+  for (let i = 0; i < 20; i++) await scene.checkLater();
+  expect(scene.journal.versions.size).toBe(1);
+  outage.lift();
+  await scene.checkLater();
+  expect(scene.secret.text()).toBe(JSON.stringify({ token: inUse(scene).value, tokenId: inUse(scene).id }));
+});
+
+test('a reissue does not take up a plain rotation that is still open', async () => {
+  const scene = await created();
+  const failing = inject(scene.world, 'rotate', status(502), Infinity);
+  await scene.rotate();
+  failing.lift();
+  scene.clearPending();
+  const old = scene.current();
+  expect([(await scene.reissue()).error, scene.current()]).toEqual([saying(/plain rotation is still open/), old]);
+  await scene.checkLater();
+  expect([await scene.retry(), scene.world.logs.findLast(({ audit }) => audit).audit.reason]).toEqual([{}, 'reissue']);
+});

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { importVersionId } from '../../lambda/state/rotation';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import { diesAfter, inject, lostReply, status } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
@@ -149,7 +150,10 @@ test.each([
 ])('%s in AWSCURRENT is reported, and not rotated', async (what, tokenIn) => {
   const scene = await rotated({ manager: true });
   scene.save(tokenIn(scene));
-  expect((await scene.check()).wrongToken).toMatchObject({ problem: saying(what), remedy: 'import' });
+  expect((await scene.check()).wrongToken).toMatchObject({
+    problem: saying(what),
+    section: 'The secret was overwritten by mistake',
+  });
   expect((await scene.rotate()).error).toBeDefined();
   expect(scene.touched()).toEqual([]);
 });
@@ -322,4 +326,40 @@ test('doctor names no safety net for a manager that may not change the token', a
   scene.saveIn(scene.manager, scene.tokens.create({ name: 'manager', permission: 'read' }).value);
   const { blockers, safetyNet } = await scene.act('doctor');
   expect([blockers.map(({ problem }) => problem), safetyNet]).toEqual([[saying(/may not change/)], undefined]);
+});
+
+describe('a token with fewer rights that `import` stored is the identity at once', () => {
+  async function narrowed(options) {
+    const scene = await rotated(options);
+    const narrow = scene.tokens.create({ scope: NARROW });
+    scene.secret.put(importVersionId(narrow.id), { SecretString: valueFor(narrow) });
+    await scene.checkLater();
+    return { scene, narrow };
+  }
+
+  test('so the check puts it back, and not the wider one, each time that a killed value is saved', async () => {
+    const { scene, narrow } = await narrowed();
+    for (let i = 0; i < 2; i++) {
+      scene.save(valueFor(scene.first));
+      await scene.checkLater();
+      expect(scene.current()).toBe(narrow.value);
+    }
+  });
+
+  test('so once it is revoked, neither recover nor a reissue brings back the wider rights', async () => {
+    const { scene } = await narrowed({ manager: true });
+    revokeCurrent(scene);
+    expect(await scene.act('recover')).toMatchObject({ token: 'dead', actions: [] });
+    scene.events = scene.world.rotations.start(scene.secret, 'reissue-'.padEnd(32, '0'));
+    expect((await scene.retry()).error).toMatch(/Nothing says what rights .* its scope is environments/);
+  });
+});
+
+test("the manager's token, saved in the middle of a rotation, neither wins nor reaches the journal", async () => {
+  const scene = await rotated({ manager: true });
+  scene.begin();
+  await scene.step('createSecret');
+  scene.save(scene.manager.text());
+  expect(await scene.checkLater()).toMatchObject({ token: 'live', tokenName: 'ci', strays: [] });
+  expect(JSON.stringify([...scene.journal.versions.values()])).not.toContain(scene.manager.text());
 });

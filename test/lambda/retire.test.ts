@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import { DECLARED, setUpDeclared } from '../support/declared';
-import { diesAfter, inject, isWrite, status } from '../support/faults';
+import { diesAfter, inject, isWrite, lostReply, status } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
 import { DAY, MINUTE } from '../support/virtual-time';
 
@@ -105,4 +105,48 @@ test('a declared secret that is retired before its first token gets none', async
   const scene = setUpDeclared();
   expect(await retire(scene, true)).toMatchObject({ done: true, mayBeLive: [] });
   expect([(await scene.checkLater()).token, scene.ours()]).toEqual(['unfilled', []]);
+});
+
+test.each([500, 2000, 10_000])(
+  'a read that is %i ms behind does not pass for a rollback to the twin',
+  async (lagMs) => {
+    const scene = await rotated({ strategy: 'alternating' });
+    scene.begin();
+    await scene.step('createSecret');
+    scene.world.rotations.cancel(scene.secret);
+    await scene.world.pass(3 * MINUTE);
+    scene.world.secrets.lagMs = () => lagMs;
+    expect([(await retire(scene)).done, scene.works(), scene.ours().length]).toEqual([true, true, 1]);
+  },
+);
+
+test('with no token left to prove a revocation with, the advice leads out', async () => {
+  const scene = await rotated();
+  inject(scene.world, 'revoke', lostReply);
+  await retire(scene, true);
+  expect(await retire(scene, true)).toMatchObject({ done: false, nextStep: expect.stringMatching(/with no --revoke/) });
+  expect((await retire(scene)).done).toBe(true);
+});
+
+test('a token that has expired needs no revoking, and is not said to have been revoked', async () => {
+  const scene = await rotated();
+  inject(scene.world, 'rotate', status(429), Infinity);
+  await scene.rotate();
+  await scene.world.pass(200 * DAY);
+  expect(await retire(scene, true)).toMatchObject({ done: true, revoked: [], mayBeLive: [] });
+});
+
+test('a dead manager is named as the cause', async () => {
+  const scene = await rotated({ strategy: 'alternating', manager: true, token: { permission: 'read' } });
+  scene.tokens.revoke(scene.tokens.byValue(scene.manager.text()));
+  expect(await retire(scene)).toMatchObject({ done: false, section: 'The manager secret cannot be used' });
+});
+
+test('recover does not blame someone else for what retire revoked', async () => {
+  const scene = setUp();
+  scene.save(valueFor(scene.tokens.create()));
+  await scene.rotate();
+  await retire(scene, true);
+  const { token, revokedByOthers } = await scene.act('recover');
+  expect([token, revokedByOthers]).toEqual(['live', undefined]);
 });

@@ -1,0 +1,24 @@
+import { SECOND } from '../clock';
+import { lookUntil } from '../retry';
+import type { View } from '../run';
+import { tokenIn } from '../secret-value';
+import type { Snapshot } from '../store/secret';
+
+/** How long after a write a read of the secret is suspected of not showing it yet. */
+const STALE_READ_MS = 16 * SECOND;
+
+/**
+ * The secret, once it has caught up with the journal. Just after a promotion, a stale read shows the token before, which
+ * looks like a rollback, a dead token or an empty secret. So an older version is believed only when it has lasted.
+ */
+export function settledSnapshot({ secret, journal, clock }: View, first?: Snapshot): Promise<Snapshot> {
+  let looks = 0;
+  const look = async (): Promise<Snapshot> => (looks++ === 0 && first) || secret.snapshot();
+  const mayBeStale = ({ current }: Snapshot): boolean => {
+    const { active, rotation } = journal.state;
+    const { writtenAt = 0 } = journal;
+    if (rotation.phase !== 'idle' || !active || clock.now() - writtenAt > STALE_READ_MS) return false;
+    return tokenIn(current?.text)?.token !== active.token && (current?.createdAt ?? 0) < writtenAt;
+  };
+  return lookUntil(clock, look, (seen) => (mayBeStale(seen) ? STALE_READ_MS : 0));
+}
