@@ -5,6 +5,7 @@ export class CommandError extends Error implements Trouble {
   constructor(
     readonly problem: string,
     readonly nextStep: string,
+    readonly remedy?: Trouble['remedy'],
   ) {
     super(`${problem} ${nextStep}`);
   }

@@ -70,5 +70,6 @@ function notStarted(reasons: readonly Trouble[], options: RotateOptions): Comman
   return new CommandError(
     ['No rotation was started.', ...reasons.map(({ problem }) => problem)].join(' '),
     wayOut(reasons, commandLineOf(options)),
+    reasons.some(({ remedy }) => remedy === 'reissue') ? 'reissue' : undefined,
   );
 }

@@ -21,6 +21,7 @@ const MAY_BE_OPEN = 'THE LEAK MAY STILL BE OPEN: the leaked value is not known t
 const IMPORT_AFTER_REVOKING =
   'Once the leaked values are revoked, store a new token with `enkryptify-rotator import`, ' +
   'and run `enkryptify-rotator rotate --leaked` again.';
+const REISSUE = 'Run `enkryptify-rotator rotate --leaked --reissue`, which creates a new token.';
 const REISSUE_AFTER_REVOKING =
   'Once the leaked values are revoked, run `enkryptify-rotator rotate --leaked --reissue`.';
 
@@ -75,6 +76,9 @@ function withStateOfLeak(
   afterRevoking: string,
 ): CommandError {
   const { problem, nextStep } = explain(error);
+  // The function advises a plain reissue, which would not look at the earlier values.
+  const needsReissue = error instanceof CommandError && error.remedy === 'reissue';
+  const advice = (afterwards?: string): string => (needsReissue ? REISSUE : sentences(nextStep, afterwards));
   const doubts = sentences(
     leak?.untested.length && `Enkryptify gave no proof that these values are dead: ${show(leak.untested)}.`,
     leak?.unread,
@@ -82,10 +86,10 @@ function withStateOfLeak(
   if (leak?.working.length) {
     const open = `THE LEAK IS STILL OPEN: these values work: ${show(leak.working)}. Revoke them in Enkryptify now.`;
     // The cause must be mended too, or the next run would stop at it again.
-    return new CommandError(sentences(problem, open, doubts, JWT_NOTICE), sentences(nextStep, afterRevoking));
+    return new CommandError(sentences(problem, open, doubts, JWT_NOTICE), advice(afterRevoking));
   }
-  if (leak && !doubts) return new CommandError(`${problem} No earlier value works. ${JWT_NOTICE}`, nextStep);
-  return new CommandError(sentences(problem, MAY_BE_OPEN, doubts), sentences(nextStep, again));
+  if (leak && !doubts) return new CommandError(`${problem} No earlier value works. ${JWT_NOTICE}`, advice());
+  return new CommandError(sentences(problem, MAY_BE_OPEN, doubts), advice(again));
 }
 
 function report({ name, arn }: Deployment, run: Run, outcome: Outcome): Report {

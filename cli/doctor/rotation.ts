@@ -57,7 +57,7 @@ function findingsOf(diagnosis: Diagnosis, readLog: string): Finding[] {
     ...(health ? scheduleFindings(health) : []),
     ...atLevel('ok', planOf(diagnosis)),
     ...atLevel('warn', warnings),
-    ...(health ? warningsOf(health) : []).map((warning) => findingOf('warn', warning)),
+    ...(health ? warningsOf(health, blockers.length > 0) : []).map((warning) => findingOf('warn', warning)),
     ...atLevel('not checked', notChecked),
   ];
 }

@@ -109,10 +109,11 @@ function retirement(health: Health): Trouble {
 }
 
 /** For `doctor`: all that it should mention, and that does not stand in the way of the next rotation. */
-export function warningsOf(health: Health): Trouble[] {
+export function warningsOf(health: Health, isBlocked: boolean): Trouble[] {
   const { awaiting, changeWaiting } = health;
+  const willBeCreated = awaiting === 'creation' && !isBlocked && !rotationTrouble(health);
   return [
-    ...(awaiting === 'creation' ? [AWAITS_CREATION] : []),
+    ...(willBeCreated ? [AWAITS_CREATION] : []),
     ...(changeWaiting ? [{ problem: changeWaiting, ...CHANGE_NOW }] : []),
     ...lesserTroubles(health),
   ];

@@ -16,6 +16,10 @@ import { CommandError, explain } from '../errors';
 /** A token that was created moments ago may take this long to show in the list. */
 const LIST_LAG_MS = 8000;
 
+const NO_IMPORT_NEEDED =
+  'If this token is right, correct the declaration and deploy. Otherwise no import is needed, since the manager ' +
+  "creates this secret's tokens. `enkryptify-rotator status` shows whether it has one.";
+
 export interface Verified extends Pick<Liveness, 'list' | 'listed'> {
   readonly token: Token;
   /** Set when the token list could not be read, so that only the token's value is verified. */
@@ -27,7 +31,9 @@ export async function verifyToken(deployment: Deployment, run: Run, given: Store
   try {
     return await verify(run, given);
   } catch (error) {
-    const { problem, nextStep } = explain(error);
+    const { problem, remedy, nextStep: advice } = explain(error);
+    // A reissue is the cure for a wrong token in the secret. This one never got there.
+    const nextStep = remedy === 'reissue' ? NO_IMPORT_NEEDED : advice;
     throw new CommandError(`Nothing was stored. ${problem}`, (await adviceToRecover(deployment)) ?? nextStep);
   }
 }

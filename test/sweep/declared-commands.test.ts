@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { amendAnswer, exits, setUpCommand } from '../support/command';
 import { deployWith } from '../support/deploys';
 import { inject, status } from '../support/faults';
+import { tokenOf } from '../support/scene';
 
 const ENVIRONMENT = '11111111-1111-4111-8111-111111111111';
 const scope = { all: false, teams: [], projects: [], environments: [ENVIRONMENT] };
@@ -45,6 +46,30 @@ describe('a declared token', () => {
     expect(await cli('rotate ci')).toMatchObject(exits(1, /still has no token.*limit of tokens/s));
     box.enkryptify.tokenLimit = Infinity;
     expect([(await cli('recover ci')).code, works()]).toEqual([0, true]);
+  });
+
+  test.each([
+    ['is retired', ({ cli }) => cli('retire ci --yes')],
+    ['has its rotation off', ({ box, secret }) => box.rotations.cancel(secret)],
+    ['has a dead manager', ({ tokens, manager }) => tokens.revoke(tokens.byValue(tokenOf(manager.text())))],
+  ])('is not promised by doctor while the secret %s', async (_name, arrange) => {
+    const scene = await setUpEmpty();
+    expect(words(await scene.cli('doctor ci'))).toContain('within five minutes');
+    await arrange(scene);
+    const result = await scene.cli('doctor ci');
+    expect([result.code, words(result)]).toEqual([1, expect.not.stringContaining('within five minutes')]);
+  });
+
+  test('that only the function can find to differ is stored by import, which passes on its objection', async () => {
+    const { box, cli, tokens, manager, current } = await setUpCommand({
+      ...DECLARED,
+      switches: { readTokenMay: 'nothing' },
+    });
+    box.permissions.deny('operator', 'secretsmanager:GetSecretValue', manager.arn);
+    const { value } = tokens.create({ permission: 'read' });
+    const { json } = await cli('import ci --yes --json', value);
+    expect(json.notes).toContainEqual(expect.stringMatching(/^Warning: .*is not as declared: its scope/));
+    expect(current()).toBe(value);
   });
 
   test('makes import refuse one that differs, and name the difference', async () => {
@@ -110,6 +135,23 @@ describe('rotate --reissue', () => {
     const { commands } = await cli('rotate ci --leaked');
     expect(commands.at(-1)).toBe('enkryptify-rotator rotate ci --leaked --reissue');
     expect(await cli('rotate ci --leaked --reissue')).toMatchObject(exits(0, /held before is dead/));
+  });
+
+  test('is advised with --leaked, and once, when --leaked finds the token revoked', async () => {
+    const scene = await setUpCommand(DECLARED);
+    revokeAll(scene);
+    expect((await scene.cli('rotate ci --leaked')).commands).toEqual([
+      'enkryptify-rotator rotate ci --leaked --reissue',
+    ]);
+    expect(await scene.cli('rotate ci --leaked --reissue')).toMatchObject(exits(0, /held before is dead/));
+  });
+
+  test('is not what import advises on refusing a token, since it would kill the one in use', async () => {
+    const { cli, tokens } = await setUpCommand(DECLARED);
+    expect(await cli('import ci --yes', tokens.create({ scope }).value)).toMatchObject({
+      ...exits(1, /not as declared/),
+      commands: ['enkryptify-rotator status ci'],
+    });
   });
 
   test.each([
