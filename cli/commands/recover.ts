@@ -51,7 +51,10 @@ function outcomeOf(name: string, recovery: Recovery, ok: boolean, first?: Troubl
   return [`${verdict} Someone else had revoked its token.`, [nextStep, AFTER_REVOCATION].filter(Boolean).join(' ')];
 }
 
-function nextStepAfter({ nextStep, remedy, blocker }: Recovery, ok: boolean, first?: Trouble): string | undefined {
+function nextStepAfter(recovery: Recovery, ok: boolean, first?: Trouble): string | undefined {
+  const { nextStep, remedy, blocker, retired } = recovery;
+  // A retired secret is meant to have no live token, so a new one is not the first thing to advise.
+  if (retired && first && (remedy === 'import' || remedy === 'reissue')) return first.nextStep;
   // The rotation that failed has been cleared away, so what is left to repeat is the rotation.
   if (nextStep) return remedy === 'wait' ? wayOut([{ nextStep, remedy }], ok ? 'rotate' : 'recover') : nextStep;
   if (!first) return ok ? undefined : 'A rotation is running. Run `enkryptify-rotator status`.';

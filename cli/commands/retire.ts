@@ -26,10 +26,10 @@ export async function retire(context: Context, secretId: string, { revoke, yes }
   const { health } = await requireNewerFunction(deployment, '`retire`');
 
   const others = await otherSecrets(context, deployment);
-  const [sharing] = revoke && health ? await sharingTokenWith(context, health, others) : [];
-  if (sharing) {
+  const sharing = revoke && health ? await sharingTokenWith(context, health, others) : undefined;
+  if (sharing?.names.length) {
     throw new CommandError(
-      `Nothing was changed. The token of ${name} is also in ${sharing}, and revoking it would kill it there.`,
+      `Nothing was changed. The token of ${name} is also in ${sharing.names.join(', ')}, and revoking it would kill it there.`,
       'To leave the token working, run `enkryptify-rotator retire`.',
     );
   }
@@ -38,6 +38,7 @@ export async function retire(context: Context, secretId: string, { revoke, yes }
   const warnings = [
     ...(managed.length > 0 ? [`${name} is the manager of ${managed.join(', ')}, whose rotations fail ${until}.`] : []),
     ...(others.gap ? [`Whether other secrets depend on this one is not known. ${others.gap}`] : []),
+    ...(sharing?.gap ? [`Whether another secret holds this token is not known. ${sharing.gap}`] : []),
   ];
   const facts = [whatWillHappen(name, health, revoke), ...warnings].join(' ');
   if (!yes && !(await confirm(context.terminal.clean(`${facts} Go on?`)))) {

@@ -72,7 +72,7 @@ function gapIn({ deployment: { name, resources }, answer, error }: Asked<Health>
   if (answer.rotation === 'running') return `${name} is being rotated, so its token may have changed.`;
   // An earlier release gives no rights, and only the journal knows the twin.
   const mayHideTwin = resources.strategy === 'alternating' && !answer.twin && (!answer.permission || answer.blocker);
-  return mayHideTwin && answer.token !== 'unfilled'
+  return mayHideTwin && answer.token !== 'unfilled' && !answer.retired
     ? `${name} may have a twin that its function does not name. A function older than 0.3.0 names none.`
     : undefined;
 }

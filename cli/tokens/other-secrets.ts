@@ -2,7 +2,7 @@
 import { type Health, hasPrefix, isSameSecret, type Token } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
-import { askHealth, findFleet, severalAtOnce } from '../aws/fleet';
+import { type Asked, askHealth, findFleet, severalAtOnce } from '../aws/fleet';
 import { explain } from '../errors';
 
 export interface OtherSecrets {
@@ -42,7 +42,6 @@ export async function findHolders(context: Context, own: Deployment, others: Oth
   const asked = await askHealth(context, others.deployments);
   const answered = asked.flatMap(({ deployment, answer }) => (answer ? [deployment] : []));
   const managers = await readManagers([own, ...others.deployments], [own, ...answered]);
-  const silent = asked.flatMap(({ deployment, answer }) => (answer ? [] : [deployment.name])).join(', ');
   return {
     // A retired secret rotates nothing, so its token may be moved to another.
     placeOf: (token) =>
@@ -50,16 +49,27 @@ export async function findHolders(context: Context, own: Deployment, others: Oth
         ...asked.map(({ deployment, answer }) => answer && !answer.retired && placeIn(deployment.name, answer, token)),
         ...managers.map(({ name, value }) => value === token.token && `the token of the manager of ${name}`),
       ].find((place) => typeof place === 'string'),
-    gap: [others.gap, silent && `These secrets could not be asked: ${silent}.`].filter(Boolean).join(' ') || undefined,
+    gap: [others.gap, whoWasSilent(asked)].filter(Boolean).join(' ') || undefined,
   };
 }
 
-/** The names of the secrets that use the token in `health`, as their token or their twin. */
-export async function sharingTokenWith(context: Context, { tokenId }: Health, others: OtherSecrets): Promise<string[]> {
-  if (!tokenId) return [];
-  return (await askHealth(context, others.deployments))
+/** The names of the secrets that use the token in `health`, as their token or their twin, and why there may be more. */
+export async function sharingTokenWith(
+  context: Context,
+  { tokenId }: Health,
+  others: OtherSecrets,
+): Promise<{ names: string[]; gap?: string }> {
+  if (!tokenId) return { names: [] };
+  const asked = await askHealth(context, others.deployments);
+  const names = asked
     .filter(({ answer }) => answer && !answer.retired && [answer.tokenId, answer.twin?.id].includes(tokenId))
     .map(({ deployment }) => deployment.name);
+  return { names, gap: whoWasSilent(asked) };
+}
+
+function whoWasSilent(asked: readonly Asked<Health>[]): string | undefined {
+  const silent = asked.flatMap(({ deployment, answer }) => (answer ? [] : [deployment.name]));
+  return silent.length > 0 ? `These secrets could not be asked: ${silent.join(', ')}.` : undefined;
 }
 
 function placeIn(name: string, health: Health, { token, id }: Token): string | undefined {

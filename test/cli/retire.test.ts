@@ -107,6 +107,21 @@ test('lets a token move to another secret, and then does not revoke it', async (
   expect([await cli('retire ci --revoke --yes'), works()]).toMatchObject([exits(1, /is also in new/), true]);
 });
 
+test('warns before --revoke of a secret that could not be asked whether it holds the token', async () => {
+  const { box, cli, current } = await setUpCommand();
+  const { fn } = box.deploy('copy', current());
+  fn.invoke = async () => ({ error: { errorMessage: 'Task timed out' } });
+  expect(words(await cli('retire ci --revoke'))).toContain('These secrets could not be asked: copy.');
+});
+
+test('leaves recover and tokens in no doubt about what became of the tokens', async () => {
+  const { box, cli, tokens } = await setUpPair();
+  await cli('retire ci --revoke --yes');
+  expect(await cli('recover ci')).toMatchObject(exits(1, /Next: Remove its construct/));
+  box.deploy('other', tokens.create({ name: 'other' }).value);
+  expect((await cli('tokens other --json')).json.complete).toBe(true);
+});
+
 test('revokes nothing for an operator who may not switch rotation off', async () => {
   const { box, cli, ours } = await setUpPair();
   box.permissions.deny('operator', 'secretsmanager:CancelRotateSecret');
