@@ -25,7 +25,7 @@ import { confirm } from '../terminal/prompt';
 import { type Report, shortTime } from '../terminal/terminal';
 import { readToken } from '../terminal/token-input';
 import { displacedBy, liveTokensIn } from '../tokens/displaced';
-import { findHolders, managedBy, otherSecrets } from '../tokens/other-secrets';
+import { findPlaces, managedBy, otherSecrets } from '../tokens/other-secrets';
 import { changeOfRights, unfitAsManager } from '../tokens/rights-change';
 import { verifyToken } from '../tokens/verify-token';
 import { recoverWhenFree } from './recover';
@@ -58,8 +58,8 @@ export async function importToken(context: Context, secretId: string, options: I
   const verified = await verifyToken(deployment, run, { ...given, id: options.tokenId ?? given.id });
   const { token, listed, warning } = verified;
   const others = await otherSecrets(context, deployment);
-  const holders = await findHolders(context, deployment, others);
-  const place = holders.placeOf(token);
+  const places = await findPlaces(context, deployment, others);
+  const place = places.placeOf(token);
   if (place) throw heldElsewhere(token, place);
 
   const { labels, current } = await run.secret.snapshot();
@@ -92,7 +92,7 @@ export async function importToken(context: Context, secretId: string, options: I
       warning,
       wrongToken?.problem,
       ...aboutRights,
-      holders.gap && `Whether another secret holds this token is not known. ${holders.gap}`,
+      places.gap && `Whether another secret holds this token is not known. ${places.gap}`,
       ...displaced.map((stray) => `The secret no longer uses token ${showToken(stray)}, which is still live.`),
       gap,
       unreadable(current) && `The secret held ${unreadable(current)}. Import revokes nothing.`,

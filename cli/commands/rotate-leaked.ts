@@ -9,7 +9,7 @@ import { holdsToken, troublesAfterRotation } from '../health/troubles';
 import { type Line, type Report, shortTime } from '../terminal/terminal';
 import { createdSinceLeak, type Exposed, exposedValues } from '../tokens/exposed';
 import { type Killing, killOwn, type Leak, stateOfLeak } from '../tokens/leak';
-import { findHolders, otherSecrets } from '../tokens/other-secrets';
+import { findPlaces, otherSecrets } from '../tokens/other-secrets';
 import { recoverWhenFree } from './recover';
 
 const JWT_NOTICE =
@@ -52,8 +52,8 @@ export function rotateLeaked(context: Context, secretId: string, options: Rotate
       while (rotationIds.length < turns) rotationIds.push((await rotateOnce(context, deployment, options)).id);
 
       context.terminal.progress('Making sure that the earlier values are dead…');
-      const holders = async () => findHolders(context, deployment, await otherSecrets(context, deployment));
-      const killing = await killOwn(run, exposed.values, () => context.once('holders', holders));
+      const places = async () => findPlaces(context, deployment, await otherSecrets(context, deployment));
+      const killing = await killOwn(run, exposed.values, () => context.once('places', places));
       return report(deployment, run, { ...killing, rotationIds, exposed, health: await deployment.ask('status') });
     } catch (error) {
       const leak = run && (await lookAtLeak(run, exposed).catch(() => undefined));

@@ -15,7 +15,7 @@ import {
   Workspace,
   withListing,
 } from '../../lambda/for-command';
-import type { Holders } from './other-secrets';
+import type { Places } from './other-secrets';
 import { tryAsOperator } from './verify-token';
 
 /** Enkryptify caches validation and its list may lag, so a change gets this long to show. */
@@ -60,12 +60,12 @@ export interface Killing {
 
 /**
  * Revokes those of `values` that still live, such as one that was replaced by hand, if they are the secret's own.
- * `holders` is asked only then, since a token of the same name and rights may be another secret's.
+ * `places` is asked only then, since a token of the same name and rights may be another secret's.
  */
 export async function killOwn(
   withManager: Run,
   values: readonly Token[],
-  holders: () => Promise<Holders>,
+  places: () => Promise<Places>,
 ): Promise<Killing> {
   const current = filled(await withManager.secret.labelled('AWSCURRENT')).value;
   const bearer = current.token;
@@ -87,7 +87,7 @@ export async function killOwn(
     if (listedAsDead || (await look())) continue;
     const known = withListing({ token }, listed);
     const verdict = mayRevoke(run, known, { list, listed }, [current]);
-    const place = verdict.allowed ? (await holders()).placeOf(known) : undefined;
+    const place = verdict.allowed ? (await places()).placeOf(known) : undefined;
     const spared = place ? `it is ${place}` : verdict.allowed ? undefined : verdict.why;
     const result = spared ? 'left' : await revoke(run, strayFromValue(known), [bearer]).catch(() => 'left');
     const survived = result === 'left' && !(await lookUntil(run.clock, look, (dead) => (dead ? 0 : PATIENCE_MS)));

@@ -11,7 +11,7 @@ export interface OtherSecrets {
   readonly gap?: string;
 }
 
-export interface Holders {
+export interface Places {
   /** Where another secret has the token, such as `the twin of enkryptify/web`. */
   placeOf(token: Token): string | undefined;
   /** Why a token with no known place may still be another secret's. */
@@ -38,7 +38,7 @@ export function managedBy(manager: Deployment, { deployments }: OtherSecrets): s
 }
 
 /** Asks the other secrets' functions which tokens they hold. It never throws. */
-export async function findHolders(context: Context, own: Deployment, others: OtherSecrets): Promise<Holders> {
+export async function findPlaces(context: Context, own: Deployment, others: OtherSecrets): Promise<Places> {
   const asked = await askHealth(context, others.deployments);
   const answered = asked.flatMap(({ deployment, answer }) => (answer ? [deployment] : []));
   const managers = await readManagers([own, ...others.deployments], [own, ...answered]);
