@@ -31,7 +31,7 @@ export { METRIC_NAMESPACE, type MetricName, metricDimension } from './metric-nam
 export { httpOnDemand, secretsOnDemand } from './on-demand';
 export { Redactor, shortPrefix } from './redactor';
 export { lookUntil, retry } from './retry';
-export { differenceOf, isScope, PERMISSIONS, SCOPE_LISTS, scopeRule, showScope } from './rights';
+export { differenceOf, isScope, PERMISSIONS, SCOPE_LISTS, sameAttributes, scopeRule, showScope } from './rights';
 export { revoke } from './rotation/revoke';
 export type { Run } from './run';
 export { isObject, isToken, type StoredToken, tokenIn } from './secret-value';

@@ -34,7 +34,8 @@ export async function tokens(context: Context, secretId: string, options: { sett
   const unrotated = list.tokens.filter(({ id, type }) => type !== 'cli' && !holders.has(id));
   if (options.settings) {
     const manager = await chooseManager(context, deployment, run, list);
-    return settingsReport(context, unrotated, manager, found, { ...data, notes });
+    const inUse = list.tokens.filter(({ id }) => holders.get(id)?.role === 'in use');
+    return settingsReport(context, { unrotated, inUse }, manager, found, { ...data, notes });
   }
 
   const none = gaps.length > 0 ? 'not known to belong to a secret' : 'that belong to no secret';
@@ -54,13 +55,13 @@ export async function tokens(context: Context, secretId: string, options: { sett
 /** Standard output gets the entries alone, so that it can be pasted or redirected. */
 function settingsReport(
   { terminal }: Context,
-  unrotated: readonly ListedToken[],
+  { unrotated, inUse }: Record<'unrotated' | 'inUse', readonly ListedToken[]>,
   manager: Manager,
   { secretNames }: Holders,
   data: { readonly notes: readonly string[] },
 ): Report {
   const wanted = unrotated.filter((token) => token !== manager.token);
-  const { entries, leftOut } = settingsFor(wanted, manager.common, secretNames);
+  const { entries, leftOut } = settingsFor(wanted, manager.common, secretNames, inUse);
   const notes = [
     ...data.notes,
     ...leftOut.map(({ token, reason }) => `Token ${showToken(token)} is left out. ${reason}`),

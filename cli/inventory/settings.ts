@@ -1,5 +1,13 @@
 /** Entries for the stack's setting `tokens`, each declaring a token like one that no secret rotates. */
-import { isScope, type ListedToken, PERMISSIONS, RULES, SCOPE_LISTS, scopeRule } from '../../lambda/for-command';
+import {
+  isScope,
+  type ListedToken,
+  PERMISSIONS,
+  RULES,
+  SCOPE_LISTS,
+  sameAttributes,
+  scopeRule,
+} from '../../lambda/for-command';
 
 /** What all entries have in common. */
 export interface CommonSettings {
@@ -25,15 +33,24 @@ export interface Settings {
 /** Lambda gives a function 4 KB for all of its variables, and an id takes 39 bytes. */
 const MOST_IDS = 60;
 
-/** No entry takes one of `secretNames`, and no two share a secret's name or an id. */
+const NOT_DISTINCT =
+  "Its name and rights are those of a secret's token or of an earlier entry, and two such secrets could take each " +
+  "other's token. If it needs a secret of its own, declare it under another tokenName.";
+
+/**
+ * No entry takes one of `secretNames`, and no two share a secret's name or an id. None has the name and rights of
+ * another, or of a token that is `inUse` in a secret.
+ */
 export function settingsFor(
   tokens: readonly ListedToken[],
   common: CommonSettings,
   secretNames: readonly string[],
+  inUse: readonly ListedToken[],
 ): Settings {
   // Ids have no hyphens, so `web-2` and `web2` count as one name.
   const keyOf = (secretName: string): string => secretName.replaceAll('-', '').toLowerCase();
   const taken = new Set(secretNames.map(keyOf));
+  const withSecret = [...inUse];
   const entries: Entry[] = [];
   const leftOut: Settings['leftOut'][number][] = [];
   for (const token of tokens) {
@@ -43,6 +60,11 @@ export function settingsFor(
       leftOut.push({ token, reason: reason ?? `Its scope is neither all, nor 1 to ${MOST_IDS} ids.` });
       continue;
     }
+    if (withSecret.some((other) => sameAttributes(token, other))) {
+      leftOut.push({ token, reason: NOT_DISTINCT });
+      continue;
+    }
+    withSecret.push(token);
     let words = wordsOf(token.name);
     for (let copy = 2; taken.has(keyOf(secretNameOf(words))); copy++) words = [...wordsOf(token.name), String(copy)];
     taken.add(keyOf(secretNameOf(words)));

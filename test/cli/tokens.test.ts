@@ -65,7 +65,7 @@ describe('tokens', () => {
       [moved.id]: ['second', 'stray'],
       [next.id]: ['second', 'in use'],
     });
-    expect(result.json.settings.map(({ tokenName }) => tokenName)).toEqual(['ci', 'other']);
+    expect(result.json.settings.map(({ tokenName }) => tokenName)).toEqual(['other']);
     expect((await cli('tokens ci')).stdout).toContain('second (off)');
   });
 
@@ -122,7 +122,7 @@ describe('tokens --settings', () => {
     const { stdout, code, commands } = await cli('tokens ci --settings');
     expect([code, commands, /[^\P{Cc}\n]|\u202e/u.test(stdout)]).toEqual([0, [], false]);
     const entries = JSON.parse(stdout);
-    expect(entries.map(({ tokenName }) => tokenName).sort()).toEqual([...ODD_NAMES, 'ci', 'other'].sort());
+    expect(entries.map(({ tokenName }) => tokenName).sort()).toEqual([...ODD_NAMES, 'other'].sort());
     expect(new Set(['enkryptify/web-token', ...entries.map(({ secretName }) => secretName)]).size).toBe(
       entries.length + 1,
     );
@@ -163,22 +163,34 @@ describe('tokens --settings', () => {
     ];
     const ids = specs.map((spec) => tokens.create(spec).id);
     const { stdout, stderr } = await cli('tokens ci --settings');
-    expect(JSON.parse(stdout)).toHaveLength(2);
+    expect(JSON.parse(stdout)).toHaveLength(1);
     for (const id of ids) expect(stderr).toContain(`${id}) is left out.`);
     expect(stderr + (await cli('tokens ci')).stdout).not.toContain('\x1b');
+  });
+
+  test('gives no two secrets the same name and rights', async () => {
+    const { cli, tokens, first } = await setUpCommand();
+    const likeInUse = tokens.create({ name: first.name });
+    const pair = [tokens.create({ name: 'web' }), tokens.create({ name: 'web' })];
+    tokens.create({ name: 'web', permission: 'read' });
+    const { settings, notes } = (await cli('tokens ci --settings --json')).json;
+    const declared = settings.map(({ tokenName, tokenPermission }) => `${tokenName} ${tokenPermission}`);
+    expect(declared.sort()).toEqual(['other read-write', 'web read', 'web read-write']);
+    for (const ids of [likeInUse.id, pair.map(({ id }) => id).join('|')])
+      expect(notes).toContainEqual(expect.stringMatching(`(${ids}).*another tokenName`));
   });
 
   test("names the secret's manager, and does not declare the manager's own token", async () => {
     const { cli, manager } = await setUpCommand({ manager: true });
     const { settings, notes } = (await cli('tokens ci --settings --json')).json;
-    expect(settings).toMatchObject(['ci', 'other'].map((tokenName) => ({ tokenName, managerSecret: manager.arn })));
+    expect(settings).toMatchObject([{ tokenName: 'other', managerSecret: manager.arn }]);
     expect(notes).toContainEqual(expect.stringContaining("manager's own token is left out"));
   });
 
   test('does not make a read-only token the manager', async () => {
     const { cli } = await setUpCommand({ token: { permission: 'read' } });
     const { stdout, stderr } = await cli('tokens ci --settings');
-    expect(JSON.parse(stdout).map(({ managerSecret }) => managerSecret)).toEqual([undefined, undefined]);
+    expect(JSON.parse(stdout).map(({ managerSecret }) => managerSecret)).toEqual([undefined]);
     expect(stderr).toContain('The entries have no manager');
   });
 });
