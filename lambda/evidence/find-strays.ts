@@ -88,7 +88,8 @@ async function savedByHand(
 ): Promise<Token[]> {
   // Each rotation journals the tokens that were saved before it, so the search ends at the last rotation's version.
   // Putting a token back journals nothing of the kind, so the search goes on past the version that did that.
-  const isRotation = (id = ''): boolean => journal.state.finished.includes(id) && !isOwnVersion(id);
+  const { finished, rotatedAt } = journal.state;
+  const isRotation = (id = ''): boolean => rotatedAt !== undefined && finished.includes(id) && !isOwnVersion(id);
   const tokens = new Set<string>();
   if (isRotation(snapshot.current?.id)) return [];
   for await (const { value } of earlierVersions(secret, snapshot, { until: isRotation })) {

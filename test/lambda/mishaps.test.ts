@@ -65,3 +65,13 @@ test('the check puts back a token that was imported in the middle of a rotation'
   await scene.checkLater();
   expect(scene.current()).toBe(imported.value);
 });
+
+test('a new journal goes on reporting a displaced token after the check has promoted AWSPENDING', async () => {
+  const scene = setUp({ switches: { pendingAfterRotation: 'left' } });
+  scene.save(valueFor(scene.tokens.create()));
+  await scene.rotate();
+  scene.deployment.env.JOURNAL_SECRET_ARN = scene.world.secrets.create('new journal').arn;
+  const { AWSCURRENT, AWSPREVIOUS } = scene.secret.labels;
+  scene.secret.move('AWSCURRENT', AWSCURRENT, AWSPREVIOUS);
+  expect(await scene.checkLater()).toMatchObject({ token: 'live', healed: true, strays: [{ id: scene.first.id }] });
+});
