@@ -25,7 +25,7 @@ const retirement = (revoke) => (scene) => {
 /**
  * What can become of a declared token. `was` is the declaration of an earlier life of one rotation, `spoil` comes after
  * that, and `begin` gives the request. `left` is how many of the secret's tokens are live in the end, and `keepsOld`
- * says that under `alternating` the one that was in use is live as well. With `displacesOld` it is a reported stray.
+ * says that under `alternating` the one that was in use is live as well. With `displacesOld` it is a reported stray, and so is the token that displaced it.
  */
 export const CASES = {
   'creation by the check': { begin: action({ action: 'check' }) },
@@ -104,7 +104,9 @@ export async function finish(scene, { begin, keepsOld, displacesOld, staysAsItIs
 
   const { tokens, current, old } = scene;
   const { result: health } = await scene.invoke({ action: 'status' });
-  expect(health.strays.map(({ id }) => id)).toEqual(displacesOld ? [tokens.byValue(old).id] : []);
+  expect(health.strays.map(({ id }) => id).sort()).toEqual(
+    displacesOld ? [tokens.byValue(old).id, scene.others[1].id].sort() : [],
+  );
   const expected = [
     ...(left ? [current()] : []),
     ...(displacesOld || (keepsOld && scene.strategy === 'alternating') ? [old] : []),

@@ -23,11 +23,11 @@ const OWNERSHIP = 'lambda/evidence/ownership.ts';
 const RULE = 'function whoseToken(token: Candidate, secret: Identity): Verdict {';
 
 test.each([
-  ['the rule of ownership', RULE, `${RULE} return own('');`, /another's token was handed/],
-  ['the rule of ownership', RULE, `${RULE} return own('');`, /another's token was rotated or revoked/],
-  ['the rights in that rule', 'differenceOf(listed, last)', "listed.name !== last.name && 'name'", /another's token/],
-  ["the twin's rule", 'paired: active?.token === current && !activeSavedByHand', 'paired: true', /died with a member/],
-])('without %s, a promise breaks', async (_name, safeguard, without, promise) => {
+  ['the rule of ownership', /another's token was handed/, RULE, `${RULE} return own('');`],
+  ['the rule of ownership', /another's token was rotated or revoked/, RULE, `${RULE} return own('');`],
+  ['the rights in that rule', /another's token/, 'differenceOf(listed, last)', "listed.name !== last.name && 'name'"],
+  ["the twin's rule", /died with a member/, 'paired: active?.token === current && !activeSavedByHand', 'paired: true'],
+])('without %s: %s', async (_name, promise, safeguard, without) => {
   expect(await failureOf(await mutant(OWNERSHIP, safeguard, without), promise)).toMatch(promise);
 });
 

@@ -62,7 +62,8 @@ export const BY_HAND = {
   },
   revoke(run, team) {
     if (!team.token) return;
-    team.revoked = team.isAtRest && team.owns(team.current) && !team.isBlocked;
+    const isRecovering = [...run.world.running].some(({ event }) => event.action === 'recover');
+    team.revoked = team.isAtRest && !isRecovering && team.owns(team.current) && !team.isBlocked;
     run.revoke(team.token);
   },
   removeOwner(run, team) {

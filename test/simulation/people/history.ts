@@ -11,6 +11,8 @@ const SLIPS = [
   ['stageOthersToken', 'revoke'],
   ['rotate', 'saveOthersToken', 'rollBack'],
   ['rotate', 'revoke'],
+  ['rotate', 'retire'],
+  ['check', 'check'],
   ['revoke', 'recover'],
   ['revoke', 'reissue'],
   ['changeRights', 'rotate'],

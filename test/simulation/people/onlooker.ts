@@ -73,8 +73,9 @@ function judgeHandOver(run, team, before, event) {
   const { token } = run.tokens.values.get(current);
   if (team.token && !team.owns(current) && isTakenOnTrust(run, team, event)) {
     adopt(team, token);
-    // It then passes for the token of any call whose reply was lost.
-    for (const value of team.made) if (!run.written.has(value)) team.outOfSight.add(value);
+    // It passes for the result of a call that was in doubt, so neither that call's token nor its target is looked for.
+    const inDoubt = [...team.made].filter((value) => !run.written.has(value) || value === before);
+    if (current === team.inReservedVersion) for (const value of inDoubt) team.outOfSight.add(value);
   }
   if (!team.owns(current) || isStandby(token)) run.broken("another's token was handed to the consumers", team, current);
   const wasAsked = event.action === 'recover' || event.ClientRequestToken?.startsWith('reissue-');
