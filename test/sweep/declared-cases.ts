@@ -84,8 +84,11 @@ export async function prepare(place, driver, { was, spoil, manager = true }, str
     await driver.pass(DAY);
   }
   scene.old = scene.current();
-  spoil?.(scene);
-  await driver.pass(MINUTE);
+  if (spoil) {
+    spoil(scene);
+    await driver.pass(5 * MINUTE);
+    await invoke({ action: 'check' });
+  }
   return scene;
 }
 

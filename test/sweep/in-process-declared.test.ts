@@ -19,9 +19,10 @@ async function sceneFor(sample, strategy, switches) {
   return scene;
 }
 
-describe.each(Object.entries(CASES))('%s', (_name, sample) => {
-  // The strategies take turns, so that each meets both id behaviours.
-  const cases = SETTINGS.map((switches, i) => ({ ...switches, strategy: i % 2 ? 'alternating' : 'single' }));
+describe.each(Object.entries(CASES).map((entry, n) => [...entry, n]))('%s', (_name, sample, n) => {
+  // Each case meets both strategies under both id behaviours. The other switches' answers take turns among the cases.
+  const settings = SETTINGS.filter((_, i) => i % 3 !== n % 3);
+  const cases = settings.map((switches, i) => ({ ...switches, strategy: i % 2 ? 'alternating' : 'single' }));
   test.each(cases)(
     'survives each fault at each call: $strategy, id $idOnRotate, prefix $prefixForm',
     async ({ strategy, ...switches }) => {

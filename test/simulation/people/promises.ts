@@ -21,7 +21,9 @@ function checkNotLost(run, team) {
   const { token, current } = team;
   const hasExpired = current && run.tokens.values.get(current).token.expiresAt <= run.world.time.now;
   if (hasExpired || (team.manager && !team.manager.token)) team.harmed = true;
-  if (!token && current === team.storedByHand && heldUnlistedDeadToken(run, team)) team.overwritten = true;
+  // The check undoes a stale save only where it can tell which token belongs: not while the rights are changing.
+  const isInDoubt = () => team.identities.size > 1 || heldUnlistedDeadToken(run, team);
+  if (!token && current === team.storedByHand && isInDoubt()) team.overwritten = true;
   const isSwitchedOff = team.held.size === 0 && !team.secret.rotation.enabled;
   if (!token && !team.harmed && !team.overwritten && !isSwitchedOff) run.broken('the token was lost', team, current);
 }

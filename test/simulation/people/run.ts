@@ -72,7 +72,7 @@ export class Run {
     if (label !== 'AWSCURRENT') return;
     team.storedByHand = value;
     if (team.token) team.revoked = false;
-    else if (!team.killed.has(value) || team.identities.size > 1) team.overwritten = true;
+    else if (!team.killed.has(value)) team.overwritten = true;
   }
 
   /** Creates a token in the dashboard, and stores it. */
