@@ -1,5 +1,6 @@
 import { CfnResource, Stack, Stage, Token } from 'aws-cdk-lib';
 import type { IConstruct } from 'constructs';
+import { memo } from './memo';
 
 /** A resource as its template will have it. Any value in it may be an intrinsic function, such as a `Ref`. */
 export interface FinalResource {
@@ -12,6 +13,10 @@ export interface FinalResource {
 
 /** The resource behind a construct. There is none if it is imported, or has been removed from the app. */
 export function finalOf(of: IConstruct): FinalResource | undefined {
+  return memo(of, 'final', () => render(of));
+}
+
+function render(of: IConstruct): FinalResource | undefined {
   const construct = CfnResource.isCfnResource(of) ? of : of.node.defaultChild;
   if (!CfnResource.isCfnResource(construct) || isRemoved(construct)) return undefined;
   // CDK has no public way to see a resource with its overrides applied. This is the call that writes the template.
@@ -26,22 +31,26 @@ export function isRemoved({ node }: IConstruct): boolean {
 
 /** Every construct that may refer to this one: those of its stage, or else of its app. */
 export function constructsAround(scope: IConstruct): IConstruct[] {
-  return (Stage.of(scope) ?? scope.node.root).node.findAll();
+  const top = Stage.of(scope) ?? scope.node.root;
+  return memo(top, 'all', () => top.node.findAll());
 }
 
 export function resourcesAmong(constructs: IConstruct[], ...types: string[]): FinalResource[] {
-  return constructs.flatMap((it) =>
-    CfnResource.isCfnResource(it) && types.includes(it.cfnResourceType) ? (finalOf(it) ?? []) : [],
+  return memo(constructs, types.join(), () =>
+    constructs.flatMap((it) =>
+      CfnResource.isCfnResource(it) && types.includes(it.cfnResourceType) ? (finalOf(it) ?? []) : [],
+    ),
   );
 }
 
 /** Whether `value`, a property of `user`, is or lists one of `names`, which are the ARNs or ids of `target`. */
 export function refersTo(user: FinalResource, value: unknown, target: IConstruct, ...names: string[]): boolean {
   const [here, home] = [user.construct.stack, Stack.of(target)];
+  const resolve = (stack: Stack, name: string): unknown => memo(stack, `resolve ${name}`, () => stack.resolve(name));
   return names.some((name) => {
-    const seen = here.resolve(name);
+    const seen = resolve(here, name);
     // A stack that does not import the target gets its bare logical id, which there means another resource.
-    if (here !== home && Token.isUnresolved(name) && isSame(seen, home.resolve(name))) return false;
+    if (here !== home && Token.isUnresolved(name) && isSame(seen, resolve(home, name))) return false;
     return listOf(value).some((item) => isSame(item, seen));
   });
 }

@@ -1,6 +1,7 @@
 import type { IConstruct } from 'constructs';
 import { Redactor } from '../../lambda/redactor';
 import { warn } from '../bad-prop';
+import { clearMemo, startValidation } from './memo';
 
 /** Something that the construct relies on, and that the final template does not give. */
 export interface Finding {
@@ -17,8 +18,10 @@ export const warning = (id: string, text: string): Finding => ({ warning: id, te
  * nested stacks and stages too, so it sees what will be deployed.
  */
 export function validateFinalTemplate(scope: IConstruct, find: () => Iterable<Finding>): void {
+  clearMemo();
   scope.node.addValidation({
     validate() {
+      startValidation(find);
       const errors: string[] = [];
       for (const finding of find()) {
         const text = new Redactor().text(finding.text);

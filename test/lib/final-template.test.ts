@@ -16,7 +16,7 @@ import { Key } from 'aws-cdk-lib/aws-kms';
 import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { CfnResourcePolicy, CfnRotationSchedule, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { CfnTopic, Topic, TopicPolicy } from 'aws-cdk-lib/aws-sns';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { EnkryptifySharedAlarms, EnkryptifyTokenRotation } from '../../lib';
 import { arnOf, constructWith, declaredWithManager, newApp, resourcesOf } from '../support/template';
 
@@ -201,6 +201,21 @@ describe('the topic', () => {
     const change = topicKey(() => 'alias/aws/sns');
     expect(outcome(change, props)).toEqual(only(/^error: .*Stack\/Shared\].*alias\/aws\/sns/));
   });
+});
+
+test('a resource is rendered as often beside four tokens as beside one, and anew at each synthesis', () => {
+  const rendersBeside = (tokens) => {
+    const stack = PLACES.stack(newApp());
+    const props = { workspace: 'acme', alarmEmail: 'on-call@example.com' };
+    const [first] = Array.from({ length: tokens }, (_, i) => new EnkryptifyTokenRotation(stack, `T${i}`, props));
+    const render = vi.spyOn(childOf(first, 'Schedule'), '_toCloudFormation');
+    const validate = () => stack.node.findAll().flatMap(({ node }) => node.validate());
+    expect(validate()).toEqual([]);
+    set('Function', 'Timeout', 3)(stack, first);
+    expect(validate()).toEqual(only(/timeout is 3 s/));
+    return render.mock.calls.length;
+  };
+  expect(rendersBeside(4)).toBe(rendersBeside(1));
 });
 
 describe('a route out of the VPC', () => {

@@ -1,0 +1,25 @@
+/**
+ * Each token's validation looks through the whole app, so without this the time would grow with the square of their
+ * number. Nothing changes the app while CDK validates it, but a test may change it and synthesize it again.
+ */
+let results = new WeakMap<object, Map<string, unknown>>();
+let validated = new WeakSet<object>();
+
+/** The result of `work`, which is done once in a synthesis for each `owner` and `key`. */
+export function memo<T>(owner: object, key: string, work: () => T): T {
+  const own = results.get(owner) ?? new Map<string, unknown>();
+  results.set(owner, own);
+  if (!own.has(key)) own.set(key, work());
+  return own.get(key) as T;
+}
+
+export function clearMemo(): void {
+  results = new WeakMap();
+  validated = new WeakSet();
+}
+
+/** CDK does not announce a synthesis. A validation that runs for a second time shows that another has begun. */
+export function startValidation(validation: object): void {
+  if (validated.has(validation)) clearMemo();
+  validated.add(validation);
+}
