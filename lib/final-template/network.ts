@@ -53,7 +53,11 @@ function subnetsWithNoRouteOut(vpc: IVpc, around: IConstruct[]): ISubnet[] {
       refersTo(route, route.Properties.RouteTableId, subnet, subnet.routeTable.routeTableId),
     );
   // An imported subnet's routes are not in this app, so its type has to tell.
-  const judged = [...vpc.isolatedSubnets, ...vpc.privateSubnets.filter((subnet) => finalOf(subnet))];
+  // Until CDK has looked a VPC up, it gives the private and the isolated subnets the same made-up ids.
+  const isolated = vpc.isolatedSubnets.filter(
+    ({ subnetId }) => !vpc.privateSubnets.some((it) => it.subnetId === subnetId),
+  );
+  const judged = [...isolated, ...vpc.privateSubnets.filter((subnet) => finalOf(subnet))];
   // A function has no public address, so an internet gateway is of no use to it.
   return [...vpc.publicSubnets, ...judged.filter((subnet) => !isRouted(subnet))];
 }

@@ -18,7 +18,7 @@ import { CfnResourcePolicy, CfnRotationSchedule, Secret } from 'aws-cdk-lib/aws-
 import { CfnTopic, Topic, TopicPolicy } from 'aws-cdk-lib/aws-sns';
 import { describe, expect, test, vi } from 'vitest';
 import { EnkryptifySharedAlarms, EnkryptifyTokenRotation } from '../../lib';
-import { arnOf, constructWith, declaredWithManager, newApp, resourcesOf } from '../support/template';
+import { arnOf, constructWith, declaredWithManager, ENV, newApp, resourcesOf } from '../support/template';
 
 const PLACES = {
   stack: (app) => new Stack(app, 'Stack'),
@@ -238,6 +238,13 @@ describe('a route out of the VPC', () => {
 
   test.each([
     ['private subnets that are imported', imported({ privateSubnetIds: ['subnet-01'] }), undefined],
+    [
+      'a VPC that is yet to be looked up',
+      (scope) => ({
+        vpc: Vpc.fromLookup(new Stack(scope.node.root, 'Network', { env: ENV }), 'Vpc', { vpcId: 'vpc-01' }),
+      }),
+      undefined,
+    ],
     ['a proxy', isolated, (_stack, rotation) => rotation.function.addEnvironment('HTTPS_PROXY', 'http://proxy:3128')],
     [
       'a route that is added later',
