@@ -1,8 +1,9 @@
 import { Fn, Token } from 'aws-cdk-lib';
-import type { Construct } from 'constructs';
+import type { Construct, IConstruct } from 'constructs';
+import type { Environment } from '../lambda/config';
 import { SCOPE_LISTS } from '../lambda/rights';
 import { UUID } from '../lambda/uuid';
-import { badProp, isDeployTimeValue, isKnown, isLookupPlaceholder } from './bad-prop';
+import { badProp, isDeployTimeValue, isKnown, isLookupPlaceholder, warn } from './bad-prop';
 import type { EnkryptifyTokenRotationProps } from './props';
 
 /** Whether the function makes the first token itself. */
@@ -23,6 +24,26 @@ export function declarationVariables(
   if (!tokenName) throw badProp(scope, 'tokenName', tokenName, 'is required with tokenPermission and tokenScope');
   if (/\p{Cc}/u.test(tokenName)) throw badProp(scope, 'tokenName', tokenName, 'must not hold a control character');
   return { ENKRYPTIFY_TOKEN_PERMISSION: tokenPermission, ENKRYPTIFY_TOKEN_SCOPE: scopeVariable(scope, tokenScope) };
+}
+
+/** For each app, the construct that first made each declaration. */
+const declaredIn = new WeakMap<IConstruct, Map<string, IConstruct>>();
+
+/** A token whose reply was lost is recognised by its name and rights, so no two secrets should share those. */
+export function warnOfSameDeclaration(rotation: Construct, variables: Environment): void {
+  if (!variables.ENKRYPTIFY_TOKEN_SCOPE) return;
+  const names = ['API_URL', 'WORKSPACE', 'TOKEN_NAME', 'TOKEN_PERMISSION', 'TOKEN_SCOPE'];
+  const key = JSON.stringify(names.map((name) => variables[`ENKRYPTIFY_${name}`]));
+  const declared = declaredIn.get(rotation.node.root) ?? new Map<string, IConstruct>();
+  const first = declared.get(key) ?? rotation;
+  declaredIn.set(rotation.node.root, declared.set(key, first));
+  if (first === rotation) return;
+  warn(
+    rotation,
+    'sameDeclaration',
+    `${first.node.path} declares a token of the same name and rights. After a lost reply, either secret could take ` +
+      "the other's token. Give each a tokenName of its own.",
+  );
 }
 
 /** Enkryptify's JSON for a scope. `items` gives what stands between the brackets of each list. */

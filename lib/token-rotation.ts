@@ -11,7 +11,7 @@ import { Construct, type IConstruct } from 'constructs';
 import { DEFAULT_API_URL } from '../lambda/config';
 import { alarmTopicOf } from './alarm-topic';
 import { type RotationAlarms, rotationAlarms } from './alarms';
-import { createsToken, declarationVariables } from './declared-token';
+import { createsToken, declarationVariables, warnOfSameDeclaration } from './declared-token';
 import { emptySecret, journalSecret, tokenSecretDescription } from './empty-secret';
 import { cloudTrailPattern, rotatedPattern } from './event-patterns';
 import { eventRule } from './event-rule';
@@ -129,6 +129,7 @@ export class EnkryptifyTokenRotation extends Construct {
     const { checkSilent } = this.alarms;
     if (checkSilent.stack === Stack.of(this)) checkSilent.node.addDependency(schedule, check);
 
+    warnOfSameDeclaration(this, variables);
     const { secret, function: fn, alarms } = this;
     const { scheduleExpression } = rules;
     validateRotation(this, { secret, journal, role, fn, variables, schedule, scheduleExpression, check, alarms });

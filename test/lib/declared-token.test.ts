@@ -1,6 +1,6 @@
 import { CfnParameter } from 'aws-cdk-lib';
 import { describe, expect, test } from 'vitest';
-import { constructWith, evaluate, resourcesOf, stackWith, templateOf } from '../support/template';
+import { constructWith, evaluate, resourcesOf, stackWith, templateOf, warningsOf } from '../support/template';
 
 const [A, B] = ['a', 'b'].map((digit) => `${digit.repeat(8)}-1111-4111-8111-111111111111`);
 const DECLARED = { tokenName: 'web', tokenPermission: 'read' };
@@ -115,4 +115,10 @@ describe('in the settings', () => {
     expect(advising({})).toEqual([]);
     expect(advising({ managerSecret: 'manager', tokenName: 'web' })).toEqual([['TokenDead', true]]);
   });
+});
+
+test('two secrets that declare the same name and rights are warned of', () => {
+  const tokens = [{ id: 'A' }, { id: 'Same' }, { id: 'B', tokenName: 'b' }, { id: 'C', tokenScope: { teams: [A] } }];
+  const stack = stackWith({ workspace: 'acme', ...DECLARED, tokenScope: 'all', tokens });
+  expect(warningsOf(stack, 'sameDeclaration')).toHaveLength(1);
 });
