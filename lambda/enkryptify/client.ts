@@ -6,6 +6,7 @@ import { retry } from '../retry';
 import type { Attributes } from '../rights';
 import { type Http, type HttpReply, type HttpRequest, NoReply } from './http';
 import {
+  type IssuedToken,
   type Lifetime,
   type ListedToken,
   readAnyJson,
@@ -14,7 +15,6 @@ import {
   readJwt,
   readTokenList,
   readWorkspaces,
-  type Token,
 } from './replies';
 
 const MAX_REPLY_BYTES = 1 << 20;
@@ -102,11 +102,11 @@ export class Enkryptify {
     return this.call(bearer, { name: 'list', method: 'GET', path: this.tokens, read, maxBytes: MAX_LIST_BYTES });
   }
 
-  rotate(bearer: string, id: string, beforeSend?: BeforeSend): Promise<Token> {
+  rotate(bearer: string, id: string, beforeSend?: BeforeSend): Promise<IssuedToken> {
     return this.issue(bearer, { name: 'rotate', path: `${this.tokens}${encodeURIComponent(id)}/rotate`, beforeSend });
   }
 
-  create(bearer: string, attributes: Attributes, expiresIn: Lifetime, beforeSend?: BeforeSend): Promise<Token> {
+  create(bearer: string, attributes: Attributes, expiresIn: Lifetime, beforeSend?: BeforeSend): Promise<IssuedToken> {
     const { name, permission, scope } = attributes;
     return this.issue(bearer, {
       name: 'create',
@@ -121,7 +121,7 @@ export class Enkryptify {
     await this.call(bearer, { name: 'revoke', method: 'DELETE', path, read: readAnyJson });
   }
 
-  private async issue(bearer: string, route: Omit<Route<Token>, 'method' | 'read'>): Promise<Token> {
+  private async issue(bearer: string, route: Omit<Route<IssuedToken>, 'method' | 'read'>): Promise<IssuedToken> {
     const issued = await this.call(bearer, { ...route, method: 'POST', read: readIssued, irreversible: true });
     this.options.redactor.add(issued.token);
     return issued;

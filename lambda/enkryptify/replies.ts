@@ -28,6 +28,12 @@ export interface Token {
   readonly expiresAt?: number;
 }
 
+/** The reply to rotate or create. It gives the token's name and rights, unless it is cut short or oddly shaped. */
+export interface IssuedToken extends Token {
+  readonly permission?: string;
+  readonly scope?: unknown;
+}
+
 const id = v.pipe(v.string(), v.regex(/^[\w-]{1,64}$/)); // goes into a URL's path
 const time = v.pipe(v.string(), v.transform(Date.parse), v.finite());
 const ifReadable = <T extends v.GenericSchema>(schema: T) => v.fallback(v.optional(schema), undefined);
@@ -57,6 +63,8 @@ const ISSUED = v.object({
   id: ifReadable(id),
   prefix: ifReadable(shortText),
   name: ifReadable(shortText),
+  permission: ifReadable(shortText),
+  scope: v.optional(v.unknown()),
   expiresAt: ifReadable(time),
 });
 const EXCHANGED = v.object({ accessToken: v.pipe(v.string(), v.regex(/^[!-~]{1,8192}$/)) });
@@ -81,7 +89,7 @@ export const readAnyJson: Reader<true> = (text) => read(v.unknown(), text) !== u
 export const readFailure: Reader<string> = (text) => read(FAILURE, text)?.message;
 
 /** The value is shown once, so it is taken even from a reply that is cut short or oddly shaped. */
-export const readIssued: Reader<Token> = (text) => {
+export const readIssued: Reader<IssuedToken> = (text) => {
   const token = /"token"\s*:\s*"([^"]+)"/.exec(text)?.[1];
   return read(ISSUED, text) ?? (token && isToken(token) ? { token } : undefined);
 };

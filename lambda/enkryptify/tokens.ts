@@ -1,6 +1,7 @@
 import { hash } from 'node:crypto';
 import { shortPrefix } from '../redactor';
-import type { ListedToken, Token } from './replies';
+import type { Attributes } from '../rights';
+import type { IssuedToken, ListedToken, Token } from './replies';
 
 export function isLive(listed: ListedToken, now: number): boolean {
   return !listed.revokedAt && listed.expiresAt > now;
@@ -40,6 +41,11 @@ export function withListing(token: Token, listed: ListedToken | undefined): Toke
   if (!listed) return token;
   const { id, prefix, name, expiresAt } = listed;
   return { token: token.token, id, prefix, name, expiresAt };
+}
+
+/** Parts a reply into the token, which the journal keeps, and its name and rights, which may be large. */
+export function splitIssued({ permission, scope, ...token }: IssuedToken): { token: Token; attributes?: Attributes } {
+  return { token, attributes: token.name && permission && scope ? { name: token.name, permission, scope } : undefined };
 }
 
 export function prefixOf({ token, prefix }: Token): string {

@@ -179,6 +179,7 @@ async function nothingFound(view: View, refused: readonly Refused[]): Promise<Ro
     const problem = `No live token of this secret's own is in ${searched}. These seem to be others': ${shown.join('. ')}.`;
     return failed(problem, followedBy(getNewToken(view), 'Or store one of those, if it is the right one.'));
   }
+  if (journal.state.retired?.revoked) return failed(`No live token is in ${searched}.`, getNewToken(view));
   // No token was accepted, so the rejections may be an outage.
   const standby = await rejectedStandby(view);
   if (standby) {

@@ -2,7 +2,7 @@ import { RECOVER_THEN_ROTATE, RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { findListed, showValue } from '../enkryptify/tokens';
-import { type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { isInDoubt, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
 import { type Attributes, differenceOf } from '../rights';
@@ -12,9 +12,19 @@ import type { Issued } from '../store/journal-state';
 
 export function verifyNewToken(view: View, rotation: Issued): Promise<void> {
   const { call, newToken, oldToken, attributes } = rotation;
+  if (rotation.rightsConfirmed) return verifyAccepted(view, newToken);
   return call && currentSurvivesCall(rotation) && attributes
     ? verifyStrictly(view, newToken, oldToken, attributes)
     : verifyLeniently(view, newToken);
+}
+
+/** For a token whose rights are known to be right. The manager shows whether a rejection is an outage. */
+async function verifyAccepted({ workspace }: View, token: Token): Promise<void> {
+  const seen = await workspace.tryToken(token.token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith: [] });
+  const subject = `The new token ${showValue(token)}`;
+  if (seen.state === 'dead')
+    throw new RotationError('test-failed', `${subject} is rejected. ${seen.problem}`, RECOVER_THEN_ROTATE);
+  if (isInDoubt(seen)) throw new TransientError('enkryptify', `${subject} could not be tested. ${seen.problem}`);
 }
 
 /** For a token whose predecessor is dead already. Failing would only keep consumers waiting, so doubt passes. */

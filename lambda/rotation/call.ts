@@ -1,8 +1,8 @@
 import { advise, RECOVER_THEN_ROTATE, RESTORE_A_TOKEN } from '../advice';
 import { SECOND } from '../clock';
 import { ApiError, hasStatus } from '../enkryptify/client';
-import type { Token } from '../enkryptify/replies';
-import { showValue } from '../enkryptify/tokens';
+import type { IssuedToken } from '../enkryptify/replies';
+import { showValue, splitIssued } from '../enkryptify/tokens';
 import { messageOf, RotationError, TransientError, troubleOf } from '../errors';
 import { tokenDead } from '../evidence/before-call';
 import { type Decision, decideAfterCall, noCredentialLeft } from '../evidence/lost-reply';
@@ -44,9 +44,10 @@ export async function callUntilIssued(
       const mayHaveActed = !(answer instanceof ApiError) || answer.failure === 'unknown';
       if (mayHaveActed && !currentSurvivesCall(rotation)) run.observed.currentWorks = false;
       if (!(answer instanceof ApiError)) {
-        run.memory.unsaved = { callDeadline: rotation.callDeadline, token: answer };
-        traceToken(run, answer);
-        return issuedBy(rotation, answer);
+        const { token, attributes } = splitIssued(answer);
+        run.memory.unsaved = { callDeadline: rotation.callDeadline, token };
+        traceToken(run, token);
+        return issuedBy(rotation, token, attributes);
       }
       const callsInDoubt = rotation.callsInDoubt - Number(!mayHaveActed);
       rotation = { ...rotation, callsInDoubt, lastCalledAt: run.clock.now(), callDeadline: run.clock.now() };
@@ -139,12 +140,12 @@ async function call(
   run: Pick<Run, 'workspace' | 'enkryptify'>,
   rotation: Calling,
   beforeSend: () => Promise<void>,
-): Promise<Token | ApiError> {
+): Promise<IssuedToken | ApiError> {
   const { call, attributes, oldToken, standby, jwt } = rotation;
   // The standby token and the JWT still work after someone has revoked the token on purpose. So they act only once
   // our own call is known to have killed it.
   const credentials = rotation.recoveringLostToken ? [standby?.token, jwt, oldToken?.token] : [oldToken?.token];
-  const send = (bearer: string): Promise<Token> => {
+  const send = (bearer: string): Promise<IssuedToken> => {
     if (call.route === 'rotate') return run.enkryptify.rotate(bearer, call.id, beforeSend);
     if (attributes) return run.enkryptify.create(bearer, attributes, call.expiresIn, beforeSend);
     throw new RotationError(

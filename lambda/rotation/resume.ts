@@ -4,10 +4,11 @@ import { hasCode, quote, RotationError } from '../errors';
 import { judgeReserved } from '../evidence/find-live-token';
 import { decideAfterCall } from '../evidence/lost-reply';
 import { verifyNewToken } from '../evidence/new-token';
+import { sameAttributes } from '../rights';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import { respectBackOff } from '../state/back-off';
-import { credentialsOf, currentSurvivesCall, withNote } from '../state/rotation';
+import { baseOf, credentialsOf, currentSurvivesCall, withNote } from '../state/rotation';
 import { issuedBy, recordIssued } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
@@ -60,6 +61,11 @@ async function resumeCalling(
   const stored = await operatorsToken(run, rotation, snapshot.current);
   if (stored) return endInFavourOf(run, rotation, stored.by);
 
+  if (wantedAs === rotation.id && planStillHolds(run, rotation, snapshot)) {
+    respectBackOff(run, rotation, byOperator);
+    return callUntilIssued(run, await declareNext(run, { ...rotation, firstCalledAt: 0 }, { to: 'repeat' }));
+  }
+
   const decision = await decideAfterCall(run, rotation);
   if (decision.to === 'start-over') return startOver(run, rotation, snapshot, { wantedAs, byOperator });
   const sameToken = tokenIn(snapshot.current?.text)?.token === rotation.oldToken?.token;
@@ -75,6 +81,16 @@ async function resumeCalling(
     rotation.oldToken &&
     (await run.enkryptify.exchange(rotation.oldToken.token).catch(() => undefined));
   return callUntilIssued(run, await declareNext(run, { ...rotation, jwt: jwt || rotation.jwt }, decision));
+}
+
+/**
+ * Whether a declared token's create, which certainly had no effect, can be sent again as it was planned. Planning again
+ * would read the list again, and when a whole fleet meets the rate limit, those calls keep its tokens from being made.
+ */
+function planStillHolds({ config }: View, rotation: Calling, { current }: Snapshot): boolean {
+  const { fromScratch, callsInDoubt, attributes, base } = rotation;
+  const isAsDeclared = attributes && config.declared && sameAttributes(attributes, config.declared);
+  return Boolean(fromScratch && callsInDoubt === 0 && isAsDeclared && baseOf(current).id === base.id);
 }
 
 /** Ends the rotation in favour of another token. It lists first, since the standby token may see more than that one. */

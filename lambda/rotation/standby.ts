@@ -7,7 +7,7 @@ import { DAY, HOUR } from '../clock';
 import type { Config } from '../config';
 import { ApiError } from '../enkryptify/client';
 import type { Token } from '../enkryptify/replies';
-import { findLive, standbyName } from '../enkryptify/tokens';
+import { findLive, splitIssued, standbyName } from '../enkryptify/tokens';
 import { TransientError } from '../errors';
 import type { BeforeCall } from '../evidence/before-call';
 import { sameAttributes } from '../rights';
@@ -67,7 +67,8 @@ export async function withStandby(
   if (attributes && oldToken && safetyNetOf(config, rotation, before).safetyNet === 'standby') {
     try {
       const name = standbyName(config, labels);
-      return { ...rotation, standby: await enkryptify.create(oldToken.token, { ...attributes, name }, '5d') };
+      const { token } = splitIssued(await enkryptify.create(oldToken.token, { ...attributes, name }, '5d'));
+      return { ...rotation, standby: token };
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;
       // A create route that keeps failing must not stop rotation for good, so after an hour that counts as a refusal.

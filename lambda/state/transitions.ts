@@ -23,6 +23,7 @@ import type { Token } from '../enkryptify/replies';
 import { fingerprint } from '../enkryptify/tokens';
 import { type Trouble, troubleOf } from '../errors';
 import type { RetryPolicy } from '../retry';
+import { type Attributes, sameAttributes } from '../rights';
 import type { Run } from '../run';
 import { Overtaken } from '../store/journal';
 import type { Calling, CallRecord, Issued, Rotation, State, Stray } from '../store/journal-state';
@@ -75,12 +76,14 @@ export async function recordFailure(run: Writer, rotation: Calling, error: unkno
   await run.journal.append('failed', { rotation: { ...rotation, leaseUntil: 0 }, backOff });
 }
 
-/** calling → issued, in memory. `recordIssued` stores it. */
-export function issuedBy(calling: Calling, newToken: Token): Issued {
+/** calling → issued, in memory. `recordIssued` stores it. `replied` is what the reply said of the token. */
+export function issuedBy(calling: Calling, newToken: Token, replied?: Attributes): Issued {
   const { jwt: _discarded, ...kept } = calling;
   const lostToken = calling.call.route === 'create' ? calling.lostToken : undefined; // a rotate call has killed it
   const unansweredCall = calling.callsInDoubt > 1 ? recordOf(calling) : undefined;
-  return { ...kept, phase: 'issued', newToken, lostToken, unansweredCall };
+  const { fromScratch, attributes } = calling;
+  const rightsConfirmed = (fromScratch && attributes && replied && sameAttributes(replied, attributes)) || undefined;
+  return { ...kept, phase: 'issued', newToken, lostToken, unansweredCall, rightsConfirmed };
 }
 
 /** → issued, unless the journal says the same already. */

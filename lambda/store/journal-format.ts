@@ -26,7 +26,8 @@ type AddedLater = 'unansweredCalls' | 'recentEntries';
 type StoredState = Omit<State, 'rotation' | AddedLater> & Partial<Pick<State, AddedLater>> & { work?: StoredRotation };
 
 /** A rotation under the names that format 1 stores. The fields after `ended` are missing from the oldest entries. */
-interface StoredRotation extends Pick<Issued, 'versionId' | 'base' | 'call' | 'leaseUntil' | 'fromScratch'> {
+interface StoredRotation
+  extends Pick<Issued, 'versionId' | 'base' | 'call' | 'leaseUntil' | 'fromScratch' | 'rightsConfirmed'> {
   readonly rotationId: string;
   readonly from?: Token;
   readonly kills?: Token;
@@ -69,7 +70,12 @@ function encodeRotation(rotation: Rotation): StoredRotation {
     recovery: rotation.notes,
   };
   if (rotation.phase === 'issued')
-    return { ...common, issued: rotation.newToken, unansweredCall: rotation.unansweredCall };
+    return {
+      ...common,
+      issued: rotation.newToken,
+      unansweredCall: rotation.unansweredCall,
+      rightsConfirmed: rotation.rightsConfirmed,
+    };
   const { jwt, caller, owner, firstCalledAt, callsInDoubt, possiblyLost } = rotation;
   return {
     ...common,
@@ -128,7 +134,14 @@ function decodeRotation(work: StoredRotation): Rotation {
   };
   if (work.issued || !record) {
     const unansweredCall = work.unansweredCall ?? (work.known && record);
-    return { ...common, phase: 'issued', newToken: (work.issued ?? work.from) as Token, call, unansweredCall };
+    return {
+      ...common,
+      phase: 'issued',
+      newToken: (work.issued ?? work.from) as Token,
+      call,
+      unansweredCall,
+      rightsConfirmed: work.rightsConfirmed,
+    };
   }
   return {
     ...common,

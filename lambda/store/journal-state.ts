@@ -90,6 +90,8 @@ export interface Issued extends RotationBase {
   /** Absent when no call was made, because a token that exists already is being put back. */
   readonly call?: Call;
   readonly attributes?: Attributes;
+  /** Set if the reply showed a token `fromScratch` to be as asked for. That spares a fleet's rate limit a call each. */
+  readonly rightsConfirmed?: boolean;
   /** What calls that got no answer have left, or may have. */
   readonly lostToken?: Stray;
   readonly unansweredCall?: CallRecord;

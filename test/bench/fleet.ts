@@ -6,7 +6,7 @@ import { World } from '../support/world';
 
 const CHECK_EVERY_MS = 5 * MINUTE;
 /** A clean creation lists, creates, and then tests the new token with a call of its own and a second list. */
-const CALLS_TO_CREATE = 4;
+const CALLS_TO_CREATE = 3;
 
 const pagesIn = ({ metrics }) =>
   metrics.filter(({ name, value }) => /Failed|Overdue|Dead/.test(name) && value > 0).length;

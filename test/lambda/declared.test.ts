@@ -118,11 +118,9 @@ describe('the first token', () => {
     'never reaches consumers with other rights than were declared, by %s',
     async (verb) => {
       const scene = setUpDeclared();
-      inject(scene.world, 'create', (_call, effect) => {
-        const reply = effect();
-        scene.tokens.all.at(-1).permission = 'read-write';
-        return reply;
-      });
+      inject(scene.world, 'create', () =>
+        scene.world.enkryptify.issued(scene.tokens.create({ ...DECLARED, permission: 'read-write' })),
+      );
       expect(JSON.stringify(await scene[verb]())).toMatch(/its permission is read-write, not read/);
       expect(await scene.checkLater()).toMatchObject({ token: 'invalid', canReissue: true });
       expect([scene.secret.versions.size, scene.ours(), pages(scene)]).toEqual([
