@@ -1,15 +1,15 @@
 /** The searches for a live token to put back. Each gives only one that `mayPromote` allows. */
 
-import { type Advice, advise, followedBy, SECTIONS, WAIT_FOR_RETRY } from '../advice';
+import { type Advice, advise, followedBy, RESTORE_A_TOKEN, SECTIONS, WAIT_FOR_RETRY } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { findByValueOrId, showValue, withListing } from '../enkryptify/tokens';
-import { isRefused, type Liveness } from '../enkryptify/workspace';
+import { isRefused, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import { type Attributes, attributesOf } from '../rights';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
-import { isImportVersion } from '../state/rotation';
+import { credentialsOf, isImportVersion } from '../state/rotation';
 import { earlierVersions } from '../store/history';
 import type { Snapshot } from '../store/secret';
 import { withJournalDetails } from './current-token';
@@ -140,15 +140,26 @@ export async function judgeStaged(
   return { ...seen, verdict: mayPromote(view, staged, seen, current ? [current] : []) };
 }
 
-/** The same for the version that a rotation has reserved. Consumers may be waiting, so this gives up within seconds. */
+/** The same for the version that a rotation has reserved. It throws while Enkryptify or its list cannot be asked. */
 export async function judgeReserved(view: View, token: Token, replaced: Token | undefined): Promise<Verdict> {
-  const seen = await view.workspace.hurried().tryAndList(token);
+  const { rotation } = view.journal.state;
+  const comparedWith = rotation.phase === 'idle' ? [] : credentialsOf(rotation);
+  const seen = await view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
+  const doubt = `Whose token the pending version holds is not known yet. ${seen.problem}`;
+  if (seen.state === 'rejected') throw new RotationError('token-lost', doubt, RESTORE_A_TOKEN);
+  if (seen.blocker)
+    throw new RotationError('enkryptify', doubt, advise('repair', seen.blocker.nextStep, seen.blocker.section));
+  if (seen.state === 'unreachable' || isListDown(seen)) throw new TransientError('enkryptify', doubt);
   return mayPromoteReserved(view, token, seen, replaced ? [replaced] : []);
 }
 
 /** Whether only a list that is down for the moment keeps the verdict in doubt. */
-export function mayClearUp({ problem, blocker, state }: Liveness, { whose }: Verdict): boolean {
-  return whose === 'cannot tell' && state === 'live' && problem !== undefined && !blocker;
+export function mayClearUp(seen: Liveness, { whose }: Verdict): boolean {
+  return whose === 'cannot tell' && isListDown(seen);
+}
+
+function isListDown({ state, problem, blocker }: Liveness): boolean {
+  return state === 'live' && problem !== undefined && !blocker;
 }
 
 function foundAt(place: string, { imported: _imported, ...token }: HeldToken, { listed }: Liveness): Found {

@@ -121,7 +121,7 @@ function sameAs(listed: Attributes, last: Attributes): Verdict {
     : own("it has the name and rights of the secret's last token");
 }
 
-/** The rotator writes its new token to the reserved version, so a token there needs no further proof. */
+/** The rotator writes its new token to the reserved version, so where the list cannot tell, that is proof enough. */
 function doubtUnlessReserved({ place }: Candidate, doubt: string): Verdict {
   return place === 'reserved' ? own("it is in the rotation's own version") : cannotTell(doubt);
 }

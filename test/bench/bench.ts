@@ -47,7 +47,7 @@ async function reportCreation() {
   const runs = [
     ['200 declared tokens created at once', 200, 'rotations', 1.3],
     ['  by their checks, spread over five minutes', 200, 'checks spread out'],
-    ['  100, by checks that always come together', 100, 'checks in step'],
+    ['  by checks that always come together', 200, 'checks in step'],
   ];
   for (const [label, count, by, limit] of runs) {
     const { tookMs, leastMs, calls, created, strays, pages } = await createFleet(count, by);

@@ -5,7 +5,7 @@ import { HOUR, MINUTE, SECOND } from '../support/virtual-time';
 import { World } from '../support/world';
 
 const CHECK_EVERY_MS = 5 * MINUTE;
-/** A clean creation lists, creates, and then tests the new token with a call of its own and a second list. */
+/** A clean creation lists, creates, and then tests the new token with a call of its own. */
 const CALLS_TO_CREATE = 3;
 
 const pagesIn = ({ metrics }) =>

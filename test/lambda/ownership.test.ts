@@ -363,3 +363,17 @@ test("the manager's token, saved in the middle of a rotation, neither wins nor r
   expect(await scene.checkLater()).toMatchObject({ token: 'live', tokenName: 'ci', strays: [] });
   expect(JSON.stringify([...scene.journal.versions.values()])).not.toContain(scene.manager.text());
 });
+
+test("another's token in the rotation's own version is not promoted while the list is down", async () => {
+  const scene = await rotated();
+  inject(scene.world, 'rotate', diesAfter);
+  await scene.rotate();
+  const theirs = anothers(scene);
+  stage(scene, theirs, scene.rotationId);
+  const outage = inject(scene.world, 'list', status(503), Infinity);
+  await scene.checkLater();
+  expect([(await scene.retry()).error, scene.current() === theirs.value]).toEqual([saying(/not known yet/), false]);
+  outage.lift();
+  await scene.checkLater();
+  expect([scene.works(), scene.current() === theirs.value]).toEqual([true, false]);
+});

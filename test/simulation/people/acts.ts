@@ -15,10 +15,7 @@ export const INVOCATIONS = {
   /** Puts the other team's token into the version that Secrets Manager is about to ask the function to fill. */
   stageInRotation(run, team) {
     const { token } = run.otherThan(team);
-    const meddle = (versionId) => {
-      team.inReservedVersion = token.value;
-      run.store(team, valueFor(token), { label: 'AWSPENDING', versionId });
-    };
+    const meddle = (versionId) => run.store(team, valueFor(token), { label: 'AWSPENDING', versionId });
     return token && team.current && run.rotate(team, { meddle });
   },
   retire: (run, team, pick) => run.declarations && retire(run, team, pick % 2 === 0),

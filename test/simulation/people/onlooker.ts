@@ -16,7 +16,7 @@ export function watch(run, call, effect) {
   if (target && !run.tokens.byValue(target)) judgeKill(run, team, target, call.life.event);
   if (reply.status === 201) noteMade(run, team, JSON.parse(reply.body).token, call.life);
   if (reply.status === 200 && call.input.SecretString) run.noteWritten(call.input.SecretString);
-  if (team.current !== before) judgeHandOver(run, team, before, call.life.event);
+  if (team.current !== before) judgeHandOver(run, team, call.life.event);
   return reply;
 }
 
@@ -38,13 +38,7 @@ function isTakenOnTrust(run, team, { action }) {
   const isAlone = !team
     .readable()
     .some((value) => value !== current && team.held.has(value) && run.tokens.byValue(value));
-  if (action === 'recover' && !team.wasRotated && team.held.has(current) && isAlone) return team.accepts(team.token);
-  // Only the rotation should write to its own version, so a token there is promoted even if the list is down.
-  const failed = ({ deployment, service, input, reply }) =>
-    deployment === team.deployment &&
-    (service === 'enkryptify' || input.SecretId === team.manager?.secret.arn) &&
-    ![200, 201, 401].includes(reply);
-  return current === team.inReservedVersion && run.world.calls.some(failed);
+  return action === 'recover' && !team.wasRotated && team.held.has(current) && isAlone && team.accepts(team.token);
 }
 
 function adopt(team, token) {
@@ -68,15 +62,10 @@ function judgeKill(run, team, value, { action }) {
   run.noteDeath(value, team);
 }
 
-function judgeHandOver(run, team, before, event) {
+function judgeHandOver(run, team, event) {
   const { current } = team;
   const { token } = run.tokens.values.get(current);
-  if (team.token && !team.owns(current) && isTakenOnTrust(run, team, event)) {
-    adopt(team, token);
-    // It passes for the result of a call that was in doubt, so neither that call's token nor its target is looked for.
-    const inDoubt = [...team.made].filter((value) => !run.written.has(value) || value === before);
-    if (current === team.inReservedVersion) for (const value of inDoubt) team.outOfSight.add(value);
-  }
+  if (team.token && !team.owns(current) && isTakenOnTrust(run, team, event)) adopt(team, token);
   if (!team.owns(current) || isStandby(token)) run.broken("another's token was handed to the consumers", team, current);
   const wasAsked = event.action === 'recover' || event.ClientRequestToken?.startsWith('reissue-');
   if (team.revoked && !wasAsked) run.broken('a token that was revoked on purpose was replaced unasked', team, current);

@@ -42,8 +42,6 @@ export class Team {
 
   /** The last value that a person made AWSCURRENT. */
   storedByHand = undefined;
-  /** The last value that a person put into the version of a running rotation. */
-  inReservedVersion = undefined;
   /** When its last rotation began. */
   startedAt = undefined;
   /** Its function has brought in a new token since it last got a new journal. */
