@@ -160,9 +160,11 @@ function adviceOnWrongToken(
   const displacedOwnToken = active && ![active.token, twin?.token].includes(token.token);
   if (displacedOwnToken) {
     const putBack = `If it was saved by mistake, put the secret's own token back, as the runbook shows under "${SECTIONS.overwritten}".`;
+    if (verdict.againstSettings)
+      return advise('repair', `${putBack} If it is right, ${correct}.`, SECTIONS.overwritten);
     return advise(
-      'repair',
-      verdict.againstSettings ? `${putBack} If it is right, ${correct}.` : putBack,
+      'import',
+      `${putBack} Or store a new API token with \`enkryptify-rotator import\`.`,
       SECTIONS.overwritten,
     );
   }
