@@ -32,7 +32,7 @@ export interface Rotation {
 }
 
 export const THE_FUNCTION = 'the rotation function';
-export const REISSUE = 'reissue-';
+const REISSUE = 'reissue-';
 export const RETIREMENT = 'Request to retire the tokens';
 const READS = ['GetSecretValue', 'BatchGetSecretValue'];
 const METADATA_READ = /^(Describe|List|GetResourcePolicy|Validate)/;

@@ -1,15 +1,7 @@
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { describeIfExists, noSuchSecret } from '../aws/describe-secret';
-import {
-  type Entry,
-  REISSUE,
-  RETIREMENT,
-  type Rotation,
-  THE_FUNCTION,
-  type Timeline,
-  timelineOf,
-} from '../aws/timeline';
+import { type Entry, RETIREMENT, type Rotation, THE_FUNCTION, type Timeline, timelineOf } from '../aws/timeline';
 import { secretHistory } from '../aws/trail-events';
 import { scheduledForDeletion } from '../aws/unusable';
 import { CommandError } from '../errors';
@@ -110,8 +102,9 @@ function what({ event, error }: Entry): string {
   return error ? `${short} (${error})` : short;
 }
 
-function id({ rotationId }: { rotationId?: string }): string {
-  return rotationId?.slice(0, 8 + (rotationId.startsWith(REISSUE) ? REISSUE.length : 0)) ?? '-';
+/** Eight characters, after any word that says what kind of rotation it is. */
+function id({ rotationId = '-' }: { rotationId?: string }): string {
+  return /^(reissue-|rotator-)?.{0,8}/.exec(rotationId)?.[0] ?? '';
 }
 
 /** A caller without the parts of its ARN that say nothing. One from another account than the secret's keeps its number. */

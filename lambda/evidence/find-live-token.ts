@@ -143,7 +143,8 @@ export async function judgeStaged(
 /** The same for the version that a rotation has reserved. It throws while Enkryptify or its list cannot be asked. */
 export async function judgeReserved(view: View, token: Token, replaced: Token | undefined): Promise<Verdict> {
   const { rotation } = view.journal.state;
-  const comparedWith = rotation.phase === 'idle' ? [] : credentialsOf(rotation);
+  const current = tokenIn((await view.secret.labelled('AWSCURRENT'))?.text);
+  const comparedWith = [current?.token, ...(rotation.phase === 'idle' ? [] : credentialsOf(rotation))];
   const seen = await view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
   const doubt = `Whose token the pending version holds is not known yet. ${seen.problem}`;
   if (seen.state === 'rejected') throw new RotationError('token-lost', doubt, RESTORE_A_TOKEN);

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { importVersionId } from '../../lambda/state/rotation';
 import { OUTAGES } from '../../sandbox/enkryptify';
-import { diesAfter, inject, lostReply, status } from '../support/faults';
+import { awsError, diesAfter, inject, journalPut, lostReply, status } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
 import { DAY, HOUR, MINUTE } from '../support/virtual-time';
 
@@ -376,4 +376,17 @@ test("another's token in the rotation's own version is not promoted while the li
   outage.lift();
   await scene.checkLater();
   expect([scene.works(), scene.current() === theirs.value]).toEqual([true, false]);
+});
+
+test("an import leads out when the token in the rotation's own version has died with its owner", async () => {
+  const scene = await rotated({ token: { owner: 'leaver' } });
+  const isIssued = (call) => journalPut(call) && call.input.SecretString.includes('"type":"issued"');
+  const down = inject(scene.world, isIssued, awsError('InternalServiceError'), Infinity);
+  scene.begin();
+  await scene.step('createSecret');
+  down.lift();
+  scene.tokens.removeMember('leaver');
+  await scene.checkLater();
+  scene.save(valueFor(scene.tokens.create()));
+  expect(await scene.act('recover')).toMatchObject({ token: 'live', rotation: 'ok' });
 });

@@ -7,6 +7,7 @@ import { watch } from './onlooker';
 import { checkAtRest, checkOutput } from './promises';
 import { Run } from './run';
 import { AFTERWARDS } from './runbook';
+import { rightsOf } from './team';
 
 export const noTotals = () => ({
   rotations: 0,
@@ -119,9 +120,11 @@ async function keepSchedule(run) {
   for (const team of due) {
     const { token, manager } = team;
     const isInOrder = token && team.made.has(token.value) && !team.isBlocked && (!manager || manager.token);
+    // A journal that has seen no rotation cannot know that a token was own before the declaration changed.
+    const needsReissue = isInOrder && team.declared && !team.wasRotated && rightsOf(token) !== rightsOf(team.rights);
     run.tell(team, 'the schedule rotates');
     const { error } = await run.world.time.run(run.rotate(team));
-    if (error && isInOrder) run.broken('a rotation with no faults failed', team, error);
+    if (error && isInOrder && !needsReissue) run.broken('a rotation with no faults failed', team, error);
     await run.world.pass(10 * SECOND);
   }
   if (due.length > 0) await settle(run);
