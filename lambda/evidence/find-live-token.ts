@@ -1,7 +1,7 @@
 /** The searches for a live token to put back. Each gives only one that `mayPromote` allows. */
 
 import { type Advice, advise, followedBy, RESTORE_A_TOKEN, SECTIONS, WAIT_FOR_RETRY } from '../advice';
-import type { Token } from '../enkryptify/replies';
+import type { ListedToken, Token } from '../enkryptify/replies';
 import { findByValueOrId, showValue, withListing } from '../enkryptify/tokens';
 import { isRefused, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
@@ -44,9 +44,7 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
     history.push({ token, place: value.token === state.active?.token ? JOURNAL : `version ${id}` });
   }
   const pending = tokenIn((await view.secret.labelled('AWSPENDING'))?.text);
-  // A token that was only staged says nothing about whose the secret is.
-  const stored = history.filter(({ token }, index) => index === 0 || token.token !== pending?.token);
-  const all = [...(current ? [current] : []), ...stored.map(({ token }) => token)];
+  const all = [...(current ? [current] : []), ...history.map(({ token }) => token)];
   const held = all.filter(({ token }) => !wasKilledLately(state, token));
   // The history comes before the journal, since a token may have been imported after the journal last saw the secret.
   const everyToken = [
@@ -61,7 +59,6 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
   ];
 
   const tried = new Set([current?.token]);
-  const goesByHistory = !state.identity && !view.config.declared && (!state.active || state.activeSavedByHand);
   const live: (Found & { readonly seen: Liveness })[] = [];
   for (const { token, place } of everyToken) {
     if (!token || tried.has(token.token) || wasKilledLately(state, token.token)) continue;
@@ -72,12 +69,11 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
     if (seen.state === 'unreachable' || mayClearUp(seen, verdict))
       throw new TransientError('enkryptify', seen.problem ?? '');
     const found = foundAt(place, token, seen);
-    if (verdict.allowed && !goesByHistory) return found;
+    if (verdict.allowed && !goesByHistory(view)) return found;
     live.push({ ...found, seen });
   }
 
-  // A member's token lists only that member's tokens, so it takes every list to see whether the history agrees.
-  const list = [...new Map(live.flatMap(({ seen }) => seen.list ?? []).map((listed) => [listed.id, listed])).values()];
+  const list = joinLists(live.map(({ seen }) => seen));
   const judged = live.map(({ seen, ...found }) => ({
     ...found,
     verdict: mayPromote(view, found.token, { ...seen, list }, held),
@@ -137,7 +133,16 @@ export async function judgeStaged(
   tries = 3,
 ): Promise<Liveness & { readonly verdict: Verdict }> {
   const seen = await view.workspace.tryAndList(staged, { tries, comparedWith: [current?.token] });
-  return { ...seen, verdict: mayPromote(view, staged, seen, current ? [current] : []) };
+  const held = current ? [current] : [];
+  const sightings = [seen];
+  if (goesByHistory(view) && seen.listed) {
+    for await (const { value } of earlierVersions(view.secret, await view.secret.snapshot())) {
+      if ([staged, ...held].some(({ token }) => token === value.token)) continue;
+      held.push(value);
+      sightings.push(await view.workspace.tryAndList(value));
+    }
+  }
+  return { ...seen, verdict: mayPromote(view, staged, { ...seen, list: joinLists(sightings) }, held) };
 }
 
 /** The same for the version that a rotation has reserved. It throws while Enkryptify or its list cannot be asked. */
@@ -151,6 +156,8 @@ export async function judgeReserved(view: View, token: Token, replaced: Token | 
   if (seen.blocker)
     throw new RotationError('enkryptify', doubt, advise('repair', seen.blocker.nextStep, seen.blocker.section));
   if (seen.state === 'unreachable' || isListDown(seen)) throw new TransientError('enkryptify', doubt);
+  // A dead token shows nothing of what the rotation's call did, so the list has to.
+  if (seen.state === 'dead') return { whose: 'cannot tell', allowed: false, why: 'it is dead' };
   return mayPromoteReserved(view, token, seen, replaced ? [replaced] : []);
 }
 
@@ -161,6 +168,16 @@ export function mayClearUp(seen: Liveness, { whose }: Verdict): boolean {
 
 function isListDown({ state, problem, blocker }: Liveness): boolean {
   return state === 'live' && problem !== undefined && !blocker;
+}
+
+/** Whether only the tokens that the secret has held can say what its own looks like. */
+function goesByHistory({ config, journal: { state } }: View): boolean {
+  return !state.identity && !config.declared && (!state.active || state.activeSavedByHand === true);
+}
+
+/** A member's token lists only that member's tokens, so it takes every list to see whether the history agrees. */
+function joinLists(sightings: readonly Liveness[]): ListedToken[] {
+  return [...new Map(sightings.flatMap(({ list = [] }) => list).map((listed) => [listed.id, listed])).values()];
 }
 
 function foundAt(place: string, { imported: _imported, ...token }: HeldToken, { listed }: Liveness): Found {

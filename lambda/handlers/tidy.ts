@@ -2,6 +2,7 @@ import { showToken } from '../enkryptify/tokens';
 import { stillUnsettled } from '../evidence/find-strays';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run } from '../run';
+import { inUseByJournal } from '../state/rotation';
 import { isSameStray, withoutValue } from '../state/strays';
 import { replaceStrays } from '../state/transitions';
 import type { Stray } from '../store/journal-state';
@@ -20,9 +21,14 @@ export async function tidy(run: Run, reading: HealthReading): Promise<{ health: 
 
   const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
   const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;
-  const isLeft = (old: Stray): boolean => left.some((stray) => isSameStray(stray, old));
+  // A stray that a person has put back stays in the journal until that has it as the token in use.
+  const putBack = state.strays.filter(
+    ({ token }) => token && token === current?.token && !inUseByJournal(state, token),
+  );
+  const kept = [...putBack, ...left];
+  const isLeft = (old: Stray): boolean => kept.some((stray) => isSameStray(stray, old));
   if (!state.strays.every(isLeft) || unansweredCalls.length < state.unansweredCalls.length) {
-    await replaceStrays(run, left, unansweredCalls);
+    await replaceStrays(run, kept, unansweredCalls);
   }
   if (revoked.length > 0)
     run.log('info', 'Revoked tokens that were left over.', { revoked: revoked.map(withoutValue) });

@@ -1,4 +1,5 @@
 import type * as sdk from '@aws-sdk/client-secrets-manager';
+import { SECTIONS } from '../advice';
 import { type Clock, SECOND, timeoutMs } from '../clock';
 import { type RetryPolicy, retry } from '../retry';
 import { parseSecretValue, type StoredToken, unfilled } from '../secret-value';
@@ -60,6 +61,11 @@ const NO_SUCH_VERSION = 'enkryptify-rotator-permission-test';
 
 const USUAL: RetryPolicy = { tries: (error) => (isStoreError(error, 'transient') ? 5 : 1) };
 
+/** A denial by IAM may pass in a moment, as while a policy is changing. A key that is gone does not come back. */
+const BEFORE_SKIPPING: RetryPolicy = {
+  tries: (error) => (isStoreError(error, 'denied') && error.advice.section !== SECTIONS.key ? 4 : USUAL.tries(error)),
+};
+
 /** How secrets are reached, and whose role that uses, in words. */
 export interface Access {
   readonly api: SecretsApi;
@@ -114,7 +120,7 @@ export class Secret {
   /** For a version with no label, which a change of KMS key leaves under the old key. */
   async versionIfReadable(id: string): Promise<Version | undefined> {
     try {
-      return await this.version(id);
+      return await this.read({ VersionId: id }, BEFORE_SKIPPING);
     } catch (error) {
       if (!isStoreError(error, 'denied', 'refused')) throw error;
       this.unreadable.add(id);
@@ -180,9 +186,12 @@ export class Secret {
     });
   }
 
-  private async read(which: { VersionId?: string; VersionStage?: string }): Promise<Version | undefined> {
+  private async read(
+    which: { VersionId?: string; VersionStage?: string },
+    policy?: RetryPolicy,
+  ): Promise<Version | undefined> {
     try {
-      const reply = await this.send('GetSecretValue', { SecretId: this.id, ...which });
+      const reply = await this.send('GetSecretValue', { SecretId: this.id, ...which }, policy);
       if (reply.SecretString === undefined && reply.SecretBinary === undefined) return undefined;
       return { id: reply.VersionId ?? '', text: reply.SecretString, createdAt: reply.CreatedDate?.getTime() };
     } catch (error) {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { importVersionId } from '../../lambda/state/rotation';
 import { OUTAGES } from '../../sandbox/enkryptify';
-import { awsError, diesAfter, inject, journalPut, lostReply, status } from '../support/faults';
+import { awsError, diesAfter, diesBefore, inject, journalPut, lostReply, status } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
 import { DAY, HOUR, MINUTE } from '../support/virtual-time';
 
@@ -389,4 +389,59 @@ test("an import leads out when the token in the rotation's own version has died 
   await scene.checkLater();
   scene.save(valueFor(scene.tokens.create()));
   expect(await scene.act('recover')).toMatchObject({ token: 'live', rotation: 'ok' });
+});
+
+describe('with a new journal', () => {
+  test('a version that is denied for a moment is not skipped', async () => {
+    const scene = await rotated({ strategy: 'alternating' });
+    useNewJournal(scene);
+    inject(
+      scene.world,
+      ({ input }) => input.VersionId === scene.secret.labels.AWSPREVIOUS,
+      awsError('AccessDeniedException'),
+    );
+    await scene.rotate();
+    expect((await scene.checkLater()).strays).toMatchObject([{ id: scene.first.id }]);
+  });
+
+  test("the last rotation's token counts against another's, even if AWSPENDING was left on it", async () => {
+    const scene = await rotated({ switches: { pendingAfterRotation: 'left', revokedInList: 'hidden' } });
+    for (const value of [valueFor(anothers(scene)), 'oops']) scene.save(value);
+    useNewJournal(scene);
+    expect([(await scene.act('recover')).remedy, scene.secret.text()]).toEqual(['import', 'oops']);
+  });
+});
+
+test("a dead token in the rotation's own version does not pass for the result of a call that never left", async () => {
+  const scene = await rotated({ strategy: 'alternating', switches: { revokedInList: 'hidden' } });
+  inject(scene.world, 'rotate', diesBefore);
+  await scene.rotate();
+  const theirs = anothers(scene);
+  stage(scene, theirs, scene.rotationId);
+  scene.tokens.revoke(theirs);
+  await scene.checkLater();
+  const { twin, strays } = await scene.checkLater();
+  expect([scene.ours().length, scene.ours().some(({ id }) => id === twin.id), strays]).toEqual([2, true, []]);
+});
+
+test("with an empty journal, another's staged token is not promoted over another's dead one", async () => {
+  const scene = setUp();
+  const saved = anothers(scene);
+  scene.save(valueFor(saved));
+  scene.tokens.revoke(saved);
+  stage(scene, anothers(scene));
+  expect(await scene.checkLater()).toMatchObject({ token: 'dead', healed: false });
+});
+
+test('a stray that a person put back is reported again when it is saved over', async () => {
+  const scene = await rotated();
+  scene.begin();
+  await scene.step('createSecret');
+  const own = scene.secret.text('AWSPENDING');
+  scene.save(valueFor(anothers(scene)));
+  await scene.checkLater();
+  scene.secret.move('AWSCURRENT', scene.secret.labels.AWSCURRENT, scene.rotationId);
+  await scene.checkLater();
+  for (let i = 0; i < 2; i++) scene.save(valueFor(anothers(scene)));
+  expect((await scene.checkLater()).strays.map(({ id }) => id)).toContain(JSON.parse(own).tokenId);
 });

@@ -82,8 +82,8 @@ function leftOver(run, team) {
     const { value } = token;
     // A token whose value never arrived can be found only in the list.
     const isHidden = !run.written.has(value) && !sees(token);
-    // A new journal learns only of the last three other tokens that the secret has held.
-    const isForgotten = team.inherited.has(value) && !lastHeld.includes(value);
+    // A new journal learns only of the last three other tokens that the secret has held, and of none if AWSCURRENT never moved.
+    const isForgotten = team.inherited.has(value) && !(lastHeld.includes(value) && team.secret.labels.AWSPREVIOUS);
     if (isHidden || isForgotten || unreadable.includes(value)) team.outOfSight.add(value);
   }
   return live.filter((token) => !team.outOfSight.has(token.value) && !isExpiring(run, token));
