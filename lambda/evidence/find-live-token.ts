@@ -1,20 +1,20 @@
 /** The searches for a live token to put back. Each gives only one that `mayPromote` allows. */
 
-import { type Advice, advise, followedBy, RESTORE_A_TOKEN, SECTIONS, WAIT_FOR_RETRY } from '../advice';
-import type { ListedToken, Token } from '../enkryptify/replies';
+import { type Advice, advise, followedBy, SECTIONS, WAIT_FOR_RETRY } from '../advice';
+import type { Token } from '../enkryptify/replies';
 import { findByValueOrId, showValue, withListing } from '../enkryptify/tokens';
-import { isRefused, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { isRefused, joinLists, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import { type Attributes, attributesOf } from '../rights';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
-import { credentialsOf, isImportVersion } from '../state/rotation';
+import { isImportVersion } from '../state/rotation';
 import { earlierVersions } from '../store/history';
 import type { Snapshot } from '../store/secret';
 import { withJournalDetails } from './current-token';
 import { getNewToken } from './from-scratch';
-import { type HeldToken, mayPromote, mayPromoteReserved, type Verdict } from './ownership';
+import { goesByHistory, type HeldToken, mayClearUp, mayPromote, type Verdict } from './ownership';
 
 export interface Found {
   readonly token: Token;
@@ -123,61 +123,6 @@ export async function findTokenBeforeStaleSave(
     return whose === 'own' && refused.every(isAnothers) ? foundAt(BEFORE_STALE_SAVE, token, seen) : undefined;
   }
   return undefined;
-}
-
-/** Whether a token that someone staged as AWSPENDING may take the place of `current`, and whether it works. */
-export async function judgeStaged(
-  view: View,
-  staged: Token,
-  current: Token | undefined,
-  tries = 3,
-): Promise<Liveness & { readonly verdict: Verdict }> {
-  const seen = await view.workspace.tryAndList(staged, { tries, comparedWith: [current?.token] });
-  const held = current ? [current] : [];
-  const sightings = [seen];
-  if (goesByHistory(view) && seen.listed) {
-    for await (const { value } of earlierVersions(view.secret, await view.secret.snapshot())) {
-      if ([staged, ...held].some(({ token }) => token === value.token)) continue;
-      held.push(value);
-      sightings.push(await view.workspace.tryAndList(value));
-    }
-  }
-  return { ...seen, verdict: mayPromote(view, staged, { ...seen, list: joinLists(sightings) }, held) };
-}
-
-/** The same for the version that a rotation has reserved. It throws while Enkryptify or its list cannot be asked. */
-export async function judgeReserved(view: View, token: Token, replaced: Token | undefined): Promise<Verdict> {
-  const { rotation } = view.journal.state;
-  const current = tokenIn((await view.secret.labelled('AWSCURRENT'))?.text);
-  const comparedWith = [current?.token, ...(rotation.phase === 'idle' ? [] : credentialsOf(rotation))];
-  const seen = await view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
-  const doubt = `Whose token the pending version holds is not known yet. ${seen.problem}`;
-  if (seen.state === 'rejected') throw new RotationError('token-lost', doubt, RESTORE_A_TOKEN);
-  if (seen.blocker)
-    throw new RotationError('enkryptify', doubt, advise('repair', seen.blocker.nextStep, seen.blocker.section));
-  if (seen.state === 'unreachable' || isListDown(seen)) throw new TransientError('enkryptify', doubt);
-  // A dead token shows nothing of what the rotation's call did, so the list has to.
-  if (seen.state === 'dead') return { whose: 'cannot tell', allowed: false, why: 'it is dead' };
-  return mayPromoteReserved(view, token, seen, replaced ? [replaced] : []);
-}
-
-/** Whether only a list that is down for the moment keeps the verdict in doubt. */
-export function mayClearUp(seen: Liveness, { whose }: Verdict): boolean {
-  return whose === 'cannot tell' && isListDown(seen);
-}
-
-function isListDown({ state, problem, blocker }: Liveness): boolean {
-  return state === 'live' && problem !== undefined && !blocker;
-}
-
-/** Whether only the tokens that the secret has held can say what its own looks like. */
-function goesByHistory({ config, journal: { state } }: View): boolean {
-  return !state.identity && !config.declared && (!state.active || state.activeSavedByHand === true);
-}
-
-/** A member's token lists only that member's tokens, so it takes every list to see whether the history agrees. */
-function joinLists(sightings: readonly Liveness[]): ListedToken[] {
-  return [...new Map(sightings.flatMap(({ list = [] }) => list).map((listed) => [listed.id, listed])).values()];
 }
 
 function foundAt(place: string, { imported: _imported, ...token }: HeldToken, { listed }: Liveness): Found {

@@ -6,7 +6,7 @@
  */
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findByValueOrId, isStandbyName } from '../enkryptify/tokens';
-import type { Liveness } from '../enkryptify/workspace';
+import { isListDown, type Liveness } from '../enkryptify/workspace';
 import { quote } from '../errors';
 import { type Attributes, differenceOf, sameAttributes } from '../rights';
 import type { View } from '../run';
@@ -188,4 +188,14 @@ function identityOf(
     remembered: imported ?? identity ?? lastKnown,
     held: held.map((token) => ({ value: token.token, listed: listingOf(token) })),
   };
+}
+
+/** Whether only a list that is down for the moment keeps the verdict in doubt. */
+export function mayClearUp(seen: Liveness, { whose }: Verdict): boolean {
+  return whose === 'cannot tell' && isListDown(seen);
+}
+
+/** Whether only the tokens that the secret has held can say what its own looks like. */
+export function goesByHistory({ config, journal: { state } }: View): boolean {
+  return !state.identity && !config.declared && (!state.active || state.activeSavedByHand === true);
 }

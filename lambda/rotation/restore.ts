@@ -17,7 +17,7 @@ export interface Restoring extends Found {
 
 /**
  * The one way that a token which exists already is put back into AWSCURRENT. The token comes from
- * `evidence/find-live-token.ts`, so it is the secret's own. The caller has proven that `current` should give way.
+ * one of the searches in `evidence/`, so it is the secret's own. The caller has proven that `current` should give way.
  */
 export async function restore(run: Run, restoring: Restoring, current: Version | undefined): Promise<void> {
   const { token, place, attributes, versionId, byOperator = false } = restoring;

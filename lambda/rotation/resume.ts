@@ -1,9 +1,9 @@
 import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
 import { hasCode, quote, RotationError } from '../errors';
-import { judgeReserved } from '../evidence/find-live-token';
 import { decideAfterCall } from '../evidence/lost-reply';
 import { verifyNewToken } from '../evidence/new-token';
+import { judgeReserved } from '../evidence/staged-token';
 import { sameAttributes } from '../rights';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';

@@ -1,0 +1,47 @@
+/** Finds out whose token is in the pending version, where the journal does not say. */
+
+import { advise, RESTORE_A_TOKEN } from '../advice';
+import type { Token } from '../enkryptify/replies';
+import { isListDown, joinLists, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { RotationError, TransientError } from '../errors';
+import type { View } from '../run';
+import { tokenIn } from '../secret-value';
+import { credentialsOf } from '../state/rotation';
+import { earlierVersions } from '../store/history';
+import { goesByHistory, mayPromote, mayPromoteReserved, type Verdict } from './ownership';
+
+/** Whether a token that someone staged as AWSPENDING may take the place of `current`, and whether it works. */
+export async function judgeStaged(
+  view: View,
+  staged: Token,
+  current: Token | undefined,
+  tries = 3,
+): Promise<Liveness & { readonly verdict: Verdict }> {
+  const seen = await view.workspace.tryAndList(staged, { tries, comparedWith: [current?.token] });
+  const held = current ? [current] : [];
+  const sightings = [seen];
+  if (goesByHistory(view) && seen.listed) {
+    for await (const { value } of earlierVersions(view.secret, await view.secret.snapshot())) {
+      if ([staged, ...held].some(({ token }) => token === value.token)) continue;
+      held.push(value);
+      sightings.push(await view.workspace.tryAndList(value));
+    }
+  }
+  return { ...seen, verdict: mayPromote(view, staged, { ...seen, list: joinLists(sightings) }, held) };
+}
+
+/** The same for the version that a rotation has reserved. It throws while Enkryptify or its list cannot be asked. */
+export async function judgeReserved(view: View, token: Token, replaced: Token | undefined): Promise<Verdict> {
+  const { rotation } = view.journal.state;
+  const current = tokenIn((await view.secret.labelled('AWSCURRENT'))?.text);
+  const comparedWith = [current?.token, ...(rotation.phase === 'idle' ? [] : credentialsOf(rotation))];
+  const seen = await view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
+  const doubt = `Whose token the pending version holds is not known yet. ${seen.problem}`;
+  if (seen.state === 'rejected') throw new RotationError('token-lost', doubt, RESTORE_A_TOKEN);
+  if (seen.blocker)
+    throw new RotationError('enkryptify', doubt, advise('repair', seen.blocker.nextStep, seen.blocker.section));
+  if (seen.state === 'unreachable' || isListDown(seen)) throw new TransientError('enkryptify', doubt);
+  // A dead token shows nothing of what the rotation's call did, so the list has to.
+  if (seen.state === 'dead') return { whose: 'cannot tell', allowed: false, why: 'it is dead' };
+  return mayPromoteReserved(view, token, seen, replaced ? [replaced] : []);
+}
