@@ -3,6 +3,9 @@ export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
+/** No irreversible call starts with less time than this left to store its result. */
+export const LEAST_TIME_MS = 10 * SECOND;
+
 /** Time and chance, as one invocation sees them. */
 export interface Clock {
   now(): number;

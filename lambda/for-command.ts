@@ -35,7 +35,7 @@ export { differenceOf, isScope, PERMISSIONS, SCOPE_LISTS, sameAttributes, scopeR
 export { revoke } from './rotation/revoke';
 export type { Run } from './run';
 export { isObject, isToken, type StoredToken, tokenIn } from './secret-value';
-export { importVersionId } from './state/rotation';
+export { importVersionId, isReissue, REISSUE_PREFIX } from './state/rotation';
 export { strayFromValue, withoutValue } from './state/strays';
 export { isStoreError } from './store/errors';
 export { earlierVersions, shapeFor } from './store/history';

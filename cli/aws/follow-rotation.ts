@@ -1,7 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RotateSecretCommand } from '@aws-sdk/client-secrets-manager';
-import { blockingVersion, type Health, SECOND, type Secret, type Trouble } from '../../lambda/for-command';
+import {
+  blockingVersion,
+  type Health,
+  REISSUE_PREFIX,
+  SECOND,
+  type Secret,
+  type Trouble,
+} from '../../lambda/for-command';
 import { CommandError, explain } from '../errors';
 import { thenRecover } from '../health/advice';
 import type { Context } from './context';
@@ -20,7 +27,7 @@ export async function rotateOnce(
   const { terminal, interruption, secrets } = context;
   const { secret } = deployment.locally();
   const before = await requireReady(context, deployment, options);
-  const id = `${options.reissue ? 'reissue-' : ''}${randomUUID()}`;
+  const id = `${options.reissue ? REISSUE_PREFIX : ''}${randomUUID()}`;
   await interruption.during({ problem: `Rotation ${id} may have started.`, nextStep: SEE_STATUS }, () =>
     secrets
       .send(new RotateSecretCommand({ SecretId: deployment.arn, ClientRequestToken: id }))

@@ -1,4 +1,4 @@
-import { MINUTE } from '../../lambda/for-command';
+import { isReissue, MINUTE } from '../../lambda/for-command';
 import { ROTATION_EVENTS, type TrailEvent } from './trail-events';
 
 export interface Timeline {
@@ -32,7 +32,6 @@ export interface Rotation {
 }
 
 export const THE_FUNCTION = 'the rotation function';
-const REISSUE = 'reissue-';
 export const RETIREMENT = 'Request to retire the tokens';
 const READS = ['GetSecretValue', 'BatchGetSecretValue'];
 const METADATA_READ = /^(Describe|List|GetResourcePolicy|Validate)/;
@@ -123,7 +122,7 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
   }
   for (const rotation of timeline.rotations) {
     rotation.promotedAt = promotions.get(rotation.rotationId);
-    if (rotation.rotationId?.startsWith(REISSUE)) rotation.reissue = true;
+    if (isReissue(rotation.rotationId)) rotation.reissue = true;
   }
   return timeline;
 }

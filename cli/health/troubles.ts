@@ -1,4 +1,4 @@
-import { advise, type Health, RUN_RECOVER, showToken, type Trouble } from '../../lambda/for-command';
+import { advise, type Health, RUN_RECOVER, SECTIONS, showToken, type Trouble } from '../../lambda/for-command';
 import { thenRecover } from './advice';
 
 const RECOVER_TOKEN = advise(
@@ -124,7 +124,7 @@ function lesserTroubles({ expiring, retired, strays }: Health): Trouble[] {
   const advice = advise(
     'repair',
     'Revoke each stray token in Enkryptify, unless something uses it. But if someone saved another token over it by ' +
-      'mistake, keep it, and see "The secret was overwritten by mistake" in the runbook.',
+      `mistake, keep it, and see "${SECTIONS.overwritten}" in the runbook.`,
   );
   return [...(expiring && !retired ? [EXPIRING] : []), ...(strays.length > 0 ? [{ problem, ...advice }] : [])];
 }

@@ -16,11 +16,6 @@ import { requireToken } from './current-token';
 /** The id under which the check, `recover` and a deploy create the first token. */
 export const FIRST_TOKEN = ownVersionId('first token');
 
-/** A reissue is a rotation, so that it takes the right to call RotateSecret, and is in CloudTrail. */
-export function isReissue(rotationId: string): boolean {
-  return rotationId.startsWith('reissue-');
-}
-
 /** What a declared secret that has never held a token is waiting for. Undefined for any other secret. */
 export async function awaitedBy(view: View, snapshot: Snapshot): Promise<'manager' | 'creation' | undefined> {
   const { config, workspace } = view;

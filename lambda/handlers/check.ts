@@ -1,7 +1,7 @@
 import { MINUTE } from '../clock';
-import { fingerprint } from '../enkryptify/tokens';
 import { hasCode, type Trouble, troubleOf } from '../errors';
 import type { Run } from '../run';
+import { wasRevokedByRetire } from '../state/rotation';
 import { STRAY_ADVICE } from '../state/strays';
 import { type HealthReading, readHealth } from './health';
 import type { Health } from './health-fields';
@@ -68,6 +68,6 @@ function emitMetrics(run: Run, reading: HealthReading): void {
 
 function emitTokenDead({ metric, journal }: Run, { health: { token, retired }, current }: HealthReading): void {
   if (token === 'unreachable' || token === 'unverified') return;
-  const revokedByRetire = retired && current && journal.state.retired?.revoked === fingerprint(current.token);
+  const revokedByRetire = retired && current && wasRevokedByRetire(journal.state, current.token);
   metric('TokenDead', Number((token === 'dead' && !revokedByRetire) || token === 'invalid'));
 }

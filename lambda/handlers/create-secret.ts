@@ -1,13 +1,12 @@
 import { advise } from '../advice';
 import { prefixOf } from '../enkryptify/tokens';
 import { RotationError } from '../errors';
-import { isReissue } from '../evidence/from-scratch';
 import { promote } from '../rotation/promote';
 import { resume, testAndPromote } from '../rotation/resume';
 import { mustTestFirst, save } from '../rotation/save';
 import { start } from '../rotation/start';
 import type { Run } from '../run';
-import { baseOf } from '../state/rotation';
+import { baseOf, isReissue } from '../state/rotation';
 import { withJournal } from '../state/with-journal';
 import type { Issued } from '../store/journal-state';
 import { currentByLabels, describeRotation } from '../store/labels';

@@ -12,6 +12,7 @@ import { preflight } from '../rotation/preflight';
 import { type SafetyNet, safetyNetOf } from '../rotation/standby';
 import type { Run, View } from '../run';
 import { respectBackOff } from '../state/back-off';
+import { REISSUE_PREFIX } from '../state/rotation';
 import type { Call } from '../store/journal-state';
 import { type HealthReading, readHealth } from './health';
 import type { Health } from './health-fields';
@@ -65,7 +66,7 @@ async function runChecks(run: Tester, reissue: boolean): Promise<Diagnosis> {
   const planned = await attempt(async () => {
     if (reissue || health.awaiting) {
       respectBackOff(run, { id: 'doctor' });
-      return preflight(run, 'reissue-doctor', snapshot);
+      return preflight(run, `${REISSUE_PREFIX}doctor`, snapshot);
     }
     if (health.token === 'dead' || health.token === 'invalid') throw await noLiveToken(run, reading);
     const current = await requireToken(run, snapshot);

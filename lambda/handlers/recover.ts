@@ -1,6 +1,6 @@
 import { type Advice, advise } from '../advice';
 import type { Token } from '../enkryptify/replies';
-import { fingerprint, showValue, withListing } from '../enkryptify/tokens';
+import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { hasCode, isTransient, TransientError, type Trouble, troubleOf } from '../errors';
 import { findLiveToken } from '../evidence/find-live-token';
@@ -10,7 +10,7 @@ import { restore } from '../rotation/restore';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import { wasKilledLately } from '../state/killed-values';
-import { currentSurvivesCall, inUseByJournal } from '../state/rotation';
+import { currentSurvivesCall, inUseByJournal, wasRevokedByRetire } from '../state/rotation';
 import { strayFromValue } from '../state/strays';
 import { replaceStrays } from '../state/transitions';
 import { readWithRetries } from '../store/labels';
@@ -119,7 +119,7 @@ function wasRevokedByOthers({ journal: { state }, clock }: View, { token, expire
   return (
     inUseByJournal(state, token) !== undefined &&
     !wasKilledLately(state, token) &&
-    state.retired?.revoked !== fingerprint(token) &&
+    !wasRevokedByRetire(state, token) &&
     !rotationMayHaveKilledIt &&
     expiresAt > clock.now()
   );

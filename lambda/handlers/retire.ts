@@ -1,7 +1,7 @@
 import { type Advice, advise } from '../advice';
 import { SECOND } from '../clock';
 import type { Token } from '../enkryptify/replies';
-import { fingerprint, isStandbyName, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
+import { isStandbyName, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
 import type { Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError, type Trouble, troubleOf } from '../errors';
 import { knownTokenIn } from '../evidence/current-token';
@@ -12,6 +12,7 @@ import { lookUntil } from '../retry';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
+import { wasRevokedByRetire } from '../state/rotation';
 import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
 import { recordRetirement } from '../state/transitions';
 import { withJournal } from '../state/with-journal';
@@ -101,7 +102,7 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   const stored = knownTokenIn(state, snapshot.current);
   const twin = twinOf(state, stored?.token)?.token;
   const seen: Liveness | undefined =
-    stored && state.retired?.revoked !== fingerprint(stored.token)
+    stored && !wasRevokedByRetire(state, stored.token)
       ? await workspace.tryAndList(stored, { comparedWith: [twin?.token] })
       : undefined;
   if (seen?.state === 'unreachable') throw new TransientError('enkryptify', seen.problem ?? '');

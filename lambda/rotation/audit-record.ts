@@ -1,10 +1,9 @@
 import { isoTime } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { prefixOf } from '../enkryptify/tokens';
-import { isReissue } from '../evidence/from-scratch';
 import type { Log } from '../run';
 import type { Ending } from '../state/ending';
-import { killedByCall } from '../state/rotation';
+import { isReissue, killedByCall } from '../state/rotation';
 import { withoutValue } from '../state/strays';
 import type { Reviewed } from '../state/transitions';
 import type { Rotation, Stray } from '../store/journal-state';

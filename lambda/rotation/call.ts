@@ -1,5 +1,5 @@
 import { advise, RECOVER_THEN_ROTATE, RESTORE_A_TOKEN } from '../advice';
-import { SECOND } from '../clock';
+import { LEAST_TIME_MS, SECOND } from '../clock';
 import { ApiError, hasStatus } from '../enkryptify/client';
 import type { IssuedToken } from '../enkryptify/replies';
 import { showValue, splitIssued } from '../enkryptify/tokens';
@@ -14,9 +14,6 @@ import { declareCall, issuedBy, recordFailure } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
 import { end } from './end';
-
-/** No irreversible call starts with less time than this left to store its result. */
-const LEAST_TIME_MS = 10 * SECOND;
 
 /**
  * Makes the call that `declared` has journalled. While no answer comes, it finds out what happened and calls again.

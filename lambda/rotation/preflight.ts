@@ -1,8 +1,9 @@
 import { RotationError } from '../errors';
 import { requireToken } from '../evidence/current-token';
-import { awaitedBy, awaitingManager, isReissue } from '../evidence/from-scratch';
+import { awaitedBy, awaitingManager } from '../evidence/from-scratch';
 import type { View } from '../run';
 import { invalid } from '../secret-value';
+import { isReissue } from '../state/rotation';
 import { isStoreError } from '../store/errors';
 import type { Snapshot } from '../store/secret';
 import { type Plan, plan } from './plan';

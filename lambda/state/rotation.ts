@@ -16,6 +16,10 @@ export function inUseByJournal({ active, twin }: State, value: string): Token | 
   return [active, twin].find((known) => known?.token === value);
 }
 
+export function wasRevokedByRetire({ retired }: State, value: string): boolean {
+  return retired?.revoked === fingerprint(value);
+}
+
 /** Whether the token in AWSCURRENT outlives the call, so that a failure costs consumers nothing. */
 export function currentSurvivesCall({ invalidatedByCall, oldToken }: Rotation): boolean {
   return !invalidatedByCall || invalidatedByCall.token !== oldToken?.token;
@@ -56,6 +60,13 @@ export function importVersionId(uuid: string): string {
 
 export function isImportVersion(versionId: string | undefined): boolean {
   return versionId?.endsWith('-import') ?? false;
+}
+
+/** A reissue is a rotation whose id starts with this, so that it takes the right to call RotateSecret, and is in CloudTrail. */
+export const REISSUE_PREFIX = 'reissue-';
+
+export function isReissue(rotationId: string | undefined): boolean {
+  return rotationId?.startsWith(REISSUE_PREFIX) ?? false;
 }
 
 export function isOwnVersion(versionId: string): boolean {

@@ -1,19 +1,17 @@
 import type { IRole } from 'aws-cdk-lib/aws-iam';
 import type { IConstruct } from 'constructs';
+import { LEAST_TIME_MS, SECOND } from '../../lambda/clock';
 import { ROTATION_ACTIONS, TIMEOUT_SECONDS } from '../rotation-function';
 import { mayAllow } from './policy';
 import { constructsAround, type FinalResource, fieldsOf, finalOf, listOf, refersTo, resourcesAmong } from './read';
 import { error, type Finding, warning } from './validation';
-
-/** With less time left than this, the function does not dare to ask for a token. */
-const LEAST_SECONDS = 10;
 
 export function* functionFindings({ Properties }: FinalResource): Iterable<Finding> {
   const { Timeout = 3, MemorySize = 128, ReservedConcurrentExecutions, Runtime } = Properties;
   const seconds = Number(Timeout);
   const timeout = (risk: string): string =>
     `The function's timeout is ${seconds} s, so ${risk}. Leave it at ${TIMEOUT_SECONDS} s.`;
-  if (seconds <= LEAST_SECONDS) {
+  if (seconds * SECOND <= LEAST_TIME_MS) {
     yield error(timeout('it never has time to store a new token, and rotates none'));
   } else if (seconds < TIMEOUT_SECONDS) {
     yield warning('functionTimeout', timeout('a slow reply can stop it in the middle of a rotation'));
