@@ -1,6 +1,6 @@
 import { advise } from './advice';
 import { quote, RotationError } from './errors';
-import { type Attributes, PERMISSIONS, scopeRule } from './rights';
+import { type Identity, PERMISSIONS, scopeRule } from './identity';
 import { UUID } from './uuid';
 
 export const DEFAULT_API_URL = 'https://api.enkryptify.com';
@@ -19,7 +19,7 @@ export interface Config {
   readonly managerArn?: string;
   readonly tokenName?: string;
   /** The name and rights that the secret's token must have, if the deployment gives all three. */
-  readonly declared?: Attributes;
+  readonly declared?: Identity;
 }
 
 export type Environment = Readonly<Record<string, string | undefined>>;

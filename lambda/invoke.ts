@@ -59,8 +59,10 @@ export async function invoke(payload: unknown, outside: Outside): Promise<object
 async function dispatch(run: Run, request: Request): Promise<object | undefined> {
   if ('action' in request) {
     if (request.action === 'doctor') return diagnose(run, request.reissue);
-    if (request.action === 'retire') return retire(run, request.revoke === true);
-    return { check, status, recover, deploy: createForDeploy }[request.action](run);
+    const forOperator = { ...run, byOperator: true, skipsBackOff: true };
+    if (request.action === 'retire') return retire(forOperator, request.revoke === true);
+    if (request.action === 'recover') return recover(forOperator);
+    return { check, status, deploy: createForDeploy }[request.action](run);
   }
   await { createSecret, setSecret, testSecret, finishSecret }[request.step](run, request.rotationId);
   return undefined;

@@ -33,6 +33,10 @@ export interface View {
   readonly enkryptify: Pick<Enkryptify, 'ping' | 'exchange' | 'list'>;
   readonly memory: Readonly<Memory>;
   readonly log: Log;
+  /** Set when a person or a deploy is waiting, so that an attempt does not first wait out the last failure. */
+  readonly skipsBackOff?: boolean;
+  /** Set for `recover` and `retire`. A person has asked, so a value that holds no token may be written over. */
+  readonly byOperator?: boolean;
   /** Goes into every log line, and the rotation id into every user agent. */
   readonly trace: { action?: string; rotationId?: string; tokenId?: string; prefix?: string };
   /** What this invocation has seen of the current token, and which tokens it has revoked, for what it reports. */

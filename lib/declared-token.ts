@@ -1,7 +1,7 @@
 import { Fn, Token } from 'aws-cdk-lib';
 import type { Construct, IConstruct } from 'constructs';
 import type { Environment } from '../lambda/config';
-import { SCOPE_LISTS } from '../lambda/rights';
+import { SCOPE_LISTS } from '../lambda/identity';
 import { UUID } from '../lambda/uuid';
 import { badProp, isDeployTimeValue, isKnown, isLookupPlaceholder, warn } from './bad-prop';
 import type { EnkryptifyTokenRotationProps } from './props';

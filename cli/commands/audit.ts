@@ -1,8 +1,8 @@
+import { type Entry, RETIREMENT, type Rotation, THE_FUNCTION, type Timeline, timelineOf } from '../audit/timeline';
+import { secretHistory } from '../audit/trail-events';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { describeIfExists, noSuchSecret } from '../aws/describe-secret';
-import { type Entry, RETIREMENT, type Rotation, THE_FUNCTION, type Timeline, timelineOf } from '../aws/timeline';
-import { secretHistory } from '../aws/trail-events';
 import { scheduledForDeletion } from '../aws/unusable';
 import { CommandError } from '../errors';
 import { conclusion } from '../health/report';

@@ -1,6 +1,5 @@
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
-import { askEach, askOne, counting, findFleet, severalAtOnce } from '../aws/fleet';
 import { scheduledForDeletion } from '../aws/unusable';
 import { type Checkup, checkSurroundings, checkupOf } from '../doctor/checkup';
 import { findingOf } from '../doctor/finding';
@@ -8,6 +7,7 @@ import { fleetConclusion } from '../doctor/fleet-conclusion';
 import { dataOf, linesOfAll, linesOfOne } from '../doctor/report';
 import { DIAGNOSIS } from '../doctor/rotation';
 import { sharedTokens } from '../doctor/shared-token';
+import { askEach, askOne, counting, findFleet, severalAtOnce } from '../fleet/fleet';
 import type { Report } from '../terminal/terminal';
 
 export function doctor(context: Context, secretId: string | undefined): Promise<Report> {

@@ -10,7 +10,7 @@ import {
 import type { Context } from '../aws/context';
 import { runAsChild } from '../program/child';
 import { replaceProcess } from '../program/replace';
-import { liveToken } from '../tokens/live-token';
+import { liveToken } from '../program/token-for-program';
 
 export interface ExecOptions {
   /** The program and its arguments. */

@@ -20,14 +20,14 @@ import {
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { CommandError, explain } from '../errors';
+import { findPlaces, managedBy, otherSecrets } from '../fleet/other-secrets';
 import { conclusion, rightsRows } from '../health/report';
+import { displacedBy, tokensToReplace } from '../import/displaced';
+import { changeOfRights, unfitAsManager } from '../import/rights-change';
+import { verifyToken } from '../import/verify-token';
 import { confirm } from '../terminal/prompt';
 import { type Report, shortTime } from '../terminal/terminal';
 import { readToken } from '../terminal/token-input';
-import { displacedBy, liveTokensIn } from '../tokens/displaced';
-import { findPlaces, managedBy, otherSecrets } from '../tokens/other-secrets';
-import { changeOfRights, unfitAsManager } from '../tokens/rights-change';
-import { verifyToken } from '../tokens/verify-token';
 import { recoverWhenFree } from './recover';
 
 export interface ImportOptions {
@@ -65,7 +65,7 @@ export async function importToken(context: Context, secretId: string, options: I
   const { labels, current } = await run.secret.snapshot();
   const blocked = blockingVersion(labels) !== undefined;
   const pending = blocked ? await run.secret.labelled('AWSPENDING') : undefined;
-  const replaced = await liveTokensIn(run, [current, pending], token);
+  const replaced = await tokensToReplace(run, [current, pending], token);
   const atRisk = replaced.length > 0 ? `the live token ${replaced.map(showValue).join(' and ')}` : unreadable(current);
   const change = await changeOfRights(run, { labels, current }, replaced, verified);
   const aboutRights = [change, unfitAsManager(verified, managedBy(deployment, others))];

@@ -2,14 +2,14 @@ import { CancelRotateSecretCommand, DescribeSecretCommand } from '@aws-sdk/clien
 import { type Health, MINUTE, type Retirement, SECOND, showToken } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
-import { requireNewerFunction } from '../aws/ready';
 import { CommandError, explain, isDenied } from '../errors';
+import { managedBy, otherSecrets, sharingTokenWith } from '../fleet/other-secrets';
 import { type CommandLine, wayOut } from '../health/advice';
 import { conclusion, currentToken } from '../health/report';
+import { requireNewerFunction } from '../rotate/ready';
 import { shellWord } from '../terminal/next-step';
 import { confirm } from '../terminal/prompt';
 import type { Line, Report } from '../terminal/terminal';
-import { managedBy, otherSecrets, sharingTokenWith } from '../tokens/other-secrets';
 
 export interface RetireOptions {
   readonly revoke?: boolean;

@@ -1,15 +1,15 @@
 import { type Health, isoTime, prefixOf, type Run, showToken, showValue, type Token } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
-import { rotateOnce } from '../aws/follow-rotation';
-import { commandLineOf, mustRecoverFirst, type RotateOptions } from '../aws/ready';
 import { CommandError, explain } from '../errors';
+import { findPlaces, otherSecrets } from '../fleet/other-secrets';
 import { conclusion, healthRows, problemRows, showRights } from '../health/report';
 import { holdsToken, troublesAfterRotation } from '../health/troubles';
+import { createdSinceLeak, type Exposed, exposedValues } from '../leak/exposed';
+import { type Killing, killOwn, type Leak, stateOfLeak } from '../leak/leak';
+import { rotateOnce } from '../rotate/follow-rotation';
+import { commandLineOf, mustRecoverFirst, type RotateOptions } from '../rotate/ready';
 import { type Line, type Report, shortTime } from '../terminal/terminal';
-import { createdSinceLeak, type Exposed, exposedValues } from '../tokens/exposed';
-import { type Killing, killOwn, type Leak, stateOfLeak } from '../tokens/leak';
-import { findPlaces, otherSecrets } from '../tokens/other-secrets';
 import { recoverWhenFree } from './recover';
 
 const JWT_NOTICE =

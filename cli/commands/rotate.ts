@@ -1,9 +1,9 @@
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
-import { rotateOnce } from '../aws/follow-rotation';
-import { mustRecoverFirst, type RotateOptions } from '../aws/ready';
 import { conclusion, healthRows, problemRows } from '../health/report';
 import { holdsToken, troublesAfterRotation } from '../health/troubles';
+import { rotateOnce } from '../rotate/follow-rotation';
+import { mustRecoverFirst, type RotateOptions } from '../rotate/ready';
 import type { Report } from '../terminal/terminal';
 import { recoverWhenFree } from './recover';
 import { rotateLeaked } from './rotate-leaked';

@@ -1,11 +1,11 @@
 import { type Health, RUN_DOCTOR, type Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment, type Resources } from '../aws/deployment';
-import { type Asked, askHealth, askOne, type Fleet, findFleet } from '../aws/fleet';
 import { scheduledForDeletion } from '../aws/unusable';
 import { fleetConclusion } from '../doctor/fleet-conclusion';
 import { sharedTokens } from '../doctor/shared-token';
 import { explain, inOneLine } from '../errors';
+import { type Asked, askHealth, askOne, type Fleet, findFleet } from '../fleet/fleet';
 import { conclusion, healthRows, problemRows, resourceRows } from '../health/report';
 import { troublesOf } from '../health/troubles';
 import { type Line, type Report, shortTime, table } from '../terminal/terminal';

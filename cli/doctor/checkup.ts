@@ -1,7 +1,7 @@
 import type { Diagnosis } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
-import type { Asked } from '../aws/fleet';
+import type { Asked } from '../fleet/fleet';
 import { alarmFindings } from './alarms';
 import { checkRuleFindings } from './check-rule';
 import type { Finding } from './finding';

@@ -1,4 +1,4 @@
-import type { Fleet } from '../aws/fleet';
+import type { Fleet } from '../fleet/fleet';
 import { conclusion } from '../health/report';
 import type { Line } from '../terminal/terminal';
 

@@ -1,7 +1,7 @@
 import { type Diagnosis, readConfig, type Trouble } from '../../lambda/for-command';
 import type { Deployment } from '../aws/deployment';
-import { type Asked, isHealthInDoubt, type Question } from '../aws/fleet';
 import { explain, isDenied } from '../errors';
+import { type Asked, isHealthInDoubt, type Question } from '../fleet/fleet';
 import { forDoctor } from '../health/advice';
 import { warningsOf } from '../health/troubles';
 import { shellWord } from '../terminal/next-step';

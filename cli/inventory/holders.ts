@@ -2,8 +2,8 @@
 import { type Health, hasPrefix, isStandbyName, type ListedToken, standbyName } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
-import { type Asked, askHealth, findFleet } from '../aws/fleet';
 import { explain } from '../errors';
+import { type Asked, askHealth, findFleet } from '../fleet/fleet';
 
 export interface Holder {
   /** Absent for a standby token whose secret is not in this region. */

@@ -5,7 +5,7 @@ import {
   PERMISSIONS,
   RULES,
   SCOPE_LISTS,
-  sameAttributes,
+  sameIdentity,
   scopeRule,
 } from '../../lambda/for-command';
 
@@ -60,7 +60,7 @@ export function settingsFor(
       leftOut.push({ token, reason: reason ?? `Its scope is neither all, nor 1 to ${MOST_IDS} ids.` });
       continue;
     }
-    if (withSecret.some((other) => sameAttributes(token, other))) {
+    if (withSecret.some((other) => sameIdentity(token, other))) {
       leftOut.push({ token, reason: NOT_DISTINCT });
       continue;
     }

@@ -1,9 +1,9 @@
 import { advise, WAIT_FOR_RETRY } from '../advice';
 import { type Clock, SECOND, timeoutMs } from '../clock';
 import { messageOf, quote, RotationError } from '../errors';
+import type { Identity } from '../identity';
 import type { Redactor } from '../redactor';
 import { retry } from '../retry';
-import type { Attributes } from '../rights';
 import { type Http, type HttpReply, type HttpRequest, NoReply } from './http';
 import {
   type IssuedToken,
@@ -106,8 +106,8 @@ export class Enkryptify {
     return this.issue(bearer, { name: 'rotate', path: `${this.tokens}${encodeURIComponent(id)}/rotate`, beforeSend });
   }
 
-  create(bearer: string, attributes: Attributes, expiresIn: Lifetime, beforeSend?: BeforeSend): Promise<IssuedToken> {
-    const { name, permission, scope } = attributes;
+  create(bearer: string, identity: Identity, expiresIn: Lifetime, beforeSend?: BeforeSend): Promise<IssuedToken> {
+    const { name, permission, scope } = identity;
     return this.issue(bearer, {
       name: 'create',
       path: this.tokens,

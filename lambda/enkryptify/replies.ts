@@ -1,11 +1,11 @@
 import * as v from 'valibot';
-import type { Attributes } from '../rights';
+import type { Identity } from '../identity';
 import { isToken } from '../secret-value';
 
 export type Lifetime = '24h' | '5d' | '30d' | '60d' | '3m' | '6m';
 
 /** A token as the list shows it. Times are in milliseconds since 1970. */
-export interface ListedToken extends Attributes {
+export interface ListedToken extends Identity {
   readonly id: string;
   readonly prefix: string;
   readonly createdAt: number;

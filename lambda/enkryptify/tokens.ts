@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
+import type { Identity } from '../identity';
 import { shortPrefix } from '../redactor';
-import type { Attributes } from '../rights';
 import type { IssuedToken, ListedToken, Token } from './replies';
 
 export function isLive(listed: ListedToken, now: number): boolean {
@@ -44,8 +44,8 @@ export function withListing(token: Token, listed: ListedToken | undefined): Toke
 }
 
 /** Parts a reply into the token, which the journal keeps, and its name and rights, which may be large. */
-export function splitIssued({ permission, scope, ...token }: IssuedToken): { token: Token; attributes?: Attributes } {
-  return { token, attributes: token.name && permission && scope ? { name: token.name, permission, scope } : undefined };
+export function splitIssued({ permission, scope, ...token }: IssuedToken): { token: Token; identity?: Identity } {
+  return { token, identity: token.name && permission && scope ? { name: token.name, permission, scope } : undefined };
 }
 
 export function prefixOf({ token, prefix }: Token): string {

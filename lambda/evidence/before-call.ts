@@ -6,7 +6,7 @@ import { findListed, hasPrefix, isLive, prefixOf, showValue, withListing } from 
 import { quote, RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
-import { mayRotate, type Verdict } from './ownership';
+import { type Verdict, verdictOnCurrent } from './ownership';
 
 type List = readonly ListedToken[];
 
@@ -34,7 +34,7 @@ export async function readBeforeCall(view: View, current: Token): Promise<Before
   }
   const { strategy, tokenName, workspace } = view.config;
   // The name is checked at every rotation, even of a token that the rotator made.
-  const mayGoUnlisted = !tokenName && mayRotate(view, current, {}).allowed;
+  const mayGoUnlisted = !tokenName && verdictOnCurrent(view, current, {}).whose === 'own';
   const needsList = strategy === 'alternating' ? 'alternating' : !mayGoUnlisted && 'the check of ENKRYPTIFY_TOKEN_NAME';
   if (!needsList && current.id) {
     await refuseStaleId(view, current);
@@ -122,8 +122,8 @@ export function requireRotatable(view: View, list: List, token: Token): ListedTo
   if (!isLive(listed, clock.now()))
     throw tokenDead(token, `It is listed as ${listed.revokedAt ? 'revoked' : 'expired'}.`);
   observed.currentWorks = true;
-  const verdict = mayRotate(view, token, { list, listed });
-  if (!verdict.allowed) throw notOwnToken(view, withListing(token, listed), verdict);
+  const verdict = verdictOnCurrent(view, token, { list, listed });
+  if (verdict.whose !== 'own') throw notOwnToken(view, withListing(token, listed), verdict);
   return listed;
 }
 

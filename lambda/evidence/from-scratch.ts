@@ -7,7 +7,7 @@ import { type Advice, advise, IMPORT_A_TOKEN, REISSUE } from '../advice';
 import type { Config } from '../config';
 import type { ListedToken } from '../enkryptify/replies';
 import { hasCode, RotationError } from '../errors';
-import { type Attributes, attributesOf } from '../rights';
+import { type Identity, identityOf } from '../identity';
 import type { View } from '../run';
 import { ownVersionId } from '../state/rotation';
 import type { Snapshot } from '../store/secret';
@@ -37,18 +37,18 @@ export function awaitingManager({ managerArn }: Config): RotationError {
 }
 
 export function canReissue(view: Pick<View, 'config' | 'journal'>): boolean {
-  return view.config.managerArn !== undefined && rightsFromScratch(view) !== undefined;
+  return view.config.managerArn !== undefined && identityFromScratch(view) !== undefined;
 }
 
 /** The declaration, or else what the journal remembers. `list` helps with the journal of an earlier release. */
-export function rightsFromScratch(
+export function identityFromScratch(
   { config, journal }: Pick<View, 'config' | 'journal'>,
   list: readonly ListedToken[] = [],
-): Attributes | undefined {
+): Identity | undefined {
   if (config.declared) return config.declared;
   const { identity, active, activeSavedByHand } = journal.state;
   const listed = activeSavedByHand ? undefined : list.find(({ id }) => id === active?.id);
-  const remembered = identity ?? (listed && attributesOf(listed));
+  const remembered = identity ?? (listed && identityOf(listed));
   return remembered?.name === config.tokenName ? remembered : undefined;
 }
 

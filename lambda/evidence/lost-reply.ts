@@ -39,7 +39,7 @@ interface Evidence {
 /** Finds out what became of a call, and what follows from it. It looks again for some seconds before it gives up. */
 export async function decideAfterCall(view: View, rotation: Calling, targetRefused = false): Promise<Decision> {
   if (rotation.callsInDoubt === 0) return { to: 'start-over' };
-  if (!rotation.attributes) return decideWithoutList(view, rotation);
+  if (!rotation.identity) return decideWithoutList(view, rotation);
   const expiresIn = pickLifetime(view.journal.state.lifetimeMs ?? 0, neededLifeMs(view.config));
   const look = (): Promise<Evidence> => gather(view, rotation, targetRefused);
   const patienceMs = ({ effect, settled }: Evidence): number => {

@@ -19,8 +19,8 @@
 import { MINUTE, SECOND } from '../clock';
 import type { ListedToken } from '../enkryptify/replies';
 import { isLive } from '../enkryptify/tokens';
+import { type Identity, sameIdentity } from '../identity';
 import { LIFETIME_MS } from '../lifetime';
-import { type Attributes, sameAttributes } from '../rights';
 import type { Call, Calling, CallRecord } from '../store/journal-state';
 
 type List = readonly ListedToken[];
@@ -51,8 +51,8 @@ export function isSettled({ callDeadline }: CallRecord, now: number): boolean {
   return now > callDeadline + LATE_CALL_MS + LIST_LAG_MS;
 }
 
-export function tokensBeforeCall(list: List, attributes: Attributes, now: number): CallRecord['tokensBeforeCall'] {
-  const lookalikes = list.filter((listed) => sameAttributes(listed, attributes) && isLive(listed, now));
+export function tokensBeforeCall(list: List, identity: Identity, now: number): CallRecord['tokensBeforeCall'] {
+  const lookalikes = list.filter((listed) => sameIdentity(listed, identity) && isLive(listed, now));
   lookalikes.sort((a, b) => b.createdAt - a.createdAt);
   const ids = lookalikes.slice(0, MAX_IDS_BEFORE_CALL).map(({ id }) => id);
   return { ids, bornUpTo: lookalikes[MAX_IDS_BEFORE_CALL]?.createdAt };
@@ -75,13 +75,13 @@ export function findEffectOnLostToken(rotation: Calling, list: List, now: number
 
 /** The tokens that meet rules 1 to 3, and were created before the call's last chance to take effect. */
 export function candidates(record: CallRecord, list: List, now: number): List {
-  const { attributes, call, caller, owner, tokensBeforeCall: before } = record;
+  const { identity, call, caller, owner, tokensBeforeCall: before } = record;
   const target = list.find(({ id }) => call.route === 'rotate' && id === call.id);
   const owners = [caller, owner, target?.createdById];
   return list.filter(
     (listed) =>
-      attributes &&
-      sameAttributes(listed, attributes) &&
+      identity &&
+      sameIdentity(listed, identity) &&
       isLive(listed, now) &&
       !before?.ids.includes(listed.id) &&
       !before?.accountedFor?.includes(listed.id) &&
@@ -116,7 +116,7 @@ function afterCreate(record: CallRecord, call: Call & { route: 'create' }, list:
   );
   const before = record.tokensBeforeCall;
   const lookalikes = list.filter(({ id }) => before?.ids.includes(id) && !before.accountedFor?.includes(id));
-  // One that was created as a token with the same attributes was revoked may come from somebody else's rotation.
+  // One that was created as a token with the same identity was revoked may come from somebody else's rotation.
   const doubtful = (listed: ListedToken): boolean =>
     !belongsTo(listed, [record.caller]) ||
     !createdDuringCall(listed, record) ||

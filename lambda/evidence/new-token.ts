@@ -4,17 +4,17 @@ import type { Token } from '../enkryptify/replies';
 import { findListed, showValue } from '../enkryptify/tokens';
 import { isInDoubt, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
+import { differenceOf, type Identity } from '../identity';
 import { lookUntil } from '../retry';
-import { type Attributes, differenceOf } from '../rights';
 import type { View } from '../run';
 import { currentSurvivesCall } from '../state/rotation';
 import type { Issued } from '../store/journal-state';
 
 export function verifyNewToken(view: View, rotation: Issued): Promise<void> {
-  const { call, newToken, oldToken, attributes } = rotation;
+  const { call, newToken, oldToken, identity } = rotation;
   if (rotation.rightsConfirmed) return verifyAccepted(view, newToken);
-  return call && currentSurvivesCall(rotation) && attributes
-    ? verifyStrictly(view, newToken, oldToken, attributes)
+  return call && currentSurvivesCall(rotation) && identity
+    ? verifyStrictly(view, newToken, oldToken, identity)
     : verifyLeniently(view, newToken);
 }
 
@@ -40,7 +40,7 @@ export async function verifyLeniently({ workspace, log }: View, token: Token): P
  * For a token whose predecessor still works. Failing costs nothing, so it must be live, and match the old one in name,
  * permission and scope. `askedFor` is given when the token came from our own call.
  */
-export async function verifyStrictly(view: View, token: Token, oldToken?: Token, askedFor?: Attributes): Promise<void> {
+export async function verifyStrictly(view: View, token: Token, oldToken?: Token, askedFor?: Identity): Promise<void> {
   const failed = (why: string): RotationError =>
     new RotationError('test-failed', `The new token ${showValue(token)} ${why}`, RECOVER_THEN_ROTATE);
   const look = (): Promise<Liveness> =>

@@ -8,14 +8,12 @@ import type { ListedToken, Token } from '../enkryptify/replies';
 import { findByValueOrId, isStandbyName } from '../enkryptify/tokens';
 import { isListDown, type Liveness } from '../enkryptify/workspace';
 import { quote } from '../errors';
-import { type Attributes, differenceOf, sameAttributes } from '../rights';
+import { differenceOf, type Identity, sameIdentity } from '../identity';
 import type { View } from '../run';
 import type { State } from '../store/journal-state';
 
 export interface Verdict {
   readonly whose: 'own' | "another's" | 'cannot tell';
-  /** Only for an own token. Any other is left as it is, and reported. */
-  readonly allowed: boolean;
   /** The reason, to follow "because". */
   readonly why: string;
   /** Set if it is the deployment's settings that the token goes against. They may be what is wrong. */
@@ -35,8 +33,8 @@ interface Candidate {
 }
 
 /** What is known of the secret. */
-interface Identity {
-  readonly declared?: Attributes;
+interface Known {
+  readonly declared?: Identity;
   readonly tokenName?: string;
   /** Known whenever the list has been read, since the manager reads it. */
   readonly managerToken?: string;
@@ -45,18 +43,18 @@ interface Identity {
   /** The value that the journal last saw in AWSCURRENT, which a person may have stored by mistake. */
   readonly active?: string;
   /** The last token that a rotation made or `import` stored. An earlier release's journal may give only its name. */
-  readonly remembered?: Attributes | Pick<Attributes, 'name'>;
+  readonly remembered?: Identity | Pick<Identity, 'name'>;
   /** The tokens that the secret has held, the last one first. They count only where nothing is remembered. */
-  readonly held: readonly { readonly value: string; readonly listed?: Attributes }[];
+  readonly held: readonly { readonly value: string; readonly listed?: Identity }[];
 }
 
-const own = (why: string): Verdict => ({ whose: 'own', allowed: true, why });
-const anothers = (why: string): Verdict => ({ whose: "another's", allowed: false, why });
+const own = (why: string): Verdict => ({ whose: 'own', why });
+const anothers = (why: string): Verdict => ({ whose: "another's", why });
 const notAsDeployed = (why: string): Verdict => ({ ...anothers(why), againstSettings: true });
-const cannotTell = (why: string): Verdict => ({ whose: 'cannot tell', allowed: false, why });
+const cannotTell = (why: string): Verdict => ({ whose: 'cannot tell', why });
 
 /** The rule. The first line that applies decides. */
-function whoseToken(token: Candidate, secret: Identity): Verdict {
+function whoseToken(token: Candidate, secret: Known): Verdict {
   const { value, listed, place } = token;
   const { declared, tokenName, remembered } = secret;
 
@@ -78,24 +76,21 @@ function whoseToken(token: Candidate, secret: Identity): Verdict {
   if (!remembered) return byHistory(listed, token, secret);
   if ('scope' in remembered) return sameAs(listed, remembered);
   const byName = sameAs(listed, { ...listed, name: remembered.name });
-  return byName.allowed ? doubtUnlessReserved(token, "the rights of the secret's last token are not known") : byName;
+  return byName.whose === 'own'
+    ? doubtUnlessReserved(token, "the rights of the secret's last token are not known")
+    : byName;
 }
 
-function byDeclaration(
-  listed: Attributes,
-  declared: Attributes,
-  token: Candidate,
-  { active, remembered }: Identity,
-): Verdict {
+function byDeclaration(listed: Identity, declared: Identity, token: Candidate, { active, remembered }: Known): Verdict {
   const difference = differenceOf(listed, declared);
   if (!difference) return own('it is what the deployment declares');
   const wasInUse = token.value === active || token.place === 'reserved';
-  const hadTheRights = remembered && 'scope' in remembered && sameAttributes(listed, remembered);
+  const hadTheRights = remembered && 'scope' in remembered && sameIdentity(listed, remembered);
   if (wasInUse && hadTheRights) return own('it was own until the declaration changed');
   return notAsDeployed(`it is not as declared: ${difference}`);
 }
 
-function withoutListing(token: Candidate, { tokenName, remembered, held }: Identity): Verdict {
+function withoutListing(token: Candidate, { tokenName, remembered, held }: Known): Verdict {
   const isOnlyTokenEver =
     !tokenName && !remembered && held.length > 0 && held.every(({ value }) => value === token.value);
   if (isOnlyTokenEver) return own('it is the only token that the secret has held');
@@ -103,18 +98,18 @@ function withoutListing(token: Candidate, { tokenName, remembered, held }: Ident
 }
 
 /** With a new journal, the last token that was stored gives the identity, unless an earlier one contradicts it. */
-function byHistory(listed: Attributes, token: Candidate, { held, tokenName }: Identity): Verdict {
+function byHistory(listed: Identity, token: Candidate, { held, tokenName }: Known): Verdict {
   const relevant = held.filter((other) => !tokenName || (other.listed?.name ?? tokenName) === tokenName);
   const last = relevant[0]?.listed;
   if (!last) return doubtUnlessReserved(token, "the name and rights of the secret's last token are not known");
   const verdict = sameAs(listed, last);
-  const contradicted = relevant.some((other) => other.listed && !sameAttributes(other.listed, last));
-  return verdict.allowed && contradicted
+  const contradicted = relevant.some((other) => other.listed && !sameIdentity(other.listed, last));
+  return verdict.whose === 'own' && contradicted
     ? cannotTell('the secret has held tokens of different names or rights')
     : verdict;
 }
 
-function sameAs(listed: Attributes, last: Attributes): Verdict {
+function sameAs(listed: Identity, last: Identity): Verdict {
   const difference = differenceOf(listed, last);
   return difference
     ? anothers(`it differs from the secret's last token: ${difference}`)
@@ -127,25 +122,22 @@ function doubtUnlessReserved({ place }: Candidate, doubt: string): Verdict {
 }
 
 /** May the token in AWSCURRENT be rotated, renewed, or revoked by `retire`? */
-export function mayRotate(view: Context, token: Token, seen: Seen): Verdict {
-  return whoseToken({ value: token.token, listed: seen.listed, place: 'AWSCURRENT' }, identityOf(view, seen, []));
+export function verdictOnCurrent(view: Context, token: Token, seen: Seen): Verdict {
+  return whoseToken({ value: token.token, listed: seen.listed, place: 'AWSCURRENT' }, knownOf(view, seen, []));
 }
 
 /** May a token be made AWSCURRENT? `held` are the tokens that the secret has held, the last one first. */
-export function mayPromote(view: Context, token: Token, seen: Seen, held: readonly HeldToken[]): Verdict {
-  return whoseToken({ value: token.token, listed: seen.listed, place: 'elsewhere' }, identityOf(view, seen, held));
+export function verdictOn(view: Context, token: Token, seen: Seen, held: readonly HeldToken[]): Verdict {
+  return whoseToken({ value: token.token, listed: seen.listed, place: 'elsewhere' }, knownOf(view, seen, held));
 }
 
 /** The same, for a token that was found in the version that a running rotation has reserved. */
-export function mayPromoteReserved(view: Context, token: Token, seen: Seen, held: readonly HeldToken[]): Verdict {
-  const identity = identityOf(view, seen, held);
+export function verdictOnReserved(view: Context, token: Token, seen: Seen, held: readonly HeldToken[]): Verdict {
+  const identity = knownOf(view, seen, held);
   const { rotation } = view.journal.state;
-  const remembered = (rotation.phase !== 'idle' && rotation.attributes) || identity.remembered;
+  const remembered = (rotation.phase !== 'idle' && rotation.identity) || identity.remembered;
   return whoseToken({ value: token.token, listed: seen.listed, place: 'reserved' }, { ...identity, remembered });
 }
-
-/** May a token that the secret once held be revoked, as by a reissue or after a leak? It takes the same proof. */
-export const mayRevoke: typeof mayPromote = mayPromote;
 
 /**
  * The twin of the token in AWSCURRENT. It is `paired` with the token that it was made beside, and no other. The next
@@ -162,11 +154,11 @@ export function twinOf(state: State, current: string | undefined): { token: Toke
 type Context = Pick<View, 'config' | 'clock' | 'journal' | 'workspace'>;
 type Seen = Pick<Liveness, 'list' | 'listed'>;
 
-function identityOf(
+function knownOf(
   { config, clock, journal, workspace }: Context,
   { list = [] }: Seen,
   held: readonly HeldToken[],
-): Identity {
+): Known {
   const { active, twin, activeSavedByHand, identity, rotation } = journal.state;
   const trusted = [
     twin,

@@ -8,7 +8,7 @@ import type { View } from '../run';
 import { tokenIn } from '../secret-value';
 import { credentialsOf } from '../state/rotation';
 import { earlierVersions } from '../store/history';
-import { goesByHistory, mayPromote, mayPromoteReserved, type Verdict } from './ownership';
+import { goesByHistory, type Verdict, verdictOn, verdictOnReserved } from './ownership';
 
 /** Whether a token that someone staged as AWSPENDING may take the place of `current`, and whether it works. */
 export async function judgeStaged(
@@ -27,7 +27,7 @@ export async function judgeStaged(
       sightings.push(await view.workspace.tryAndList(value));
     }
   }
-  return { ...seen, verdict: mayPromote(view, staged, { ...seen, list: joinLists(sightings) }, held) };
+  return { ...seen, verdict: verdictOn(view, staged, { ...seen, list: joinLists(sightings) }, held) };
 }
 
 /** The same for the version that a rotation has reserved. It throws while Enkryptify or its list cannot be asked. */
@@ -42,6 +42,6 @@ export async function judgeReserved(view: View, token: Token, replaced: Token | 
     throw new RotationError('enkryptify', doubt, advise('repair', seen.blocker.nextStep, seen.blocker.section));
   if (seen.state === 'unreachable' || isListDown(seen)) throw new TransientError('enkryptify', doubt);
   // A dead token shows nothing of what the rotation's call did, so the list has to.
-  if (seen.state === 'dead') return { whose: 'cannot tell', allowed: false, why: 'it is dead' };
-  return mayPromoteReserved(view, token, seen, replaced ? [replaced] : []);
+  if (seen.state === 'dead') return { whose: 'cannot tell', why: 'it is dead' };
+  return verdictOnReserved(view, token, seen, replaced ? [replaced] : []);
 }

@@ -31,9 +31,7 @@ export async function createSecret(run: Run, rotationId: string): Promise<void> 
       throw new RotationError('busy', 'A plain rotation is still open, and its token would be no reissue.', advice);
     }
     // An open rotation comes first, and its token becomes this rotation's.
-    const resumed = await resume(run, snapshot, {
-      wantedAs: labels.rotationEnabled === false ? undefined : rotationId,
-    });
+    const resumed = await resume(run, snapshot, labels.rotationEnabled === false ? undefined : rotationId);
     if (isFinished()) return;
     const issued =
       resumed.phase === 'issued'

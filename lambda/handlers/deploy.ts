@@ -24,7 +24,7 @@ export async function createForDeploy(run: Run): Promise<undefined> {
     if (!awaited) await requireToken(run, snapshot); // it throws, and says why the secret is not to be filled
 
     // Only the first attempt skips the back-off, which keeps the rest from filling the journal.
-    await mend(run, snapshot, attempt === 1);
+    await mend({ ...run, skipsBackOff: attempt === 1 }, snapshot);
     if (run.journal.state.active) return;
     const why = snapshot.labels.rotationEnabled ? 'Another invocation is creating it.' : 'Rotation is switched off.';
     throw new TransientError('busy', `The token has not been created. ${why}`);

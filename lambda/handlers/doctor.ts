@@ -5,7 +5,7 @@ import { showValue } from '../enkryptify/tokens';
 import { RotationError, type Trouble, troubleOf } from '../errors';
 import { requireWorkspace } from '../evidence/before-call';
 import { requireToken } from '../evidence/current-token';
-import { findLiveToken } from '../evidence/find-live-token';
+import { findLiveToken } from '../evidence/token-to-restore';
 import { mayNotManage } from '../rotation/call';
 import type { Plan } from '../rotation/plan';
 import { preflight } from '../rotation/preflight';

@@ -63,8 +63,8 @@ async function finishUnjournalled(run: Run, rotationId: string): Promise<void> {
   await restore(run, { token: pending.value, place: 'AWSPENDING', versionId: rotationId }, current);
 }
 
-function requireOwn(pending: Token, { allowed, why }: Verdict): void {
-  if (allowed) return;
+function requireOwn(pending: Token, { whose, why }: Verdict): void {
+  if (whose === 'own') return;
   const problem = `The pending version's token ${showValue(pending)} is not promoted, because ${why}.`;
   throw new RotationError('token-unverified', problem, RECOVER_THEN_ROTATE);
 }
@@ -76,7 +76,7 @@ async function promoteOverDeadToken(run: Run, rotationId: string): Promise<void>
   const pending = await readPending(run, rotationId);
   if (pending.text !== withToken(current.text, pending.value)) return;
   const { state } = await run.workspace.tryToken(current.value.token, { comparedWith: [pending.value.token] });
-  if (state !== 'dead' || !(await judgeReserved(run, pending.value, current.value)).allowed) return;
+  if (state !== 'dead' || (await judgeReserved(run, pending.value, current.value)).whose !== 'own') return;
   await moveCurrent(run, current.id, rotationId);
 }
 

@@ -1,7 +1,7 @@
 import type { Liveness } from '../enkryptify/workspace';
 import type { Trouble } from '../errors';
+import type { RotationStatus } from '../evidence/rotation-status';
 import type { Stray } from '../store/journal-state';
-import type { RotationStatus } from './schedule';
 /** What the check, `status`, `doctor` and `recover` answer about a secret. It holds no token's value. */
 export interface Health {
   /**

@@ -8,17 +8,17 @@ import { notOwnToken } from '../evidence/before-call';
 import { requireToken, withJournalDetails } from '../evidence/current-token';
 import { findStrays, stillLive } from '../evidence/find-strays';
 import { awaitedBy, awaitingManager, canReissue } from '../evidence/from-scratch';
-import { mayRotate, twinOf } from '../evidence/ownership';
+import { twinOf, verdictOnCurrent } from '../evidence/ownership';
+import { mustLastUntil, rotationStatus, tokenChangedAt, unfinishedRotation } from '../evidence/rotation-status';
 import { settledSnapshot } from '../evidence/settled-snapshot';
 import { startedAt } from '../evidence/started-at';
-import { differenceOf } from '../rights';
+import { differenceOf } from '../identity';
 import { traceToken, type View } from '../run';
 import { currentSurvivesCall } from '../state/rotation';
 import { applyFates, strayFromValue, withoutValue } from '../state/strays';
 import type { Stray } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
 import type { Health, OtherToken } from './health-fields';
-import { mustLastUntil, rotationStatus, tokenChangedAt, unfinishedRotation } from './schedule';
 
 /** The health, and what lies behind it. That holds tokens' values, so only `health` may leave the function. */
 export interface HealthReading {
@@ -124,7 +124,7 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
     const seen = await view.workspace.tryAndList(stored, { tries: 3 });
     const { problem, blocker, list, listed } = seen;
     const liveness = seen.state === 'rejected' ? 'dead' : seen.state;
-    const verdict = mayRotate(view, stored, seen);
+    const verdict = verdictOnCurrent(view, stored, seen);
     const current = withListing(stored, listed);
     traceToken(view, current);
     const rotating =

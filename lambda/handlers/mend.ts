@@ -3,10 +3,11 @@ import { showValue } from '../enkryptify/tokens';
 import { isRefused } from '../enkryptify/workspace';
 import { troubleOf } from '../errors';
 import { withJournalDetails } from '../evidence/current-token';
-import { findTokenBeforeStaleSave } from '../evidence/find-live-token';
 import { awaitedBy, FIRST_TOKEN } from '../evidence/from-scratch';
+import { mustLastUntil } from '../evidence/rotation-status';
 import { judgeStaged } from '../evidence/staged-token';
 import { START_GRACE_MS, startedAt } from '../evidence/started-at';
+import { findTokenBeforeStaleSave } from '../evidence/token-to-restore';
 import { clearPending } from '../rotation/end';
 import { restore } from '../rotation/restore';
 import { resume, testAndPromote } from '../rotation/resume';
@@ -21,10 +22,9 @@ import { Overtaken } from '../store/journal';
 import type { Issued } from '../store/journal-state';
 import { currentByLabels } from '../store/labels';
 import { blockingVersion, type FilledVersion, filled, isOlder, type Snapshot } from '../store/secret';
-import { mustLastUntil } from './schedule';
 
 /** Mends what can be mended with no person's decision, and says what it did. A healthy secret gets no write. */
-export function mend(run: Run, firstSnapshot?: Snapshot, byOperator = false): Promise<string | undefined> {
+export function mend(run: Run, firstSnapshot?: Snapshot): Promise<string | undefined> {
   return withJournal(run, async (attempt) => {
     if (run.journal.leasedForMs > 0) return undefined;
     const snapshot = (attempt === 1 && firstSnapshot) || (await run.secret.snapshot());
@@ -32,35 +32,32 @@ export function mend(run: Run, firstSnapshot?: Snapshot, byOperator = false): Pr
     const { rotation } = run.journal.state;
     if (rotation.phase === 'idle') {
       if (current?.id !== labels.current) return undefined;
-      if (!tokenIn(current?.text)) return createFirstToken(run, snapshot, byOperator);
-      if (!byOperator) await noteUndatedRotation(run, snapshot);
-      return (
-        (await undoStaleSave(run, snapshot, filled(current), byOperator)) ??
-        resolvePending(run, snapshot, filled(current), byOperator)
-      );
+      if (!tokenIn(current?.text)) return createFirstToken(run, snapshot);
+      if (!run.byOperator) await noteUndatedRotation(run, snapshot);
+      return (await undoStaleSave(run, snapshot, filled(current))) ?? resolvePending(run, snapshot, filled(current));
     }
 
     run.trace.rotationId = rotation.id;
     const isAwaited = labels.pending === rotation.id || rotation.id === FIRST_TOKEN;
     const wantedAs = isAwaited && labels.rotationEnabled !== false ? rotation.id : undefined;
     const trusted = wantedAs ? { labels, current: await currentByLabels(run, labels, current) } : snapshot;
-    const resumed = await resume(run, trusted, { wantedAs, byOperator });
+    const resumed = await resume(run, trusted, wantedAs);
     if (resumed.phase === 'idle') return 'Closed a rotation that had been left open.';
-    return finish(run, withNote(run, resumed, 'the check finished the rotation'), trusted, byOperator);
+    return finish(run, withNote(run, resumed, 'the check finished the rotation'), trusted);
   });
 }
 
-async function finish(run: Run, rotation: Issued, snapshot: Snapshot, byOperator: boolean): Promise<string> {
-  await testAndPromote(run, rotation, snapshot, byOperator);
+async function finish(run: Run, rotation: Issued, snapshot: Snapshot): Promise<string> {
+  await testAndPromote(run, rotation, snapshot);
   const done = rotation.id === FIRST_TOKEN ? 'Created the declared token.' : 'Finished the rotation.';
   return `${done} The secret now holds token ${showValue(run.journal.state.active ?? rotation.newToken)}.`;
 }
 
-async function createFirstToken(run: Run, snapshot: Snapshot, byOperator: boolean): Promise<string | undefined> {
+async function createFirstToken(run: Run, snapshot: Snapshot): Promise<string | undefined> {
   if (!snapshot.labels.rotationEnabled || (await awaitedBy(run, snapshot)) !== 'creation') return undefined;
   run.trace.rotationId = FIRST_TOKEN;
   try {
-    return await finish(run, await start(run, FIRST_TOKEN, snapshot, byOperator), snapshot, byOperator);
+    return await finish(run, await start(run, FIRST_TOKEN, snapshot), snapshot);
   } catch (error) {
     // Secrets Manager knows nothing of this attempt, so only these records let the health show that it is stuck.
     if (error instanceof Overtaken) throw error;
@@ -71,12 +68,7 @@ async function createFirstToken(run: Run, snapshot: Snapshot, byOperator: boolea
 }
 
 /** A form that was opened before a rotation, or a tool that keeps its own copy, saves a value that the rotator killed. */
-async function undoStaleSave(
-  run: Run,
-  snapshot: Snapshot,
-  current: FilledVersion,
-  byOperator: boolean,
-): Promise<string | undefined> {
+async function undoStaleSave(run: Run, snapshot: Snapshot, current: FilledVersion): Promise<string | undefined> {
   const { state } = run.journal;
   const { token } = current.value;
   const certain = wasKilledLately(state, token);
@@ -87,17 +79,12 @@ async function undoStaleSave(
   if (!certain && (await run.workspace.tryToken(token, { comparedWith: [before.token.token] })).state !== 'dead')
     return undefined;
 
-  await restore(run, { ...before, byOperator }, current);
+  await restore(run, before, current);
   return `A token that rotation had replaced was saved over its successor. Put the live token ${showValue(before.token)} back.`;
 }
 
 /** Deals with an AWSPENDING that blocks rotation, while the journal has no rotation open. */
-async function resolvePending(
-  run: Run,
-  snapshot: Snapshot,
-  current: FilledVersion,
-  byOperator: boolean,
-): Promise<string | undefined> {
+async function resolvePending(run: Run, snapshot: Snapshot, current: FilledVersion): Promise<string | undefined> {
   const id = blockingVersion(snapshot.labels);
   if (!id) return undefined;
   const version = await run.secret.version(id);
@@ -107,13 +94,13 @@ async function resolvePending(
     await clearPending(run, id);
     return 'Took AWSPENDING off a rotation that had ended, so that rotations can start again. The token was not changed.';
   }
-  if (!version) return completeBeforeExpiry(run, id, snapshot, current, byOperator);
+  if (!version) return completeBeforeExpiry(run, id, snapshot, current);
   if (!pending || isOlder(version, current)) return undefined;
   if ((await run.workspace.tryToken(current.value.token, { tries: 3, comparedWith: [pending.token] })).state !== 'dead')
     return undefined;
   const { state, verdict } = await judgeStaged(run, pending, current.value);
-  if (state !== 'live' || !verdict.allowed) return undefined;
-  await restore(run, { token: pending, place: 'AWSPENDING', versionId: id, byOperator }, current);
+  if (state !== 'live' || verdict.whose !== 'own') return undefined;
+  await restore(run, { token: pending, place: 'AWSPENDING', versionId: id }, current);
   return `AWSPENDING held the only live token. The secret now holds it: ${showValue(pending)}.`;
 }
 
@@ -123,7 +110,6 @@ async function completeBeforeExpiry(
   id: string,
   snapshot: Snapshot,
   current: FilledVersion,
-  byOperator: boolean,
 ): Promise<string | undefined> {
   const now = run.clock.now();
   const since = startedAt(run, snapshot, id) ?? now;
@@ -134,7 +120,7 @@ async function completeBeforeExpiry(
   if (isRefused(seen) || expiresAt >= mustLastUntil(run, {}, now)) return undefined;
   run.trace.rotationId = id;
   const why = 'the check completed the rotation, as the token would not last until the next window';
-  return finish(run, withNote(run, await start(run, id, snapshot, byOperator), why), snapshot, byOperator);
+  return finish(run, withNote(run, await start(run, id, snapshot), why), snapshot);
 }
 
 /** Journals when the check first saw a rotation that nothing else dates, so that a later check can call it stuck. */

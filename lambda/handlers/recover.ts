@@ -3,8 +3,8 @@ import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { hasCode, isTransient, TransientError, type Trouble, troubleOf } from '../errors';
-import { findLiveToken } from '../evidence/find-live-token';
 import { judgeStaged } from '../evidence/staged-token';
+import { findLiveToken } from '../evidence/token-to-restore';
 import { clearPending } from '../rotation/end';
 import { restore } from '../rotation/restore';
 import type { Run, View } from '../run';
@@ -56,7 +56,7 @@ export async function recover(run: Run): Promise<Recovery> {
   const { loaded } = run.journal;
   let restored: Restored | undefined;
   let noLiveToken: Advice | undefined;
-  if (!loaded || (run.journal.leasedForMs === 0 && (await attempt(mend(run, undefined, true))))) {
+  if (!loaded || (run.journal.leasedForMs === 0 && (await attempt(mend(run))))) {
     try {
       restored = await restoreLiveToken(run, await readHealth(run));
     } catch (error) {
@@ -106,7 +106,7 @@ async function restoreLiveToken(run: Run, { health, snapshot, current }: HealthR
     return undefined;
 
   const revokedByOthers = current && wasRevokedByOthers(run, current);
-  await restore(run, { ...found, byOperator: true }, snapshot.current);
+  await restore(run, found, snapshot.current);
   const held = current ? `the dead token ${showValue(current)}` : 'no token';
   const who = revokedByOthers ? ' The rotator did not revoke it, so someone else did, perhaps to cut off access.' : '';
   const done = `Put the live token ${showValue(token)} back, from ${place}. The value that it replaced is now AWSPREVIOUS.`;

@@ -6,7 +6,7 @@ import type { Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError, type Trouble, troubleOf } from '../errors';
 import { knownTokenIn } from '../evidence/current-token';
 import { findStrays, stillLive } from '../evidence/find-strays';
-import { mayRotate, twinOf } from '../evidence/ownership';
+import { twinOf, verdictOnCurrent } from '../evidence/ownership';
 import { settledSnapshot } from '../evidence/settled-snapshot';
 import { lookUntil } from '../retry';
 import { revokeOurs } from '../rotation/revoke';
@@ -58,7 +58,7 @@ export async function retire(run: Run, revokeInUse: boolean): Promise<Retirement
   let outcome: Outcome;
   try {
     // An open rotation may have lost a token that only its standby token can recover, so that comes first.
-    const closed = open.phase === 'idle' ? undefined : await mend(run, undefined, true);
+    const closed = open.phase === 'idle' ? undefined : await mend(run);
     if (closed) actions.push(closed);
     outcome = await withJournal(run, () => revokeAll(run, revokeInUse));
   } catch (error) {
@@ -144,9 +144,9 @@ function obstacleToRevoking(view: View, inUse: Token, seen: Liveness): (Trouble 
     const problem = `Enkryptify rejects token ${showValue(inUse)}, so it is probably revoked. No other token is left to prove that with.`;
     return { problem, ...advise('repair', `If Enkryptify's dashboard shows it as revoked, ${thenRetire}`) };
   }
-  const { allowed, why } = mayRotate(view, inUse, seen);
+  const { whose, why } = verdictOnCurrent(view, inUse, seen);
   const problem = `Token ${showValue(inUse)} is not revoked, because ${why}.`;
-  return allowed
+  return whose === 'own'
     ? undefined
     : { problem, ...advise('repair', `If it should go, revoke it in Enkryptify. Then ${thenRetire}`) };
 }

@@ -21,7 +21,7 @@ export async function tidy(run: Run, reading: HealthReading): Promise<{ health: 
 
   const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
   const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;
-  // A stray that a person has put back stays in the journal until that has it as the token in use.
+  // Keep a stray that a person restored to AWSCURRENT until the journal records it as `active`.
   const putBack = state.strays.filter(
     ({ token }) => token && token === current?.token && !inUseByJournal(state, token),
   );

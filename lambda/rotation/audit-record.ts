@@ -26,7 +26,7 @@ export function logAuditRecord(
       outcome,
       route: rotation.call?.route,
       reason: rotation.fromScratch ? (isReissue(rotation.id) ? 'reissue' : 'first token') : undefined,
-      rights: rotation.attributes,
+      rights: rotation.identity,
       old: rotation.oldToken && summary(rotation.oldToken),
       new: outcome === 'revoked' || !inUse ? undefined : summary(inUse),
       killed: killed && summary(killed),

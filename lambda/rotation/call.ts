@@ -41,10 +41,10 @@ export async function callUntilIssued(
       const mayHaveActed = !(answer instanceof ApiError) || answer.failure === 'unknown';
       if (mayHaveActed && !currentSurvivesCall(rotation)) run.observed.currentWorks = false;
       if (!(answer instanceof ApiError)) {
-        const { token, attributes } = splitIssued(answer);
+        const { token, identity } = splitIssued(answer);
         run.memory.unsaved = { callDeadline: rotation.callDeadline, token };
         traceToken(run, token);
-        return issuedBy(rotation, token, attributes);
+        return issuedBy(rotation, token, identity);
       }
       const callsInDoubt = rotation.callsInDoubt - Number(!mayHaveActed);
       rotation = { ...rotation, callsInDoubt, lastCalledAt: run.clock.now(), callDeadline: run.clock.now() };
@@ -138,13 +138,13 @@ async function call(
   rotation: Calling,
   beforeSend: () => Promise<void>,
 ): Promise<IssuedToken | ApiError> {
-  const { call, attributes, oldToken, standby, jwt } = rotation;
+  const { call, identity, oldToken, standby, jwt } = rotation;
   // The standby token and the JWT still work after someone has revoked the token on purpose. So they act only once
   // our own call is known to have killed it.
   const credentials = rotation.recoveringLostToken ? [standby?.token, jwt, oldToken?.token] : [oldToken?.token];
   const send = (bearer: string): Promise<IssuedToken> => {
     if (call.route === 'rotate') return run.enkryptify.rotate(bearer, call.id, beforeSend);
-    if (attributes) return run.enkryptify.create(bearer, attributes, call.expiresIn, beforeSend);
+    if (identity) return run.enkryptify.create(bearer, identity, call.expiresIn, beforeSend);
     throw new RotationError(
       'journal',
       'The journal holds an intent that does not say what to create.',

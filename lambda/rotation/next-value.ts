@@ -12,19 +12,14 @@ import type { Version } from '../store/secret';
  * value that holds no token may be somebody's unfinished edit, so it is written over only where a person asked for that,
  * or a declaration did.
  */
-export async function nextValue(
-  view: View,
-  rotation: Issued,
-  current: Version | undefined,
-  byOperator = false,
-): Promise<string> {
+export async function nextValue(view: View, rotation: Issued, current: Version | undefined): Promise<string> {
   const { call, oldToken, fromScratch } = rotation;
   const newToken = await withId(view, rotation.newToken);
   const replaced = call && oldToken?.token;
   if (replaced && current?.text && tokenIn(current.text)?.token === replaced) return withToken(current.text, newToken);
 
   const snapshot = { labels: await view.secret.describe(), current };
-  if (!byOperator && !fromScratch) await requireToken(view, snapshot);
+  if (!view.byOperator && !fromScratch) await requireToken(view, snapshot);
   const shape = await shapeFor(view.secret, snapshot, [newToken.token, ...(replaced ? [replaced] : [])]);
   if (shape) return withToken(shape, newToken);
   return fromScratch ? valueWith(current?.text, newToken, false) : newToken.token;

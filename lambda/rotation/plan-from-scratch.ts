@@ -3,10 +3,10 @@ import { findListed, withListing } from '../enkryptify/tokens';
 import { RotationError } from '../errors';
 import { knownTokenIn } from '../evidence/current-token';
 import { findStrays, stillUnsettled } from '../evidence/find-strays';
-import { rightsFromScratch } from '../evidence/from-scratch';
+import { identityFromScratch } from '../evidence/from-scratch';
 import { tokensBeforeCall } from '../evidence/lost-token';
-import { mayRevoke, twinOf } from '../evidence/ownership';
-import { differenceOf } from '../rights';
+import { twinOf, verdictOn } from '../evidence/ownership';
+import { differenceOf } from '../identity';
 import type { View } from '../run';
 import type { Snapshot } from '../store/secret';
 import { callerIn, createCall, notCalledYet, type Plan } from './plan';
@@ -23,8 +23,8 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
     throw new RotationError('bad-config', 'A reissue needs a manager to create the token.', advise('deploy', nextStep));
   }
   const list = (await workspace.list([])) ?? [];
-  const attributes = rightsFromScratch(view, list);
-  if (!attributes) throw rightsUnknown('none are declared, and the journal remembers none');
+  const identity = identityFromScratch(view, list);
+  if (!identity) throw rightsUnknown('none are declared, and the journal remembers none');
 
   const now = clock.now();
   const inSecret = knownTokenIn(state, snapshot.current);
@@ -32,11 +32,11 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
   const stored = inSecret?.token === workspace.manager.token ? undefined : inSecret;
   const listed = stored && findListed(list, stored, now);
   // A person may have stored a token with fewer rights since the last rotation, and must not get the old ones back.
-  const difference = !config.declared && listed?.name === attributes.name && differenceOf(listed, attributes);
+  const difference = !config.declared && listed?.name === identity.name && differenceOf(listed, identity);
   if (difference)
     throw rightsUnknown(`the secret's token differs from the one that the journal remembers: ${difference}`);
   const oldToken = stored && withListing(stored, listed);
-  const isOwn = oldToken && mayRevoke(view, oldToken, { list, listed }, []).allowed;
+  const isOwn = oldToken && verdictOn(view, oldToken, { list, listed }, []).whose === 'own';
   const twin = twinOf(state, oldToken?.token)?.token;
   const { call, warnings } = createCall(config, state.lifetimeMs ?? 0);
   const caller = callerIn(view, list);
@@ -45,11 +45,11 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
       ...notCalledYet(view, id, snapshot),
       fromScratch: true,
       call,
-      attributes,
+      identity,
       oldToken,
       revokeAfterPromotion: [isOwn ? oldToken : undefined, twin].filter((token) => token !== undefined),
       caller: caller?.createdById,
-      tokensBeforeCall: tokensBeforeCall(list, attributes, now),
+      tokensBeforeCall: tokensBeforeCall(list, identity, now),
     },
     updates: { strays: await findStrays(view, snapshot, oldToken, list), unansweredCalls: stillUnsettled(state, now) },
     before: {},

@@ -7,8 +7,8 @@ import { withJournalDetails } from '../evidence/current-token';
 import { findStrays, stillUnsettled } from '../evidence/find-strays';
 import { tokensBeforeCall } from '../evidence/lost-token';
 import { twinOf } from '../evidence/ownership';
+import { identityOf, sameIdentity } from '../identity';
 import { LIFETIME_MS, longestWaitMs, neededLifeMs, pickLifetime, renewBelowMs } from '../lifetime';
-import { attributesOf, sameAttributes } from '../rights';
 import { traceToken, type View } from '../run';
 import { baseOf, inUseByJournal } from '../state/rotation';
 import { applyFates, leftoverStandbys, mergeStrays, unneededOwnToken } from '../state/strays';
@@ -59,15 +59,15 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
   const strays = applyFates(found, { now, current: oldToken, alsoInUse: [twin, standby] });
 
   const caller = (list && callerIn(view, list)) ?? (view.workspace.manager ? undefined : listed);
-  const attributes = listed && (config.declared ?? attributesOf(listed));
+  const identity = listed && (config.declared ?? identityOf(listed));
   const common: Omit<Calling, keyof Choice> = {
     ...notCalledYet(view, id, snapshot),
     oldToken,
     standby,
     jwt: before.jwt,
-    attributes,
+    identity,
     caller: caller?.createdById,
-    tokensBeforeCall: list && attributes && tokensBeforeCall(list, attributes, now),
+    tokensBeforeCall: list && identity && tokensBeforeCall(list, identity, now),
   };
   const activeSavedByHand = state.active?.token !== oldToken.token || state.activeSavedByHand;
   const unansweredCalls = list ? stillUnsettled(state, now) : state.unansweredCalls;
@@ -78,7 +78,7 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
       active: oldToken,
       twin,
       activeSavedByHand,
-      identity: state.identity ?? (listed && attributesOf(listed)),
+      identity: state.identity ?? (listed && identityOf(listed)),
       lifetimeMs,
       strays,
       unansweredCalls,
@@ -139,7 +139,7 @@ function choose(
   const listedTwin = twin && findLive(list, twin, now);
   const toRotate = alternating ? paired && listedTwin?.id !== listed.id && listedTwin : listed;
   // Rotation keeps a token's name and rights, so one that is to have others is replaced as an expiring one is.
-  const target = toRotate && sameAttributes(toRotate, config.declared ?? listed) ? toRotate : undefined;
+  const target = toRotate && sameIdentity(toRotate, config.declared ?? listed) ? toRotate : undefined;
   // A twin that this list does not show may be another owner's, and alive. It is revoked with its own value.
   const twins = twin ? [withListing(twin, listedTwin)] : [];
   const nextTwin = alternating ? oldToken : undefined;

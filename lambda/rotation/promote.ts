@@ -2,7 +2,7 @@ import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
 import { isInDoubt, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { TransientError } from '../errors';
-import { mayPromote } from '../evidence/ownership';
+import { verdictOn } from '../evidence/ownership';
 import { retry } from '../retry';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
@@ -20,7 +20,7 @@ import { nextValue, withId } from './next-value';
 const STALE_READS = 4;
 
 /** Makes the new token AWSCURRENT, keeping whatever else was saved meanwhile, and ends the rotation. */
-export async function promote(run: Run, issued: Issued, byOperator = false): Promise<void> {
+export async function promote(run: Run, issued: Issued): Promise<void> {
   let rotation = issued;
   const useNewVersion = async (current: Version, why: string): Promise<void> => {
     const versionId = ownVersionId(rotation.newToken.token, current.id, rotation.versionId);
@@ -33,7 +33,7 @@ export async function promote(run: Run, issued: Issued, byOperator = false): Pro
   const moved = await retry(run.clock, { tries: lostRace }, async (attempt) => {
     const read = await run.secret.labelled('AWSCURRENT');
     if (await endIfOver(run, rotation, read)) return false;
-    const text = await nextValue(run, rotation, read, byOperator);
+    const text = await nextValue(run, rotation, read);
     const current = read ?? rotation.base;
     if (savedSince(current, rotation) || (current.id !== rotation.base.id && attempt > STALE_READS)) {
       await useNewVersion(current, 'the secret was saved midway, and its other fields are kept');
@@ -98,7 +98,7 @@ export async function operatorsToken(
   }
   // The journal never holds the manager's token, and consumers must not either.
   if (stored.token === view.workspace.manager?.token) return undefined;
-  const mayBeMistake = !mayPromote(view, stored, seen, []).allowed;
+  const mayBeMistake = verdictOn(view, stored, seen, []).whose !== 'own';
   return state === 'dead' ? undefined : { by: withListing(stored, listed), mayBeMistake };
 }
 
@@ -119,7 +119,8 @@ async function stage(run: Run, rotation: Issued, current: Version, text: string)
     await run.secret.put(versionId, text, 'AWSPENDING');
     return true;
   } catch (error) {
-    // Secrets Manager may keep a rotation's own version for its own steps. Any other refusal would meet every version.
+    // Secrets Manager may refuse a Put to a rotation's version from outside that rotation's steps, so the caller tries
+    // a version of our own. If one of ours is refused too, the fault is in the role or the key, and the error is thrown.
     if (isStoreError(error, 'conflict') || (isStoreError(error, 'refused', 'denied') && !isOwnVersion(versionId)))
       return false;
     throw error;

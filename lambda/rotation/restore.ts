@@ -1,5 +1,5 @@
 import { hasCode } from '../errors';
-import type { Found } from '../evidence/find-live-token';
+import type { Found } from '../evidence/token-to-restore';
 import type { Run } from '../run';
 import { tokenIn } from '../secret-value';
 import { requireRoomToRestore } from '../state/back-off';
@@ -12,7 +12,6 @@ import { endInFavourOf } from './resume';
 export interface Restoring extends Found {
   /** The version that holds the token already, if it is to be promoted as it is. */
   readonly versionId?: string;
-  readonly byOperator?: boolean;
 }
 
 /**
@@ -20,8 +19,8 @@ export interface Restoring extends Found {
  * one of the searches in `evidence/`, so it is the secret's own. The caller has proven that `current` should give way.
  */
 export async function restore(run: Run, restoring: Restoring, current: Version | undefined): Promise<void> {
-  const { token, place, attributes, versionId, byOperator = false } = restoring;
-  requireRoomToRestore(run, byOperator);
+  const { token, place, identity, versionId } = restoring;
+  requireRoomToRestore(run);
   const open = run.journal.state.rotation;
   if (open.phase === 'calling') await endInFavourOf(run, open, token);
   if (open.phase === 'issued') await end(run, open, { outcome: 'superseded', by: token });
@@ -34,17 +33,15 @@ export async function restore(run: Run, restoring: Restoring, current: Version |
     versionId: id,
     base,
     newToken: token,
-    attributes,
+    identity,
     oldToken: tokenIn(current?.text) ?? token,
     nextTwin: run.journal.state.twin,
     revokeAfterPromotion: [],
     notes: [],
     leaseUntil: 0,
   };
-  await promote(run, withNote(run, rotation, `a live token was put back from ${place}`), byOperator).catch(
-    (error: unknown) => {
-      // Consumers are failing, and no token is at risk, so `recover` does not wait for a journal that needs mending.
-      if (!byOperator || !hasCode(error, 'journal')) throw error;
-    },
-  );
+  await promote(run, withNote(run, rotation, `a live token was put back from ${place}`)).catch((error: unknown) => {
+    // Consumers are failing, and no token is at risk, so `recover` does not wait for a journal that needs mending.
+    if (!run.byOperator || !hasCode(error, 'journal')) throw error;
+  });
 }

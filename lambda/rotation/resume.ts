@@ -4,7 +4,7 @@ import { hasCode, quote, RotationError } from '../errors';
 import { decideAfterCall } from '../evidence/lost-reply';
 import { verifyNewToken } from '../evidence/new-token';
 import { judgeReserved } from '../evidence/staged-token';
-import { sameAttributes } from '../rights';
+import { sameIdentity } from '../identity';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import { respectBackOff } from '../state/back-off';
@@ -19,19 +19,16 @@ import { endIfOver, operatorsToken, promote } from './promote';
 import { saveAnywhere } from './save';
 import { start } from './start';
 
-export interface Resuming {
-  /** The id of the rotation that Secrets Manager is waiting on, if there is one. Only for that is a call repeated. */
-  readonly wantedAs?: string;
-  readonly byOperator?: boolean;
-}
-
 /** Either there is a token that belongs in AWSCURRENT, or the journal has no open rotation any more. */
 export type Resumed = Issued | { readonly phase: 'idle' };
 
 const IDLE = { phase: 'idle' } as const;
 
-/** Takes up the journal's open rotation, for a retry, the check and `recover` alike. In doubt it throws. */
-export async function resume(run: Run, snapshot: Snapshot, resuming: Resuming): Promise<Resumed> {
+/**
+ * Takes up the journal's open rotation, for a retry, the check and `recover` alike. In doubt it throws. `wantedAs` is
+ * the id of the rotation that Secrets Manager is waiting on, if there is one. Without it, no call is repeated.
+ */
+export async function resume(run: Run, snapshot: Snapshot, wantedAs?: string): Promise<Resumed> {
   const { rotation } = run.journal.state;
   switch (rotation.phase) {
     case 'idle':
@@ -40,7 +37,7 @@ export async function resume(run: Run, snapshot: Snapshot, resuming: Resuming): 
       return resumeIssued(run, rotation, snapshot);
     case 'calling': {
       const found = await findUnjournalledToken(run, rotation, snapshot);
-      if (!found) return resumeCalling(run, rotation, snapshot, resuming);
+      if (!found) return resumeCalling(run, rotation, snapshot, wantedAs);
       const issued = issuedBy(withNote(run, rotation, 'found a token that the journal lacked'), found);
       // It is stored before it is tested. If it were used and then lost, it would no longer look like ours.
       if (run.memory.unsaved) await recordIssued(run, issued).catch(() => saveAnywhere(run, issued, snapshot.current));
@@ -49,12 +46,7 @@ export async function resume(run: Run, snapshot: Snapshot, resuming: Resuming): 
   }
 }
 
-async function resumeCalling(
-  run: Run,
-  rotation: Calling,
-  snapshot: Snapshot,
-  { wantedAs, byOperator }: Resuming,
-): Promise<Resumed> {
+async function resumeCalling(run: Run, rotation: Calling, snapshot: Snapshot, wantedAs?: string): Promise<Resumed> {
   if (run.journal.leasedForMs > 0) {
     throw new Overtaken(`Another invocation holds the lease for ${Math.ceil(run.journal.leasedForMs / 1000)} s more.`);
   }
@@ -62,18 +54,18 @@ async function resumeCalling(
   if (stored) return endInFavourOf(run, rotation, stored.by);
 
   if (wantedAs === rotation.id && planStillHolds(run, rotation, snapshot)) {
-    respectBackOff(run, rotation, byOperator);
+    respectBackOff(run, rotation);
     return callUntilIssued(run, await declareNext(run, { ...rotation, firstCalledAt: 0 }, { to: 'repeat' }));
   }
 
   const decision = await decideAfterCall(run, rotation);
-  if (decision.to === 'start-over') return startOver(run, rotation, snapshot, { wantedAs, byOperator });
+  if (decision.to === 'start-over') return startOver(run, rotation, snapshot, wantedAs);
   const sameToken = tokenIn(snapshot.current?.text)?.token === rotation.oldToken?.token;
   const mayRepeat = decision.to === 'repeat' && wantedAs !== undefined && sameToken;
   if (decision.to !== 'recover' && !mayRepeat) throw await stopOrWait(run, rotation, decision);
 
   const recoveringLostToken = decision.to === 'recover';
-  respectBackOff(run, { ...rotation, recoveringLostToken }, byOperator);
+  respectBackOff(run, { ...rotation, recoveringLostToken });
   // A repeat gets a JWT with its full 15 minutes, if it can.
   const jwt =
     mayRepeat &&
@@ -88,18 +80,21 @@ async function resumeCalling(
  * would read the list again, and when a whole fleet meets the rate limit, those calls keep its tokens from being made.
  */
 function planStillHolds({ config }: View, rotation: Calling, { current }: Snapshot): boolean {
-  const { fromScratch, callsInDoubt, attributes, base } = rotation;
-  const isAsDeclared = attributes && config.declared && sameAttributes(attributes, config.declared);
+  const { fromScratch, callsInDoubt, identity, base } = rotation;
+  const isAsDeclared = identity && config.declared && sameIdentity(identity, config.declared);
   return Boolean(fromScratch && callsInDoubt === 0 && isAsDeclared && baseOf(current).id === base.id);
 }
 
-/** Ends the rotation in favour of another token. It lists first, since the standby token may see more than that one. */
+/**
+ * Ends the rotation in favour of the token `by`. Ending revokes the standby token, so that is first used to look for
+ * what the rotation's call left behind: `by` may belong to another member, whose list would not show it.
+ */
 export async function endInFavourOf(run: Run, rotation: Calling, by: Token): Promise<Resumed> {
   const decision = await decideAfterCall(run, rotation).catch(() => undefined);
   if (!decision || decision.to === 'cannot-tell') {
     run.log(
       'warn',
-      `The rotation may have left an unused token. Look in Enkryptify for one named ${quote(rotation.attributes?.name ?? by.name)}.`,
+      `The rotation may have left an unused token. Look in Enkryptify for one named ${quote(rotation.identity?.name ?? by.name)}.`,
     );
   }
   const lost = decision?.to === 'recover' && decision.lostToken ? [decision.lostToken] : [];
@@ -114,14 +109,9 @@ export async function endInFavourOf(run: Run, rotation: Calling, by: Token): Pro
   return IDLE;
 }
 
-async function startOver(
-  run: Run,
-  rotation: Calling,
-  snapshot: Snapshot,
-  { wantedAs, byOperator }: Resuming,
-): Promise<Resumed> {
+async function startOver(run: Run, rotation: Calling, snapshot: Snapshot, wantedAs?: string): Promise<Resumed> {
   try {
-    if (wantedAs) return await start(run, wantedAs, snapshot, byOperator);
+    if (wantedAs) return await start(run, wantedAs, snapshot);
   } catch (error) {
     // A rotation that can no longer start must not keep its standby token, or stand in the way of the cure.
     const lasting = hasCode(error, 'backing-off')
@@ -141,17 +131,12 @@ async function wasRevoked({ workspace }: View, { oldToken, standby }: Calling): 
 }
 
 /** Takes a token to AWSCURRENT within one invocation. One that has just arrived is stored, and then tested if it can wait. */
-export async function testAndPromote(
-  run: Run,
-  rotation: Issued,
-  snapshot: Snapshot,
-  byOperator = false,
-): Promise<void> {
+export async function testAndPromote(run: Run, rotation: Issued, snapshot: Snapshot): Promise<void> {
   if (run.memory.unsaved) {
     await saveAnywhere(run, rotation, snapshot.current);
     if (currentSurvivesCall(rotation) && (await resumeIssued(run, rotation, snapshot)).phase === 'idle') return;
   }
-  await promote(run, rotation, byOperator);
+  await promote(run, rotation);
 }
 
 async function resumeIssued(run: Run, rotation: Issued, { current }: Snapshot): Promise<Resumed> {
@@ -185,5 +170,5 @@ async function findUnjournalledToken(view: View, rotation: Calling, { labels }: 
     : secret.versionIfReadable(versionId));
   const stored = tokenIn(version?.text);
   if (!stored || stored.token === rotation.oldToken?.token) return undefined;
-  return (await judgeReserved(view, stored, rotation.oldToken)).allowed ? stored : undefined;
+  return (await judgeReserved(view, stored, rotation.oldToken)).whose === 'own' ? stored : undefined;
 }

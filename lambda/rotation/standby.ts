@@ -10,7 +10,7 @@ import type { Token } from '../enkryptify/replies';
 import { findLive, splitIssued, standbyName } from '../enkryptify/tokens';
 import { TransientError } from '../errors';
 import type { BeforeCall } from '../evidence/before-call';
-import { sameAttributes } from '../rights';
+import { sameIdentity } from '../identity';
 import type { Run } from '../run';
 import { currentSurvivesCall } from '../state/rotation';
 import type { Calling } from '../store/journal-state';
@@ -36,7 +36,7 @@ export function safetyNetOf(
 ): SafetyNet {
   if (config.managerArn) return { safetyNet: 'manager' };
   if (currentSurvivesCall(rotation)) return { safetyNet: 'twin' };
-  const cannot = rotation.attributes ? refusal : 'a standby token cannot be made without the token list';
+  const cannot = rotation.identity ? refusal : 'a standby token cannot be made without the token list';
   const why = config.standby ? cannot : 'standbyToken is off';
   if (!why) return { safetyNet: 'standby' };
   if (!jwtProblem) {
@@ -51,7 +51,7 @@ export function safetyNetOf(
 export function isReusable(standby: Token, { listing }: BeforeCall, now: number): boolean {
   const listed = listing && findLive(listing.list, standby, now);
   if (!listed || listed.expiresAt - now <= MUST_LAST_MS) return false;
-  return sameAttributes({ ...listed, name: listing.listed.name }, listing.listed);
+  return sameIdentity({ ...listed, name: listing.listed.name }, listing.listed);
 }
 
 /** Creates the standby token, if the rotation needs one and has none. If Enkryptify refuses, the JWT has to do. */
@@ -61,13 +61,13 @@ export async function withStandby(
   before: BeforeCall,
   { labels }: Snapshot,
 ): Promise<Calling> {
-  const { attributes, oldToken, standby } = rotation;
+  const { identity, oldToken, standby } = rotation;
   if (standby) return rotation;
   let refusal: string | undefined;
-  if (attributes && oldToken && safetyNetOf(config, rotation, before).safetyNet === 'standby') {
+  if (identity && oldToken && safetyNetOf(config, rotation, before).safetyNet === 'standby') {
     try {
       const name = standbyName(config, labels);
-      const { token } = splitIssued(await enkryptify.create(oldToken.token, { ...attributes, name }, '5d'));
+      const { token } = splitIssued(await enkryptify.create(oldToken.token, { ...identity, name }, '5d'));
       return { ...rotation, standby: token };
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;

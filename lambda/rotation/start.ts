@@ -17,8 +17,8 @@ import { revokeOurs } from './revoke';
 import { StandbyUnanswered, withStandby } from './standby';
 
 /** Checks all that can be checked, creates the standby token, journals the intent and makes the irreversible call. */
-export async function start(run: Run, id: string, snapshot: Snapshot, byOperator = false): Promise<Issued> {
-  respectBackOff(run, { id, oldToken: tokenIn(snapshot.current?.text) }, byOperator);
+export async function start(run: Run, id: string, snapshot: Snapshot): Promise<Issued> {
+  respectBackOff(run, { id, oldToken: tokenIn(snapshot.current?.text) });
   const prepare = async (): Promise<{ planned: Plan; first: Calling }> => {
     const planned = await preflight(run, id, snapshot);
     await requireStillWanted(run, id, snapshot);

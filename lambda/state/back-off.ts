@@ -23,7 +23,7 @@ const MOST_BEFORE_CALL = 95;
 
 /** What is being attempted. */
 export type Attempt = Pick<Calling, 'id' | 'oldToken'> & { readonly recoveringLostToken?: boolean };
-type Context = Pick<View, 'config' | 'clock' | 'journal'>;
+type Context = Pick<View, 'config' | 'clock' | 'journal' | 'skipsBackOff'>;
 
 /** A new token, rotation or configuration may be the cure, and a lost token is urgent, so each starts the count again. */
 function keyOf({ config }: Context, { id, oldToken, recoveringLostToken = false }: Attempt): string {
@@ -59,7 +59,7 @@ export function requireRoom({ journal, clock }: Context): void {
 }
 
 /** Throws if the attempt must wait. An operator's `recover` waits only for room in the journal. */
-export function respectBackOff(context: Context, attempt: Attempt, byOperator = false): void {
+export function respectBackOff(context: Context, attempt: Attempt): void {
   const { state } = context.journal;
   const now = context.clock.now();
   const failures = failuresOf(context, attempt);
@@ -75,7 +75,7 @@ export function respectBackOff(context: Context, attempt: Attempt, byOperator = 
 
   const usualMinutes = failures === 0 ? 0 : (WAITS_MINUTES[failures - 1] ?? 60);
   const until = failedAt + (urgent && failures < QUICK_RECOVERIES ? Math.min(usualMinutes, 1) : usualMinutes) * MINUTE;
-  if (byOperator || until <= now) return;
+  if (context.skipsBackOff || until <= now) return;
   throw new RotationError(
     'backing-off',
     `After ${failures} failed attempts, the next waits until ${isoTime(until)}. The last failure: ${why}`,
@@ -84,8 +84,8 @@ export function respectBackOff(context: Context, attempt: Attempt, byOperator = 
 }
 
 /** Putting a token back is no failure, and waits only when a tool undoes it so often that the journal would fill. */
-export function requireRoomToRestore(context: Context, byOperator: boolean): void {
-  if (byOperator) {
+export function requireRoomToRestore(context: Context): void {
+  if (context.skipsBackOff) {
     requireRoom(context);
     return;
   }

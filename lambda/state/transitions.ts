@@ -22,8 +22,8 @@ import { RUN_RECOVER } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { fingerprint } from '../enkryptify/tokens';
 import { type Trouble, troubleOf } from '../errors';
+import { type Identity, sameIdentity } from '../identity';
 import type { RetryPolicy } from '../retry';
-import { type Attributes, sameAttributes } from '../rights';
 import type { Run } from '../run';
 import { Overtaken } from '../store/journal';
 import type { Calling, CallRecord, Issued, Rotation, State, Stray } from '../store/journal-state';
@@ -77,20 +77,20 @@ export async function recordFailure(run: Writer, rotation: Calling, error: unkno
 }
 
 /** calling → issued, in memory. `recordIssued` stores it. `replied` is what the reply said of the token. */
-export function issuedBy(calling: Calling, newToken: Token, replied?: Attributes): Issued {
+export function issuedBy(calling: Calling, newToken: Token, replied?: Identity): Issued {
   const { jwt: _discarded, ...kept } = calling;
   const lostToken = calling.call.route === 'create' ? calling.lostToken : undefined; // a rotate call has killed it
   const unansweredCall = calling.callsInDoubt > 1 ? recordOf(calling) : undefined;
-  const { fromScratch, attributes } = calling;
-  const rightsConfirmed = (fromScratch && attributes && replied && sameAttributes(replied, attributes)) || undefined;
+  const { fromScratch, identity } = calling;
+  const rightsConfirmed = (fromScratch && identity && replied && sameIdentity(replied, identity)) || undefined;
   return { ...kept, phase: 'issued', newToken, lostToken, unansweredCall, rightsConfirmed };
 }
 
 /** → issued, unless the journal says the same already. */
 export async function recordIssued(run: Writer, rotation: Issued, policy?: RetryPolicy): Promise<void> {
   const stored = run.journal.state.rotation;
-  const identity = ({ newToken, versionId, base }: Issued): string => [newToken.token, versionId, base.id].join();
-  if (stored.phase === 'issued' && identity(stored) === identity(rotation)) return;
+  const keyOf = ({ newToken, versionId, base }: Issued): string => [newToken.token, versionId, base.id].join();
+  if (stored.phase === 'issued' && keyOf(stored) === keyOf(rotation)) return;
   await run.journal.append('issued', { rotation: { ...rotation, leaseUntil: leaseEnd(run) } }, policy);
   run.memory.unsaved = undefined;
 }
@@ -136,15 +136,15 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
     ...kept,
     ...withKilled(state, [...(killed ? [killed.token] : []), ...revoked], replaced),
     strays: mergeStrays(strays.left),
-    unansweredCalls: [...state.unansweredCalls, ...(unanswered?.attributes ? [unanswered] : [])].slice(-2),
+    unansweredCalls: [...state.unansweredCalls, ...(unanswered?.identity ? [unanswered] : [])].slice(-2),
     // After any other ending, Secrets Manager's retry may plan the same rotation again.
     ...((issued || outcome === 'superseded') && {
       finished: [...new Set([...state.finished, rotation.id, rotation.versionId])].slice(-8),
     }),
     ...(outcome === 'rotated'
-      ? { rotatedAt: run.clock.now(), identity: rotation.attributes, activeSavedByHand: undefined, backOff: undefined }
+      ? { rotatedAt: run.clock.now(), identity: rotation.identity, activeSavedByHand: undefined, backOff: undefined }
       : byHand && { activeSavedByHand: true, lifetimeMs: undefined }),
-    ...(outcome === 'promoted' && rotation.attributes && { identity: rotation.attributes }),
+    ...(outcome === 'promoted' && rotation.identity && { identity: rotation.identity }),
     ...(outcome === 'refused' && { backOff: backOffOf(run, rotation, failuresOf(run, rotation), ending.trouble) }),
   });
 }
@@ -177,8 +177,8 @@ export async function recordRetirement(
 }
 
 function recordOf(calling: Calling): CallRecord {
-  const { call, attributes, caller, owner, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline } = calling;
-  return { call, attributes, caller, owner, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline };
+  const { call, identity, caller, owner, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline } = calling;
+  return { call, identity, caller, owner, tokensBeforeCall, firstCalledAt, lastCalledAt, callDeadline };
 }
 
 function leaseEnd({ clock }: Writer): number {

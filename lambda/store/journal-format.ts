@@ -22,8 +22,22 @@ export interface Entry {
   readonly state: StoredState;
 }
 
-type AddedLater = 'unansweredCalls' | 'recentEntries';
-type StoredState = Omit<State, 'rotation' | AddedLater> & Partial<Pick<State, AddedLater>> & { work?: StoredRotation };
+/** The oldest entries have no `unansweredCalls` or `recentEntries`. */
+interface StoredState extends Omit<State, 'rotation' | 'unansweredCalls' | 'recentEntries'> {
+  readonly work?: StoredRotation;
+  readonly unansweredCalls?: readonly StoredCall[];
+  readonly recentEntries?: readonly number[];
+}
+
+type StoredCall = Omit<CallRecord, 'identity'> & { readonly attributes?: CallRecord['identity'] };
+
+function encodeCall({ identity, ...call }: CallRecord): StoredCall {
+  return { ...call, attributes: identity };
+}
+
+function decodeCall({ attributes, ...call }: StoredCall): CallRecord {
+  return { ...call, identity: attributes };
+}
 
 /** A rotation under the names that format 1 stores. The fields after `ended` are missing from the oldest entries. */
 interface StoredRotation
@@ -33,7 +47,7 @@ interface StoredRotation
   readonly kills?: Token;
   readonly keep?: Token;
   readonly retire: readonly Token[];
-  readonly like?: Calling['attributes'];
+  readonly like?: Calling['identity'];
   readonly known?: Calling['tokensBeforeCall'];
   readonly jwt?: string;
   readonly calledAt?: number;
@@ -45,7 +59,7 @@ interface StoredRotation
   readonly ended?: 'superseded' | 'rejected';
   readonly standby?: Token;
   readonly lostToken?: Calling['lostToken'];
-  readonly unansweredCall?: CallRecord;
+  readonly unansweredCall?: StoredCall;
   readonly possiblyLost?: readonly string[];
   readonly caller?: string;
   readonly owner?: string;
@@ -54,7 +68,8 @@ interface StoredRotation
 }
 
 export function encode({ rotation, ...state }: State): StoredState {
-  return { ...state, work: rotation.phase === 'idle' ? undefined : encodeRotation(rotation) };
+  const unansweredCalls = state.unansweredCalls.map(encodeCall);
+  return { ...state, unansweredCalls, work: rotation.phase === 'idle' ? undefined : encodeRotation(rotation) };
 }
 
 function encodeRotation(rotation: Rotation): StoredRotation {
@@ -66,14 +81,14 @@ function encodeRotation(rotation: Rotation): StoredRotation {
     kills: rotation.invalidatedByCall,
     keep: rotation.nextTwin,
     retire: rotation.revokeAfterPromotion,
-    like: rotation.attributes,
+    like: rotation.identity,
     recovery: rotation.notes,
   };
   if (rotation.phase === 'issued')
     return {
       ...common,
       issued: rotation.newToken,
-      unansweredCall: rotation.unansweredCall,
+      unansweredCall: rotation.unansweredCall && encodeCall(rotation.unansweredCall),
       rightsConfirmed: rotation.rightsConfirmed,
     };
   const { jwt, caller, owner, firstCalledAt, callsInDoubt, possiblyLost } = rotation;
@@ -88,7 +103,8 @@ function encodeRotation(rotation: Rotation): StoredRotation {
 }
 
 export function decode({ work, ...stored }: StoredState): State {
-  const state: State = { unansweredCalls: [], recentEntries: [], ...stored, rotation: { phase: 'idle' } };
+  const unansweredCalls = stored.unansweredCalls?.map(decodeCall) ?? [];
+  const state: State = { recentEntries: [], ...stored, unansweredCalls, rotation: { phase: 'idle' } };
   if (!work) return state;
   const rotation = decodeRotation(work);
   if (!work.ended) return { ...state, rotation };
@@ -119,12 +135,12 @@ function decodeRotation(work: StoredRotation): Rotation {
     invalidatedByCall: work.kills,
     nextTwin: work.keep,
     revokeAfterPromotion: work.retire,
-    attributes: work.like,
+    identity: work.like,
     notes: work.recovery,
   };
   const record: CallRecord | undefined = call && {
     call,
-    attributes: work.like,
+    identity: work.like,
     caller: work.caller,
     owner: work.owner,
     tokensBeforeCall: work.known,
@@ -133,7 +149,7 @@ function decodeRotation(work: StoredRotation): Rotation {
     callDeadline: work.calledBy ?? calledAt,
   };
   if (work.issued || !record) {
-    const unansweredCall = work.unansweredCall ?? (work.known && record);
+    const unansweredCall = work.unansweredCall ? decodeCall(work.unansweredCall) : work.known && record;
     return {
       ...common,
       phase: 'issued',

@@ -1,6 +1,6 @@
 import type { Advice } from '../advice';
 import type { Lifetime, Token } from '../enkryptify/replies';
-import type { Attributes } from '../rights';
+import type { Identity } from '../identity';
 
 /** A live token that is no longer wanted, or that may not be. It is reported until it is known to be dead. */
 export interface Stray {
@@ -26,12 +26,12 @@ export type Call =
 export interface CallRecord {
   readonly call: Call;
   /** Absent when the rotation was planned without the list. */
-  readonly attributes?: Attributes;
+  readonly identity?: Identity;
   /** The member whose credential makes the call, and the owner of the token that was first rotated. */
   readonly caller?: string;
   readonly owner?: string;
   /**
-   * The live tokens with those attributes from before the call: the newest by id, and the rest by time of creation.
+   * The live tokens with those identity from before the call: the newest by id, and the rest by time of creation.
    * `accountedFor` are those that this rotation's earlier calls rotated, made, or may have made.
    */
   readonly tokensBeforeCall?: {
@@ -89,7 +89,7 @@ export interface Issued extends RotationBase {
   readonly newToken: Token;
   /** Absent when no call was made, because a token that exists already is being put back. */
   readonly call?: Call;
-  readonly attributes?: Attributes;
+  readonly identity?: Identity;
   /** Set if the reply showed a token `fromScratch` to be as asked for. That spares a fleet's rate limit a call each. */
   readonly rightsConfirmed?: boolean;
   /** What calls that got no answer have left, or may have. */
@@ -116,7 +116,7 @@ export interface State {
   /** Set when `active` did not come from a rotation, so that `rotatedAt` does not give its age. */
   readonly activeSavedByHand?: boolean;
   /** The name and rights of the last token that a rotation made, or else of the first that one started from. */
-  readonly identity?: Attributes;
+  readonly identity?: Identity;
   /** How long the token that was first stored was made to last. A renewed token gets at least as long. */
   readonly lifetimeMs?: number;
   readonly rotatedAt?: number;

@@ -18,7 +18,7 @@ import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
 import { DEFAULT_API_URL } from '../../lambda/config';
-import { PERMISSIONS } from '../../lambda/rights';
+import { PERMISSIONS } from '../../lambda/identity';
 import { type EnkryptifyTokenRotation, RotationStrategy } from '../../lib';
 import { alarmTopicOf } from '../../lib/alarm-topic';
 import { tokenDeadText } from '../../lib/alarms';

@@ -1,5 +1,5 @@
 import { Aws, CfnCondition, type CfnParameterProps, Fn, type Stack } from 'aws-cdk-lib';
-import { SCOPE_LISTS } from '../../lambda/rights';
+import { SCOPE_LISTS } from '../../lambda/identity';
 import { scopeJson } from '../../lib/declared-token';
 
 const ID = '"[0-9A-Fa-f]{8}(-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"';

@@ -4,12 +4,12 @@ import { MINUTE, SECOND } from '../../lambda/clock';
 import { ApiError } from '../../lambda/enkryptify/client';
 import type { Token } from '../../lambda/enkryptify/replies';
 import { undiciHttp } from '../../lambda/enkryptify/undici';
-import type { Attributes } from '../../lambda/rights';
+import type { Identity } from '../../lambda/identity';
 import type { Run } from '../../lambda/run';
 
 export type Answers = Record<string, string>;
 
-export function throwaway(name: string, permission = 'read-write', all = true): Attributes {
+export function throwaway(name: string, permission = 'read-write', all = true): Identity {
   return { name, permission, scope: { all, teams: [], projects: [], environments: [] } };
 }
 
@@ -38,7 +38,7 @@ async function timeUntil(isTrue: () => Promise<boolean>): Promise<string> {
 export async function observeEnkryptify(run: Run, parent: string, name: string): Promise<Answers> {
   const api = run.enkryptify;
   const create = (kind = throwaway(name)): Promise<Token> => api.create(parent, kind, '24h');
-  const mayDo = async (kind: Attributes, asJwt = false): Promise<string> => {
+  const mayDo = async (kind: Identity, asJwt = false): Promise<string> => {
     const made = await create(kind).catch(() => undefined);
     if (!made) return 'not observed: no such token could be made';
     const bearer = asJwt ? await api.exchange(made.token) : made.token;

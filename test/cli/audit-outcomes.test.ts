@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { timelineOf } from '../../cli/aws/timeline';
+import { timelineOf } from '../../cli/audit/timeline';
 import { setUpCommand } from '../support/command';
 import { diesAfter, inject, status } from '../support/faults';
 import { MINUTE } from '../support/virtual-time';

@@ -1,7 +1,7 @@
 import { DeleteSecretCommand, GetSecretValueCommand, SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { expect, test } from 'vitest';
-import { timelineOf } from '../../cli/aws/timeline';
-import { secretHistory } from '../../cli/aws/trail-events';
+import { timelineOf } from '../../cli/audit/timeline';
+import { secretHistory } from '../../cli/audit/trail-events';
 import { exits, setUpCommand } from '../support/command';
 import { inject, status } from '../support/faults';
 import { skippingClock } from '../support/in-process-function';

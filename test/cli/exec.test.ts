@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { liveToken } from '../../cli/tokens/live-token';
+import { liveToken } from '../../cli/program/token-for-program';
 import { undiciHttp } from '../../lambda/enkryptify/undici';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import { BIN, command, exits, inProcess } from '../support/command';

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { AT_ONCE } from '../../cli/aws/fleet';
 import { RateLimit } from '../../cli/aws/rate-limit';
+import { AT_ONCE } from '../../cli/fleet/fleet';
 import { AwsError, json } from '../../sandbox/wire';
 import { setUpFleet } from '../support/fleet';
 import { VirtualTime } from '../support/virtual-time';

@@ -9,10 +9,10 @@ import {
   type Secret,
   type Trouble,
 } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import type { Deployment } from '../aws/deployment';
 import { CommandError, explain } from '../errors';
 import { thenRecover } from '../health/advice';
-import type { Context } from './context';
-import type { Deployment } from './deployment';
 import { certainBlockers, diagnose, type RotateOptions, requireReady } from './ready';
 
 const SEE_STATUS = 'Run `enkryptify-rotator status` to see how it ends.';

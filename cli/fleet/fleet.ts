@@ -2,11 +2,11 @@
 import { type FunctionConfiguration, paginateListFunctions } from '@aws-sdk/client-lambda';
 import { paginateListSecrets, type SecretListEntry } from '@aws-sdk/client-secrets-manager';
 import { type Health, MINUTE } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import { Deployment, lambdaOf } from '../aws/deployment';
+import { RATES, RateLimit } from '../aws/rate-limit';
+import { isReplica } from '../aws/unusable';
 import { CommandError, explain } from '../errors';
-import type { Context } from './context';
-import { Deployment, lambdaOf } from './deployment';
-import { RATES, RateLimit } from './rate-limit';
-import { isReplica } from './unusable';
 
 /** A new account may run only 10 functions at once, and a rotation must still find room. */
 export const AT_ONCE = 8;

@@ -1,11 +1,11 @@
 import { DAY, HOUR, MINUTE } from '../clock';
 import type { ListedToken } from '../enkryptify/replies';
-import { FIRST_TOKEN } from '../evidence/from-scratch';
-import { START_GRACE_MS, startedAt } from '../evidence/started-at';
 import { longestWaitMs } from '../lifetime';
 import type { View } from '../run';
 import { firstSavedAt } from '../store/history';
 import { blockingVersion, type Description, type FilledVersion, type Snapshot } from '../store/secret';
+import { FIRST_TOKEN } from './from-scratch';
+import { START_GRACE_MS, startedAt } from './started-at';
 
 export type RotationStatus = 'ok' | 'running' | 'stuck' | 'overdue' | 'off';
 

@@ -1,4 +1,4 @@
-/** A token's name, permission and scope: how a deployment declares them, and how they are compared and shown. */
+/** A token's identity is its name, permission and scope. This file checks, compares and shows identities. */
 
 import { quote } from './errors';
 import { UUID } from './uuid';
@@ -9,13 +9,13 @@ export const SCOPE_LISTS = ['teams', 'projects', 'environments'] as const;
 export type Scope = { readonly all: boolean } & Readonly<Record<(typeof SCOPE_LISTS)[number], readonly string[]>>;
 
 /** What rotation keeps, and what a copy of a token must share with it. The scope is as Enkryptify gave it. */
-export interface Attributes {
+export interface Identity {
   readonly name: string;
   readonly permission: string;
   readonly scope: unknown;
 }
 
-export function attributesOf({ name, permission, scope }: Attributes): Attributes {
+export function identityOf({ name, permission, scope }: Identity): Identity {
   return { name, permission, scope };
 }
 
@@ -35,12 +35,12 @@ export function scopeRule(json: string): string | undefined {
   return scope.all === ids.length > 0 ? 'either all, or at least one id' : undefined;
 }
 
-export function sameAttributes(a: Attributes, b: Attributes): boolean {
+export function sameIdentity(a: Identity, b: Identity): boolean {
   return a.name === b.name && a.permission === b.permission && sameScope(a.scope, b.scope);
 }
 
 /** How a token differs, such as `its permission is read-write, not read`. Undefined if it does not. */
-export function differenceOf(token: Attributes, wanted: Attributes): string | undefined {
+export function differenceOf(token: Identity, wanted: Identity): string | undefined {
   const differences = [
     token.name !== wanted.name && `its name is ${quote(token.name)}, not ${quote(wanted.name)}`,
     token.permission !== wanted.permission && `its permission is ${token.permission}, not ${wanted.permission}`,

@@ -1,6 +1,6 @@
 import { CloudTrailClient, type LookupAttributeKey, LookupEventsCommand } from '@aws-sdk/client-cloudtrail';
 import { isSameSecret, retry, SECOND } from '../../lambda/for-command';
-import type { Context } from './context';
+import type { Context } from '../aws/context';
 
 /** The parts of a CloudTrail record that the audit uses. */
 export interface TrailEvent {

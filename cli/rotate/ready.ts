@@ -1,9 +1,9 @@
 /** What is settled before a rotation starts. Secrets Manager would accept one that is bound to fail, and not say why. */
 import { blockingVersion, type Diagnosis, type Health, RUN_RECOVER, type Trouble } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import type { Deployment } from '../aws/deployment';
 import { CommandError } from '../errors';
 import { type CommandLine, wayOut } from '../health/advice';
-import type { Context } from './context';
-import type { Deployment } from './deployment';
 
 export interface RotateOptions {
   readonly leaked?: boolean;

@@ -23,7 +23,11 @@ const STALE_READ_MS = 8000;
 export type Held = Token & { readonly listed?: ListedToken };
 
 /** The tokens in `versions`, other than `next`, that are not proven dead. */
-export async function liveTokensIn(run: Run, versions: readonly (Version | undefined)[], next: Token): Promise<Held[]> {
+export async function tokensToReplace(
+  run: Run,
+  versions: readonly (Version | undefined)[],
+  next: Token,
+): Promise<Held[]> {
   const live: Held[] = [];
   for (const token of new Set(versions.map((version) => tokenIn(version?.text)?.token))) {
     if (!token || token === next.token) continue;

@@ -5,18 +5,18 @@ import {
   isLive,
   type ListedToken,
   lookUntil,
-  mayRevoke,
   type Run,
   revoke,
   SECOND,
   strayFromValue,
   type Token,
   tokenIn,
+  verdictOn,
   Workspace,
   withListing,
 } from '../../lambda/for-command';
-import type { Places } from './other-secrets';
-import { tryAsOperator } from './verify-token';
+import type { Places } from '../fleet/other-secrets';
+import { tryAsOperator } from '../import/verify-token';
 
 /** Enkryptify caches validation and its list may lag, so a change gets this long to show. */
 const PATIENCE_MS = 16 * SECOND;
@@ -86,9 +86,9 @@ export async function killOwn(
     const look = (): Promise<boolean> => isRejected(run, token, [bearer]);
     if (listedAsDead || (await look())) continue;
     const known = withListing({ token }, listed);
-    const verdict = mayRevoke(run, known, { list, listed }, [current]);
-    const place = verdict.allowed ? (await places()).placeOf(known) : undefined;
-    const spared = place ? `it is ${place}` : verdict.allowed ? undefined : verdict.why;
+    const verdict = verdictOn(run, known, { list, listed }, [current]);
+    const place = verdict.whose === 'own' ? (await places()).placeOf(known) : undefined;
+    const spared = place ? `it is ${place}` : verdict.whose === 'own' ? undefined : verdict.why;
     const result = spared ? 'left' : await revoke(run, strayFromValue(known), [bearer]).catch(() => 'left');
     const survived = result === 'left' && !(await lookUntil(run.clock, look, (dead) => (dead ? 0 : PATIENCE_MS)));
     if (survived) survivors.push({ ...known, spared });

@@ -2,8 +2,8 @@
 import { type Health, hasPrefix, isSameSecret, type Token } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
-import { type Asked, askHealth, findFleet, severalAtOnce } from '../aws/fleet';
 import { explain } from '../errors';
+import { type Asked, askHealth, findFleet, severalAtOnce } from './fleet';
 
 export interface OtherSecrets {
   readonly deployments: readonly Deployment[];

@@ -1,11 +1,11 @@
-/** The searches for a live token to put back. Each gives only one that `mayPromote` allows. */
+/** The searches for a live token to put back. Each gives only one that `verdictOn` allows. */
 
 import { type Advice, advise, followedBy, SECTIONS, WAIT_FOR_RETRY } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { findByValueOrId, showValue, withListing } from '../enkryptify/tokens';
 import { isRefused, joinLists, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
-import { type Attributes, attributesOf } from '../rights';
+import { type Identity, identityOf } from '../identity';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
@@ -14,14 +14,14 @@ import { earlierVersions } from '../store/history';
 import type { Snapshot } from '../store/secret';
 import { withJournalDetails } from './current-token';
 import { getNewToken } from './from-scratch';
-import { goesByHistory, type HeldToken, mayClearUp, mayPromote, type Verdict } from './ownership';
+import { goesByHistory, type HeldToken, mayClearUp, type Verdict, verdictOn } from './ownership';
 
 export interface Found {
   readonly token: Token;
   /** Where it was, in words. */
   readonly place: string;
   /** Its name and rights, if the list shows them. */
-  readonly attributes?: Attributes;
+  readonly identity?: Identity;
 }
 
 const JOURNAL = 'the journal';
@@ -65,20 +65,20 @@ export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Fou
     tried.add(token.token);
     const seen = await view.workspace.tryAndList(token);
     if (isRefused(seen)) continue;
-    const verdict = mayPromote(view, token, seen, held);
+    const verdict = verdictOn(view, token, seen, held);
     if (seen.state === 'unreachable' || mayClearUp(seen, verdict))
       throw new TransientError('enkryptify', seen.problem ?? '');
     const found = foundAt(place, token, seen);
-    if (verdict.allowed && !goesByHistory(view)) return found;
+    if (verdict.whose === 'own' && !goesByHistory(view)) return found;
     live.push({ ...found, seen });
   }
 
   const list = joinLists(live.map(({ seen }) => seen));
   const judged = live.map(({ seen, ...found }) => ({
     ...found,
-    verdict: mayPromote(view, found.token, { ...seen, list }, held),
+    verdict: verdictOn(view, found.token, { ...seen, list }, held),
   }));
-  const own = judged.find(({ verdict }) => verdict.allowed);
+  const own = judged.find(({ verdict }) => verdict.whose === 'own');
   if (own) return own;
   throw await nothingFound(view, judged);
 }
@@ -109,16 +109,16 @@ export async function findTokenBeforeStaleSave(
     const seen = await view.workspace.tryAndList(token, { tries: 3 });
     if (seen.state === 'unreachable') return undefined;
     if (isRefused(seen)) {
-      if (mayPromote(view, token, seen, held).allowed) return undefined;
+      if (verdictOn(view, token, seen, held).whose === 'own') return undefined;
       refused.push(token);
       continue;
     }
-    const { whose } = mayPromote(view, token, seen, held);
+    const { whose } = verdictOn(view, token, seen, held);
     if (whose === "another's") continue;
     // A dead token cannot read the list, so it is judged by this one's.
     const isAnothers = (dead: Token): boolean => {
       const listed = findByValueOrId(seen.list ?? [], dead, view.clock.now());
-      return mayPromote(view, dead, { ...seen, listed }, held).whose === "another's";
+      return verdictOn(view, dead, { ...seen, listed }, held).whose === "another's";
     };
     return whose === 'own' && refused.every(isAnothers) ? foundAt(BEFORE_STALE_SAVE, token, seen) : undefined;
   }
@@ -126,7 +126,7 @@ export async function findTokenBeforeStaleSave(
 }
 
 function foundAt(place: string, { imported: _imported, ...token }: HeldToken, { listed }: Liveness): Found {
-  return { token: withListing(token, listed), place, attributes: listed && attributesOf(listed) };
+  return { token: withListing(token, listed), place, identity: listed && identityOf(listed) };
 }
 
 type Refused = Found & { readonly verdict: Verdict };
