@@ -1,7 +1,7 @@
 import { App } from 'aws-cdk-lib';
 import { EnkryptifyRotatorStack } from '../lib';
-import { warn } from '../lib/bad-prop';
-import { readSettings } from '../lib/read-settings';
+import { warn } from '../lib/check-props/bad-prop';
+import { readSettings } from '../lib/stack/read-settings';
 
 try {
   const app = new App();

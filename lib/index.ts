@@ -1,6 +1,6 @@
-export { EnkryptifyRotationDashboard, type EnkryptifyRotationDashboardProps } from './dashboard';
+export { EnkryptifyRotationDashboard, type EnkryptifyRotationDashboardProps } from './monitoring/dashboard';
+export { EnkryptifySharedAlarms } from './monitoring/shared-alarms';
 export { type EnkryptifyTokenRotationProps, RotationStrategy, type TokenPermission, type TokenScope } from './props';
-export type { StackSettings, TokenListEntry, TokenSettings } from './settings';
-export { EnkryptifySharedAlarms } from './shared-alarms';
-export { EnkryptifyRotatorStack, type EnkryptifyRotatorStackProps } from './stack';
+export type { StackSettings, TokenListEntry, TokenSettings } from './stack/settings';
+export { EnkryptifyRotatorStack, type EnkryptifyRotatorStackProps } from './stack/stack';
 export { EnkryptifyTokenRotation } from './token-rotation';

@@ -3,8 +3,8 @@ import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2'
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import type { AlarmTopicProps } from './alarm-topic';
-import type { EnkryptifySharedAlarms } from './shared-alarms';
+import type { AlarmTopicProps } from './monitoring/alarm-topic';
+import type { EnkryptifySharedAlarms } from './monitoring/shared-alarms';
 
 export const RotationStrategy = {
   /** One token, rotated in place. Its old value stops working at once. */

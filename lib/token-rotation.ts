@@ -9,25 +9,25 @@ import { CfnRotationSchedule, type ISecret } from 'aws-cdk-lib/aws-secretsmanage
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct, type IConstruct } from 'constructs';
 import { DEFAULT_API_URL } from '../lambda/config';
-import { alarmTopicOf } from './alarm-topic';
-import { type RotationAlarms, rotationAlarms } from './alarms';
-import { createsToken, declarationVariables, warnOfSameDeclaration } from './declared-token';
-import { emptySecret, journalSecret, tokenSecretDescription } from './empty-secret';
-import { cloudTrailPattern, rotatedPattern } from './event-patterns';
-import { eventRule } from './event-rule';
+import { createsToken, declarationVariables, warnOfSameDeclaration } from './check-props/declared-token';
+import { scheduleOf } from './check-props/schedule';
+import { validateManager, validateProps } from './check-props/validate';
+import { cloudTrailPattern, rotatedPattern } from './events/patterns';
+import { redeployOn } from './events/redeploy';
+import { eventRule } from './events/rule';
 import { validateRotation } from './final-template/rotation';
 import { FirstToken, validateWaiting } from './first-token';
-import { CHECK_EVERY, type MetricSource, metricsOf } from './metrics';
-import { requireOneSchedule } from './one-schedule';
+import { alarmTopicOf } from './monitoring/alarm-topic';
+import { type RotationAlarms, rotationAlarms } from './monitoring/alarms';
+import { CHECK_EVERY, type MetricSource, metricsOf } from './monitoring/metrics';
+import type { EnkryptifySharedAlarms } from './monitoring/shared-alarms';
 import type { EnkryptifyTokenRotationProps } from './props';
-import { redeployOn } from './redeploy';
 import { ROTATION_ACTIONS, rotationFunction } from './rotation-function';
-import { scheduleOf } from './schedule';
-import { grantOnSecret } from './secret-access';
-import { arnPattern, cfnSecretOf, secretIdOf, usesManagedKey } from './secret-identity';
-import { secretWithKey } from './secret-with-key';
-import type { EnkryptifySharedAlarms } from './shared-alarms';
-import { validateManager, validateProps } from './validate';
+import { grantOnSecret } from './secret/access';
+import { arnPattern, cfnSecretOf, secretIdOf, usesManagedKey } from './secret/arn';
+import { emptySecret, journalSecret, tokenSecretDescription } from './secret/empty-secret';
+import { requireOneSchedule } from './secret/one-schedule';
+import { secretWithKey } from './secret/with-key';
 
 /**
  * Rotates one Enkryptify API token on a Secrets Manager schedule.

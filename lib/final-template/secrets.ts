@@ -1,6 +1,6 @@
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { IConstruct } from 'constructs';
-import { cfnSecretOf } from '../secret-identity';
+import { cfnSecretOf } from '../secret/arn';
 import { constructsAround, type FinalResource, finalOf, isIntrinsic, isSame, refersTo, resourcesAmong } from './read';
 import { error, type Finding, warning } from './validation';
 

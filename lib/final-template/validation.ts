@@ -1,6 +1,6 @@
 import type { IConstruct } from 'constructs';
 import { Redactor } from '../../lambda/redactor';
-import { warn } from '../bad-prop';
+import { warn } from '../check-props/bad-prop';
 import { clearMemo, startValidation } from './memo';
 
 /** Something that the construct relies on, and that the final template does not give. */

@@ -1,7 +1,7 @@
 import { type Environment, readConfig } from '../../lambda/config';
 import { RotationError } from '../../lambda/errors';
-import { isLookupPlaceholder } from '../bad-prop';
-import { scopeJson } from '../declared-token';
+import { isLookupPlaceholder } from '../check-props/bad-prop';
+import { scopeJson } from '../check-props/declared-token';
 import { type FinalResource, fieldsOf, isIntrinsic, isSame, listOf } from './read';
 import { error, type Finding, warning } from './validation';
 

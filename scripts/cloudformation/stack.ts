@@ -20,12 +20,12 @@ import { Construct } from 'constructs';
 import { DEFAULT_API_URL } from '../../lambda/config';
 import { PERMISSIONS } from '../../lambda/identity';
 import { type EnkryptifyTokenRotation, RotationStrategy } from '../../lib';
-import { alarmTopicOf } from '../../lib/alarm-topic';
-import { tokenDeadText } from '../../lib/alarms';
-import { tokenSecretDescription } from '../../lib/empty-secret';
-import { scheduleOf } from '../../lib/schedule';
-import { addToken, nextCommand } from '../../lib/stack';
-import { durationOf } from '../../lib/token-props';
+import { scheduleOf } from '../../lib/check-props/schedule';
+import { alarmTopicOf } from '../../lib/monitoring/alarm-topic';
+import { tokenDeadText } from '../../lib/monitoring/alarms';
+import { tokenSecretDescription } from '../../lib/secret/empty-secret';
+import { addToken, nextCommand } from '../../lib/stack/stack';
+import { durationOf } from '../../lib/stack/token-props';
 import { scopeVariable, TOKEN_SCOPE } from './token-scope';
 
 /** CloudFormation cannot multiply days by 24, so the template has a table of the intervals that it offers. */

@@ -1,6 +1,6 @@
 import { Aws, CfnCondition, type CfnParameterProps, Fn, type Stack } from 'aws-cdk-lib';
 import { SCOPE_LISTS } from '../../lambda/identity';
-import { scopeJson } from '../../lib/declared-token';
+import { scopeJson } from '../../lib/check-props/declared-token';
 
 const ID = '"[0-9A-Fa-f]{8}(-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"';
 const KEY = `"(${SCOPE_LISTS.join('|')})"`;

@@ -1,6 +1,6 @@
 import { CfnParameter, Duration, Stack } from 'aws-cdk-lib';
 import { expect, test } from 'vitest';
-import { scheduleOf } from '../../lib/schedule';
+import { scheduleOf } from '../../lib/check-props/schedule';
 import { constructWith, resourcesOf, warningsOf } from '../support/template';
 
 test.each([

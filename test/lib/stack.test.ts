@@ -7,7 +7,7 @@ import { StringParameter } from 'aws-cdk-lib/aws-ssm';
 import { AwsSolutionsChecks } from 'cdk-nag';
 import { expect, test } from 'vitest';
 import { EnkryptifyRotatorStack } from '../../lib';
-import { maxTokens, readSettings } from '../../lib/read-settings';
+import { maxTokens, readSettings } from '../../lib/stack/read-settings';
 import {
   arnOf,
   constructWith,

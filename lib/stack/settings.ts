@@ -1,4 +1,4 @@
-import type { RotationStrategy, TokenPermission, TokenScope } from './props';
+import type { RotationStrategy, TokenPermission, TokenScope } from '../props';
 
 /** The construct's props as plain data, for `cdk.json` and `-c`. docs/configuration.md describes each. */
 export interface TokenSettings {

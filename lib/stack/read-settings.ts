@@ -1,7 +1,7 @@
 import { Aws } from 'aws-cdk-lib';
 import * as v from 'valibot';
-import { badProp, isDeployTimeValue, isLookupPlaceholder } from './bad-prop';
-import { RotationStrategy, type TokenPermission, type TokenScope } from './props';
+import { badProp, isDeployTimeValue, isLookupPlaceholder } from '../check-props/bad-prop';
+import { RotationStrategy, type TokenPermission, type TokenScope } from '../props';
 import type { StackSettings } from './settings';
 
 /**

@@ -2,11 +2,11 @@ import { Stack } from 'aws-cdk-lib';
 import { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
-import { RULES } from '../lambda/config';
+import { RULES } from '../../lambda/config';
+import type { EnkryptifyTokenRotationProps } from '../props';
+import { isMisreadFrom, isOneSecret, usesManagedKey } from '../secret/arn';
 import { badProp, isKnown, warn } from './bad-prop';
 import { differ, requireSame } from './environment';
-import type { EnkryptifyTokenRotationProps } from './props';
-import { isMisreadFrom, isOneSecret, usesManagedKey } from './secret-identity';
 
 type Prop = keyof EnkryptifyTokenRotationProps;
 

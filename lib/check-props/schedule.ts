@@ -1,10 +1,10 @@
 import { Duration } from 'aws-cdk-lib';
 import type { Construct } from 'constructs';
-import { DAY } from '../lambda/clock';
-import { LIFETIME_MS, neededLifeMs } from '../lambda/lifetime';
+import { DAY } from '../../lambda/clock';
+import { LIFETIME_MS, neededLifeMs } from '../../lambda/lifetime';
+import type { EnkryptifyTokenRotationProps } from '../props';
 import { badProp, isDeployTimeValue, isLookupPlaceholder, warn } from './bad-prop';
 import { cronWindows, type Windows } from './cron';
-import type { EnkryptifyTokenRotationProps } from './props';
 
 export type ScheduleProps = Pick<EnkryptifyTokenRotationProps, 'interval' | 'cron' | 'window' | 'strategy'>;
 

@@ -1,7 +1,7 @@
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { IConstruct } from 'constructs';
-import { badProp } from './bad-prop';
-import { isOneSecret } from './secret-identity';
+import { badProp } from '../check-props/bad-prop';
+import { isOneSecret } from './arn';
 
 /** For each app, the secrets that are rotated and the constructs that rotate them. */
 const rotatedIn = new WeakMap<IConstruct, Map<IConstruct, ISecret>>();

@@ -3,8 +3,8 @@ import { AnyPrincipal, Effect, type IRole, PolicyDocument, PolicyStatement } fro
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { CfnResourcePolicy, type CfnSecret, type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { Construct } from 'constructs';
-import { acknowledge } from './acknowledge';
-import { secretWithKey } from './secret-with-key';
+import { acknowledge } from '../acknowledge';
+import { secretWithKey } from './with-key';
 
 export interface EmptySecretProps {
   readonly description: string;

@@ -1,8 +1,8 @@
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { isKnown } from './bad-prop';
-import { grantOnSecret } from './secret-access';
-import { nameOf } from './secret-identity';
+import { isKnown } from '../check-props/bad-prop';
+import { grantOnSecret } from './access';
+import { nameOf } from './arn';
 
 /**
  * The same secret, but aware of its key and with the grants of `grantOnSecret`. Constructs such as an ECS task call

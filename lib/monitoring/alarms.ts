@@ -3,7 +3,7 @@ import { Alarm, ComparisonOperator, type CreateAlarmOptions, TreatMissingData } 
 import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { Construct } from 'constructs';
-import type { MetricName } from '../lambda/metric-names';
+import type { MetricName } from '../../lambda/metric-names';
 import type { MetricSource } from './metrics';
 
 export interface RotationAlarms {

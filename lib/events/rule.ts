@@ -2,8 +2,8 @@ import { Stack } from 'aws-cdk-lib';
 import { type CfnRule, type EventPattern, type IRuleTarget, type OnEventOptions, Rule } from 'aws-cdk-lib/aws-events';
 import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { Construct } from 'constructs';
-import { warn } from './bad-prop';
-import { differ, isElsewhere } from './environment';
+import { warn } from '../check-props/bad-prop';
+import { differ, isElsewhere } from '../check-props/environment';
 
 /**
  * A rule for events that occur in `scope`'s account and region. For a target elsewhere, CDK forwards them to the event

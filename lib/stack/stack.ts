@@ -4,19 +4,19 @@ import { SnsTopic } from 'aws-cdk-lib/aws-events-targets';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { type ITopic, Topic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
-import { alarmTopicOf } from './alarm-topic';
+import { badProp, warn } from '../check-props/bad-prop';
+import { createsToken } from '../check-props/declared-token';
+import { cloudTrailPattern } from '../events/patterns';
+import { alarmTopicOf } from '../monitoring/alarm-topic';
+import { EnkryptifyRotationDashboard } from '../monitoring/dashboard';
+import { EnkryptifySharedAlarms } from '../monitoring/shared-alarms';
+import type { EnkryptifyTokenRotationProps } from '../props';
+import { secretIdOf } from '../secret/arn';
+import { EnkryptifyTokenRotation } from '../token-rotation';
 import { AuditTrail } from './audit-trail';
-import { badProp, warn } from './bad-prop';
-import { EnkryptifyRotationDashboard } from './dashboard';
-import { createsToken } from './declared-token';
-import { cloudTrailPattern } from './event-patterns';
-import type { EnkryptifyTokenRotationProps } from './props';
 import { readSettings } from './read-settings';
-import { secretIdOf } from './secret-identity';
 import type { StackSettings, TokenListEntry } from './settings';
-import { EnkryptifySharedAlarms } from './shared-alarms';
 import { tokenProps } from './token-props';
-import { EnkryptifyTokenRotation } from './token-rotation';
 
 export interface EnkryptifyRotatorStackProps extends StackProps {
   readonly settings: StackSettings;

@@ -1,7 +1,7 @@
 import { Lazy, Stack } from 'aws-cdk-lib';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
-import type { MetricName } from '../lambda/metric-names';
+import type { MetricName } from '../../lambda/metric-names';
 import { type AlarmTopicProps, alarmTopicOf } from './alarm-topic';
 import { type RotationAlarms, rotationAlarms } from './alarms';
 import { metricsOf } from './metrics';

@@ -1,6 +1,6 @@
 import type { Construct } from 'constructs';
 import { Cron } from 'croner';
-import { HOUR } from '../lambda/clock';
+import { HOUR } from '../../lambda/clock';
 import { badProp, warn } from './bad-prop';
 
 /** When the rotation windows of a schedule open. */

@@ -3,8 +3,8 @@ import { SecurityGroup, Subnet, Vpc } from 'aws-cdk-lib/aws-ec2';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { type ISecret, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { Construct } from 'constructs';
-import { badProp } from './bad-prop';
-import type { EnkryptifyTokenRotationProps } from './props';
+import { badProp } from '../check-props/bad-prop';
+import type { EnkryptifyTokenRotationProps } from '../props';
 import type { TokenSettings } from './settings';
 
 /** Turns one token's settings into props. Existing resources are imported under `scope`, with no lookup in AWS. */

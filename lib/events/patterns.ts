@@ -1,7 +1,7 @@
 import { Lazy, Token } from 'aws-cdk-lib';
 import type { EventPattern } from 'aws-cdk-lib/aws-events';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { hasCompleteArn, nameOf } from './secret-identity';
+import { hasCompleteArn, nameOf } from '../secret/arn';
 
 /** AWSCURRENT has moved. Secrets Manager sends this event itself, so it needs no CloudTrail trail. */
 export function rotatedPattern(secret: ISecret): EventPattern {

@@ -1,8 +1,8 @@
 import { Duration } from 'aws-cdk-lib';
 import { Metric, type MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { Construct } from 'constructs';
-import type { Environment } from '../lambda/config';
-import { METRIC_NAMESPACE, type MetricName, metricDimension } from '../lambda/metric-names';
+import type { Environment } from '../../lambda/config';
+import { METRIC_NAMESPACE, type MetricName, metricDimension } from '../../lambda/metric-names';
 
 export const CHECK_EVERY = Duration.minutes(5);
 

@@ -1,6 +1,6 @@
 import { Stack, Token } from 'aws-cdk-lib';
 import { CfnSecret, type ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import { differ, isElsewhere } from './environment';
+import { differ, isElsewhere } from '../check-props/environment';
 
 // A secret's complete ARN ends in a hyphen and six random characters. A partial ARN lacks them.
 const ANY_SUFFIX = '-??????';

@@ -1,6 +1,6 @@
 import { AlarmStatusWidget, Dashboard, GraphWidget, type IWidget } from 'aws-cdk-lib/aws-cloudwatch';
 import { Construct } from 'constructs';
-import type { EnkryptifyTokenRotation } from './token-rotation';
+import type { EnkryptifyTokenRotation } from '../token-rotation';
 
 export interface EnkryptifyRotationDashboardProps {
   readonly rotations: readonly EnkryptifyTokenRotation[];

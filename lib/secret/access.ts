@@ -9,9 +9,9 @@ import {
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import { Construct } from 'constructs';
-import { badProp, warn } from './bad-prop';
-import { differ, isSameEnvironment } from './environment';
-import { arnPattern, isMisreadFrom } from './secret-identity';
+import { badProp, warn } from '../check-props/bad-prop';
+import { differ, isSameEnvironment } from '../check-props/environment';
+import { arnPattern, isMisreadFrom } from './arn';
 
 /**
  * Grants actions on one secret, and the use of its key for that secret only.

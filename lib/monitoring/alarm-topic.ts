@@ -3,10 +3,10 @@ import { PolicyStatement, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import { type CfnTopic, type ITopic, Subscription, SubscriptionProtocol, Topic } from 'aws-cdk-lib/aws-sns';
 import type { Construct } from 'constructs';
-import { badProp, isKnown } from './bad-prop';
-import { requireSame } from './environment';
-import { subscriberFindings, topicFindings } from './final-template/topic';
-import { validateFinalTemplate } from './final-template/validation';
+import { badProp, isKnown } from '../check-props/bad-prop';
+import { requireSame } from '../check-props/environment';
+import { subscriberFindings, topicFindings } from '../final-template/topic';
+import { validateFinalTemplate } from '../final-template/validation';
 
 export interface AlarmTopicProps {
   /**

@@ -5,10 +5,10 @@ import { SfnStateMachine } from 'aws-cdk-lib/aws-events-targets';
 import { DefinitionBody, StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { CallAwsService } from 'aws-cdk-lib/aws-stepfunctions-tasks';
 import { Construct } from 'constructs';
-import { acknowledge } from './acknowledge';
-import { warn } from './bad-prop';
-import { isElsewhere, requireSame } from './environment';
-import { eventRule } from './event-rule';
+import { acknowledge } from '../acknowledge';
+import { warn } from '../check-props/bad-prop';
+import { isElsewhere, requireSame } from '../check-props/environment';
+import { eventRule } from './rule';
 
 /** Forces a new deployment of an ECS service on each matching event. A one-step state machine makes the call. */
 export function redeployOn(source: Construct, eventPattern: EventPattern, service: IBaseService): Rule {
