@@ -4,10 +4,10 @@ import { AwsError, awsReply, type Reply } from './wire';
 /** A call to AWS, whichever protocol it came in. */
 export interface AwsRequest {
   /** As IAM names it. */
-  readonly service: 'secretsmanager' | 'cloudtrail' | 'cloudwatch' | 'events' | 'sns' | 'lambda' | 'kms';
+  readonly service: 'secretsmanager' | 'cloudtrail' | 'cloudwatch' | 'events' | 'sns' | 'lambda' | 'kms' | 'logs';
   readonly name: string;
   readonly input: Readonly<Record<string, unknown>>;
-  /** The secret, function or topic as the caller named it, or `*`. */
+  /** The secret, function, topic or log group as the caller named it, or `*`. */
   readonly resource: string;
   /** The access key's id. An unsigned request has none. */
   readonly caller?: string;
@@ -21,6 +21,7 @@ const TARGETS = {
   GraniteServiceVersion: 'cloudwatch',
   AWSEvents: 'events',
   TrentService: 'kms',
+  Logs_: 'logs',
 } as const;
 
 const LAMBDA_ROUTES: Readonly<Record<string, string>> = {
@@ -53,7 +54,8 @@ export function readAwsRequest({ method, url = '', headers }: IncomingMessage, b
   const service = Object.entries(TARGETS).find(([part]) => target.includes(part))?.[1];
   if (service) {
     const input = JSON.parse(body || '{}');
-    return { ...sender, service, name: target.split('.').at(-1) ?? '', input, resource: input.SecretId ?? '*' };
+    const resource = input.SecretId ?? input.logGroupName ?? '*';
+    return { ...sender, service, name: target.split('.').at(-1) ?? '', input, resource };
   }
 
   const { Action: name, Version, ...input } = Object.fromEntries(new URLSearchParams(body));

@@ -1,6 +1,7 @@
 import type { AwsRequest } from './aws-request';
 import type { FunctionPolicy } from './function-policy';
 import { type LocalFunction, TIMEOUT_MS } from './local-function';
+import { functionNameOf, logGroupOf } from './logs';
 import { page } from './secrets-manager';
 import type { Deployment } from './services';
 import { ACCOUNT, AwsError, awsReply, json, type Reply } from './wire';
@@ -30,13 +31,12 @@ export async function answerLambda(deployments: readonly LocalDeployment[], requ
 }
 
 function configurationOf({ functionArn, env, vpcId }: LocalDeployment): object {
-  const FunctionName = functionArn.split(':').at(-1);
   return {
     FunctionArn: functionArn,
-    FunctionName,
+    FunctionName: functionNameOf(functionArn),
     Role: `arn:aws:iam::${ACCOUNT}:role/${FUNCTION_ROLE}`,
     Timeout: TIMEOUT_MS / 1000,
-    LoggingConfig: { LogFormat: 'Text', LogGroup: `/aws/lambda/${FunctionName}` },
+    LoggingConfig: { LogFormat: 'Text', LogGroup: logGroupOf(functionArn) },
     Environment: { Variables: env },
     VpcConfig: vpcId && { VpcId: vpcId },
   };

@@ -36,6 +36,8 @@ export interface FunctionOptions {
   readonly offsetMs: () => number;
   /** The Node binary to run the bundle with. */
   readonly node?: string;
+  /** Takes each line that would go to the function's log. */
+  readonly log?: (line: string) => void;
 }
 
 /** A bundle run as Lambda runs it: in processes of its own, kept warm, with one for each overlapping invocation. */
@@ -85,6 +87,7 @@ export class LocalFunction {
           this.output.push(line);
           // After the other stream has had its turn, so that the output is whole when the caller looks.
           if (line.startsWith('END ')) setImmediate(() => this.waiting.get(child)?.(JSON.parse(line.slice(4))));
+          else this.options.log?.(line);
         }
       });
     }

@@ -8,6 +8,7 @@ import { FunctionPolicy } from './function-policy';
 import { FakeKms, requireKey } from './kms';
 import { answerLambda, FUNCTION_ROLE, type LocalDeployment } from './lambda';
 import { LocalFunction } from './local-function';
+import { FakeLogs, logGroupOf } from './logs';
 import { FakeMonitoring } from './monitoring';
 import { callerArn, Permissions } from './permissions';
 import type { Outcome } from './rotation-service';
@@ -31,6 +32,7 @@ export interface SandboxOptions {
 export class Sandbox extends Services {
   readonly cloudTrail: FakeCloudTrail;
   readonly kms: FakeKms;
+  readonly logs: FakeLogs;
   readonly monitoring = new FakeMonitoring();
   readonly permissions = new Permissions();
   private readonly controls = new Controls(this.enkryptify);
@@ -49,6 +51,7 @@ export class Sandbox extends Services {
     super(nature, options.switches);
     this.cloudTrail = new FakeCloudTrail(nature);
     this.kms = new FakeKms(nature);
+    this.logs = new FakeLogs(nature);
     this.rotations.onEvent = (...event) => this.cloudTrail.recordServiceEvent(...event);
   }
 
@@ -82,7 +85,9 @@ export class Sandbox extends Services {
       node: this.options.node,
       env: { ...this.awsEnv(FUNCTION_ROLE), ...deployment.env },
       offsetMs: () => this.clock.offsetMs,
+      log: (line) => this.logs.write(deployment.functionArn, line),
     });
+    this.logs.groups.set(logGroupOf(deployment.functionArn), []);
     this.monitoring.watch(deployment);
     const local = { ...deployment, fn, policy: new FunctionPolicy(deployment.secret.arn) };
     this.deployments.push(local);
@@ -129,6 +134,7 @@ export class Sandbox extends Services {
         if (denial) throw denial;
         if (service === 'secretsmanager') return this.callSecretsManager(request);
         if (service === 'kms') return this.kms.call(name, input);
+        if (service === 'logs') return this.logs.call(name, input);
         return service === 'cloudtrail' ? this.cloudTrail.call(name, input) : this.monitoring.call(name, input);
       });
       if (service === 'secretsmanager') {

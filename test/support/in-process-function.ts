@@ -6,6 +6,9 @@ import { FUNCTION_ROLE } from '../../sandbox/sandbox';
 
 const never = () => new Promise(() => {});
 
+/** A line as the function's logger writes it. */
+export const logLine = (level, message, fields) => JSON.stringify({ level: level.toUpperCase(), message, ...fields });
+
 /** A clock whose waits take no time: they move the sandbox's time on. */
 export function skippingClock(boxClock, remainingMs = () => TIMEOUT_MS) {
   return {
@@ -28,6 +31,7 @@ export function runInProcess(box, deployment, invoke = todaysInvoke) {
   const secrets = connectSecretsManager({ endpoint, region, credentials });
   const running = new Set();
   let memory = {};
+  const log = (level, message, fields) => box.logs.write(deployment.functionArn, logLine(level, message, fields));
 
   deployment.fn.invoke = (event) =>
     new Promise((resolve) => {
@@ -40,7 +44,7 @@ export function runInProcess(box, deployment, invoke = todaysInvoke) {
           running.has(finish) ? call(...args).finally(() => running.has(finish) || never()) : never();
       const clock = skippingClock(box.clock, () => end - clock.now());
       const end = clock.now() + TIMEOUT_MS;
-      const outside = { env: deployment.env, clock, memory, http: whileAlive(undiciHttp), log() {}, metric() {} };
+      const outside = { env: deployment.env, clock, memory, http: whileAlive(undiciHttp), log, metric() {} };
       invoke(event, { ...outside, secrets: (userAgent) => whileAlive(secrets(userAgent)) }).then(
         (result) => finish({ result }),
         (error) => finish({ error: error.message }),
