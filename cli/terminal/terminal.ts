@@ -20,7 +20,12 @@ export type Line =
    * What to do now. Each command that it names in backticks gets a line of its own, ready to paste. One of several steps
    * has a `number`.
    */
-  | { readonly nextStep: string; readonly secret?: string; readonly underRow?: boolean; readonly number?: number };
+  | {
+      readonly nextStep: string;
+      readonly secret?: Target['secret'];
+      readonly underRow?: boolean;
+      readonly number?: number;
+    };
 
 /** What a command has to say, for programs and for people. */
 export interface Report {
