@@ -1,5 +1,5 @@
 import type { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
-import { type Clock, retry, SECOND } from '../../lambda/for-command';
+import { type Clock, MINUTE, retry, SECOND } from '../../lambda/for-command';
 
 /** At most `count` in any `windowMs`. */
 export interface Rate {
@@ -15,6 +15,8 @@ export const RATES = {
   events: { count: 8, windowMs: SECOND },
   cloudtrail: { count: 8, windowMs: SECOND },
   sns: { count: 20, windowMs: SECOND },
+  // Enkryptify allows each address 200 a minute. The rest is left for whatever else calls from there.
+  enkryptify: { count: 190, windowMs: MINUTE },
 } satisfies Record<string, Rate>;
 
 export class RateLimit {
@@ -25,11 +27,12 @@ export class RateLimit {
     private readonly rate: Rate,
   ) {}
 
-  async waitForTurn(): Promise<void> {
+  /** Waits until that many calls may be made. */
+  async waitForTurn(calls = 1): Promise<void> {
     const now = this.clock.now();
-    const oldest = this.starts.length >= this.rate.count ? this.starts.shift() : undefined;
+    const oldest = this.starts.splice(0, this.starts.length + calls - this.rate.count).at(-1);
     const start = Math.max(now, (oldest ?? -Infinity) + this.rate.windowMs);
-    this.starts.push(start);
+    this.starts.push(...Array<number>(calls).fill(start));
     if (start > now) await this.clock.sleep(start - now);
   }
 }
