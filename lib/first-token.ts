@@ -4,8 +4,8 @@ import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Provider } from 'aws-cdk-lib/custom-resources';
 import { Construct, type IConstruct } from 'constructs';
 import { acknowledge } from './acknowledge';
-import { badProp } from './bad-prop';
-import { createsToken } from './declared-token';
+import { badProp } from './check-props/bad-prop';
+import { createsToken } from './check-props/declared-token';
 import type { EnkryptifyTokenRotationProps } from './props';
 
 /** A custom resource that has the rotation function create the token, or else fails the deploy with the reason. */
