@@ -1,9 +1,7 @@
-import { Logger } from '@aws-lambda-powertools/logger';
-import { Metrics } from '@aws-lambda-powertools/metrics';
 import { systemClock } from './clock';
 import type { Http } from './enkryptify/http';
 import { invoke } from './invoke';
-import { METRIC_NAMESPACE, metricDimension } from './metric-names';
+import { logWriter, metricWriter } from './output';
 import type { Memory } from './run';
 import { connectSecretsManager } from './store/sdk';
 
@@ -12,8 +10,8 @@ export interface LambdaContext {
   getRemainingTimeInMillis(): number;
 }
 
-const secrets = connectSecretsManager({});
-const logger = new Logger({ serviceName: 'enkryptify-rotator' });
+// Both modes are the SDK's defaults. Given here, they are not read from the environment, where a bad one fails every call.
+const secrets = connectSecretsManager({ defaultsMode: 'legacy', retryMode: 'standard' });
 const memory: Memory = {};
 
 // Loaded on first use: Secrets Manager is always asked first, and some steps never call Enkryptify.
@@ -26,15 +24,7 @@ export function handler(event: unknown, context: LambdaContext): Promise<object 
     secrets,
     http,
     memory,
-    log: (level, message, fields) => logger[level](message, { requestId: context.awsRequestId, ...fields }),
-    metric: (name, value) => {
-      const metrics = new Metrics({ namespace: METRIC_NAMESPACE, singleMetric: true });
-      metrics.clearDefaultDimensions();
-      const dimension = metricDimension(process.env);
-      metrics.addDimension(dimension.name, dimension.value);
-      // A group's metric does not say which token it is about, so its log record does.
-      if (process.env.METRIC_GROUP) metrics.addMetadata('Secret', process.env.SECRET_ARN ?? 'unset');
-      metrics.addMetric(name, name === 'HoursToExpiry' ? 'None' : 'Count', value);
-    },
+    log: logWriter(process.env, context.awsRequestId),
+    metric: metricWriter(process.env),
   });
 }
