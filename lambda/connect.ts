@@ -37,7 +37,7 @@ export function connect(
   const userAgent = (): string =>
     `enkryptify-rotator${trace.rotationId ? ` rotation/${trace.rotationId.replace(/[^\w.-]/g, '_')}` : ''}` +
     (trace.action === 'retire' ? ' action/retire' : ''); // so that CloudTrail shows a retirement for what it is
-  const access = { api: secrets(userAgent), clock, role };
+  const access = { api: hidingRotationToken(secrets(userAgent), redactor), clock, role };
   const writer = [clock.now(), clock.random()].map((part) => part.toString(36)).join('-');
   const enkryptify = new Enkryptify({ ...config, http, clock, redactor, userAgent });
   const manager = config.managerArn ? new Manager(new Secret(config.managerArn, access), clock) : undefined;
@@ -53,5 +53,23 @@ export function connect(
     enkryptify,
     workspace: new Workspace(enkryptify, clock, manager),
     observed: { revoked: [] },
+  };
+}
+
+/**
+ * Takes the event's RotationToken out of the error of a call that sent it, which is the only text that can quote it.
+ * The redactor is not told of it, since whoever sends an event could then choose words to blank in the log and the answer.
+ */
+function hidingRotationToken(api: SecretsApi, redactor: Redactor): SecretsApi {
+  return (operation, input, timeoutMs) => {
+    const reply = api(operation, input, timeoutMs);
+    const sent = 'RotationToken' in input && input.RotationToken;
+    if (typeof sent !== 'string' || sent === '') return reply;
+    return reply.catch((error: unknown) => {
+      if (error instanceof Error && error.message.includes(sent)) {
+        error.message = redactor.text(error.message).replaceAll(sent, '[redacted]');
+      }
+      throw error;
+    });
   };
 }

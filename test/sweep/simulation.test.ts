@@ -54,7 +54,7 @@ test.each([
     'onlyOne(lookalikes.slice(0, 1)) ??',
     /someone else's token/,
   ],
-  ['the redactor', 'lambda/redactor.ts', 'let clean = text;', 'return text; let clean;', /credential leaked/],
+  ['the redactor', 'lambda/redactor.ts', "let clean = '';", 'return text; let clean;', /credential leaked/],
 ])('without %s, the simulation fails and prints its seed', async (_name, file, safeguard, without, message) => {
   const handler = await mutant(file, safeguard, without);
   const failure = await simulate({ histories: HISTORIES, seed: SEED, handler, shrink: false }).catch(
