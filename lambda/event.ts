@@ -1,7 +1,10 @@
 import { advise } from './advice';
 import { isSameSecret } from './config';
 import { quote, RotationError } from './errors';
+import { jsonExcess, KB } from './limits';
 
+/** AWS's own events are about 1 KB. */
+const MAX_EVENT_BYTES = 64 * KB;
 const STEPS = ['createSecret', 'setSecret', 'testSecret', 'finishSecret'] as const;
 const ACTIONS = ['check', 'status', 'doctor', 'recover', 'retire'] as const;
 export type Step = (typeof STEPS)[number];
@@ -29,6 +32,8 @@ export function readEvent(event: Readonly<Record<string, unknown>>, secretArn: s
     return value;
   };
   const flag = (field: string): boolean | undefined => (field in event ? oneOf(field, [true, false]) : undefined);
+  const excess = excessIn(event);
+  if (excess) throw bad(`The event ${excess}.`);
   if (event.RequestType === 'Create') return { action: 'deploy' };
   if ('action' in event && !('Step' in event)) {
     return { action: oneOf('action', ACTIONS), revoke: flag('revoke'), reissue: flag('reissue') };
@@ -44,4 +49,12 @@ export function readEvent(event: Readonly<Record<string, unknown>>, secretArn: s
     throw bad(`ClientRequestToken ${quote(ClientRequestToken)} is not a version id.`);
   }
   return { step, rotationId: ClientRequestToken };
+}
+
+function excessIn(event: object): string | undefined {
+  try {
+    return jsonExcess(JSON.stringify(event), MAX_EVENT_BYTES);
+  } catch {
+    return 'is nested too deep'; // printing it overflowed the stack
+  }
 }

@@ -1,11 +1,18 @@
 import { advise, IMPORT_A_TOKEN } from './advice';
 import { quote, RotationError } from './errors';
+import { KB, sizeExcess } from './limits';
 import { UUID } from './uuid';
 
 /** The token's alphabet is not documented, so this takes whatever is safe in a header and in JSON. */
 const TOKEN = /^ek_live_(?!.*ek_live_)[!#-&(-+\--[\]-~]{1,512}$/;
 const PLACEHOLDER = /^ek_live_(x{0,8}|\.+|\u2026|\*+|<.*>|(replace|change)[_-]?me|placeholder|your[_-].*)$/i;
 const JSON_PIECE = /"(?:[^"\\]|\\.)*"|[{}[\]:,]/g;
+
+/**
+ * Twice what Secrets Manager stores, so that a full value is still read after a token has been added to it. Depth needs
+ * no limit of its own, since nothing here descends into a nested field.
+ */
+const MAX_VALUE_BYTES = 128 * KB;
 
 export interface StoredToken {
   readonly token: string;
@@ -32,6 +39,8 @@ export function isObject(secretString: string | undefined): boolean {
 /** Finds the token in a secret's value. No error quotes the value. */
 export function parseSecretValue(secretString: string | undefined): StoredToken {
   if (secretString === undefined) throw invalid('holds a binary value, not text');
+  const excess = sizeExcess(secretString, MAX_VALUE_BYTES);
+  if (excess) throw invalid(excess);
   const text = secretString.trim(); // a byte-order mark counts as white space
   if (isObject(text)) return parseObject(text);
   const bare = text.replace(/^(["'])(.*)\1$/s, '$2').trim();
@@ -61,13 +70,17 @@ export function tokenIn(secretString: string | undefined): StoredToken | undefin
  */
 export function withToken(secretString: string, next: StoredToken): string {
   const old = parseSecretValue(secretString);
-  let text = secretString.trim();
+  const text = secretString.trim();
   if (!isObject(text)) return next.token;
-  for (const member of membersOf(text).reverse()) {
+  let edited = '';
+  let done = 0;
+  for (const member of membersOf(text)) {
     const value = isId(member) ? next.id : stringOf(member) === old.token ? next.token : undefined;
-    if (value) text = text.slice(0, member.start) + JSON.stringify(value) + text.slice(member.end);
+    if (!value) continue;
+    edited += text.slice(done, member.start) + JSON.stringify(value);
+    done = member.end;
   }
-  return text;
+  return edited + text.slice(done);
 }
 
 function parseObject(text: string): StoredToken {
@@ -85,7 +98,9 @@ function parseObject(text: string): StoredToken {
         .map(stringOf)
         .find((id) => UUID.test(id)),
     };
-  const mangled = members.find((m) => JSON.stringify(m.value).includes('ek_live_') && !PLACEHOLDER.test(stringOf(m)));
+  const mangled = members.find(
+    (member) => text.slice(member.start, member.end).includes('ek_live_') && !PLACEHOLDER.test(stringOf(member)),
+  );
   if (mangled) throw invalid(`has a token that is nested or mixed with other text, under ${quote(mangled.key)}`);
   throw unfilled('holds a placeholder: a JSON object with no ek_live_ token');
 }

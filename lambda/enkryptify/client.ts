@@ -2,6 +2,7 @@ import { advise, WAIT_FOR_RETRY } from '../advice';
 import { type Clock, SECOND, timeoutMs } from '../clock';
 import { messageOf, quote, RotationError } from '../errors';
 import type { Identity } from '../identity';
+import { jsonExcess, MB } from '../limits';
 import type { Redactor } from '../redactor';
 import { retry } from '../retry';
 import { type Http, type HttpReply, type HttpRequest, NoReply } from './http';
@@ -15,10 +16,11 @@ import {
   readJwt,
   readTokenList,
   readWorkspaces,
+  salvageToken,
 } from './replies';
 
-const MAX_REPLY_BYTES = 1 << 20;
-const MAX_LIST_BYTES = 64 << 20;
+const MAX_REPLY_BYTES = MB;
+const MAX_LIST_BYTES = 64 * MB;
 
 /**
  * Why a call failed. Only after an `unknown` one may it have taken effect. Only a reply in Enkryptify's documented JSON
@@ -40,6 +42,9 @@ export class ApiError extends RotationError {
     this.transient = failure !== 'refused';
   }
 }
+
+/** A reply that is too large or too deep. Asking again at once would only fetch the same one. */
+class OverLimit extends ApiError {}
 
 export function hasStatus(error: unknown, ...statuses: number[]): error is ApiError {
   return error instanceof ApiError && statuses.includes(error.status ?? 0);
@@ -64,6 +69,8 @@ interface Route<T> {
   readonly method: HttpRequest['method'];
   readonly path: string;
   readonly read: (text: string, clockAheadMs: number) => T | undefined;
+  /** Takes what must not be lost from a reply that is over a limit, or that `read` cannot use. */
+  readonly salvage?: (text: string) => T | undefined;
   readonly body?: object;
   readonly maxBytes?: number;
   /** Never repeated once it may have arrived. */
@@ -122,7 +129,8 @@ export class Enkryptify {
   }
 
   private async issue(bearer: string, route: Omit<Route<IssuedToken>, 'method' | 'read'>): Promise<IssuedToken> {
-    const issued = await this.call(bearer, { ...route, method: 'POST', read: readIssued, irreversible: true });
+    const readers = { read: readIssued, salvage: salvageToken };
+    const issued = await this.call(bearer, { ...route, ...readers, method: 'POST', irreversible: true });
     this.options.redactor.add(issued.token);
     return issued;
   }
@@ -131,7 +139,7 @@ export class Enkryptify {
     const { clock, hurried, redactor } = this.options;
     redactor.add(bearer);
     const tries = (error: unknown): number => {
-      if (!(error instanceof ApiError) || error.failure === 'refused') return 1;
+      if (!(error instanceof ApiError) || error.failure === 'refused' || error instanceof OverLimit) return 1;
       if (error.failure === 'unknown' && route.irreversible) return 1;
       if (hurried) return error.failure === 'rate-limited' ? 1 : 2;
       return 5;
@@ -145,6 +153,7 @@ export class Enkryptify {
   private async attempt<T>(bearer: string, route: Route<T>): Promise<T> {
     const { apiUrl, clock, http, hurried, redactor, userAgent } = this.options;
     const subject = `Enkryptify's ${route.name} route`;
+    const { maxBytes = MAX_REPLY_BYTES } = route;
     await route.beforeSend?.();
     const sentAt = clock.now();
     const reply = await http({
@@ -158,19 +167,23 @@ export class Enkryptify {
       },
       body: route.body && JSON.stringify(route.body),
       timeoutMs: timeoutMs(clock, (hurried ? 2 : route.irreversible ? 20 : 10) * SECOND),
-      maxBytes: route.maxBytes ?? MAX_REPLY_BYTES,
+      // A new token is shown only once, so it is looked for well past the size that is parsed.
+      maxBytes: route.salvage ? MAX_LIST_BYTES : maxBytes,
     }).catch((error: unknown) => {
       const failure = error instanceof NoReply && !error.sent ? 'not-sent' : 'unknown';
       throw new ApiError(`${subject} is unreachable or gave no reply: ${messageOf(error)}.`, failure);
     });
 
     const { status, text, cutShort } = reply;
+    const excess = jsonExcess(text, maxBytes);
     if (status < 300) {
-      const result = route.read(text, clockAheadMs(reply, sentAt, clock.now()));
+      const parsed = excess ? undefined : route.read(text, clockAheadMs(reply, sentAt, clock.now()));
+      const result = parsed ?? route.salvage?.(text);
       if (result !== undefined) return result;
+      if (excess) throw new OverLimit(`${subject} gave an unreadable reply: it ${excess}.`, 'unknown');
       throw new ApiError(`${subject} gave an unreadable reply: ${cutShort ?? 'not the documented JSON'}.`, 'unknown');
     }
-    const message = readFailure(text);
+    const message = excess ? undefined : readFailure(text);
     const waitMs = retryAfterMs(reply, clock);
     if (status < 400 || message === undefined) {
       const page = status < 400 ? 'a redirect, which is never followed' : "a page that is not Enkryptify's JSON";

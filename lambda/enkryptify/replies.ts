@@ -88,8 +88,13 @@ export const readWorkspaces: Reader<{ id: string; slug: string }[]> = (text) => 
 export const readAnyJson: Reader<true> = (text) => read(v.unknown(), text) !== undefined || undefined;
 export const readFailure: Reader<string> = (text) => read(FAILURE, text)?.message;
 
-/** The value is shown once, so it is taken even from a reply that is cut short or oddly shaped. */
-export const readIssued: Reader<IssuedToken> = (text) => {
-  const token = /"token"\s*:\s*"([^"]+)"/.exec(text)?.[1];
-  return read(ISSUED, text) ?? (token && isToken(token) ? { token } : undefined);
+export const readIssued: Reader<IssuedToken> = (text) => read(ISSUED, text);
+
+/** The token alone, from a reply to rotate or create that is cut short, oddly shaped, or too large to parse. */
+export const salvageToken: Reader<IssuedToken> = (text) => {
+  for (const [, literal = ''] of text.matchAll(/"token"\s*:\s*("ek[^"]{1,4096}")/g)) {
+    const token = read(ISSUED.entries.token, literal);
+    if (token) return { token };
+  }
+  return undefined;
 };
