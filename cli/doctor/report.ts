@@ -1,6 +1,6 @@
 /** How `doctor`'s findings are printed, for one secret and for all. */
+import { causeLines, managersFirst } from '../health/causes';
 import { conclusion, resourceRows } from '../health/report';
-import { ownCommandsIn } from '../terminal/next-step';
 import { type Line, table } from '../terminal/terminal';
 import type { Checkup } from './checkup';
 import type { Finding } from './finding';
@@ -44,32 +44,28 @@ export function linesOfOne({ deployment: { name, resources }, findings, state }:
 
 /** A table, then all that is not in order, worst first. A finding that several secrets share is printed once. */
 export function linesOfAll(checkups: readonly Checkup[]): Line[] {
-  const rows = checkups.map(({ deployment, state, findings }) => [
+  const rows = managersFirst(checkups).map(({ deployment, state, findings }) => [
     deployment.name,
     state,
     String(withLevel(findings, 'warn').length),
     String(withLevel(findings, 'not checked').length),
   ]);
-  const lines: Line[] = table([['SECRET', 'NEXT ROTATION', 'WARNINGS', 'NOT CHECKED'], ...rows]);
-
-  const groups = new Map<string, { finding: Finding; names: string[] }>();
-  for (const level of ['FAIL', 'warn', 'not checked'] as const) {
-    for (const { deployment, findings } of checkups) {
-      for (const finding of withLevel(findings, level)) {
-        const key = JSON.stringify(finding);
-        groups.set(key, { finding, names: [...(groups.get(key)?.names ?? []), deployment.name] });
-      }
-    }
-  }
-  for (const { finding, names } of groups.values()) {
-    const { nextStep } = finding;
-    const isAll = names.length > 1 && names.length === checkups.length;
-    lines.push('', rowOf(finding), { label: 'For', text: isAll ? `all ${names.length} secrets` : names.join(', ') });
-    if (!nextStep) continue;
-    const secrets = ownCommandsIn(nextStep, {}).length > 0 ? names : [undefined];
-    lines.push(...secrets.map((secret) => ({ nextStep, secret, underRow: true })));
-  }
-  return lines;
+  const causesAt = (level: Finding['level']): Line[] =>
+    causeLines(
+      checkups.map(({ deployment, findings }) => ({
+        deployment,
+        troubles: withLevel(findings, level).map(({ text, nextStep = '', section }) => ({
+          problem: text,
+          nextStep,
+          section,
+        })),
+      })),
+      { label: level, tone: TONES[level] },
+    );
+  return [
+    ...table([['SECRET', 'NEXT ROTATION', 'WARNINGS', 'NOT CHECKED'], ...rows]),
+    ...(['FAIL', 'warn', 'not checked'] as const).flatMap(causesAt),
+  ];
 }
 
 function withLevel(findings: readonly Finding[], level: Finding['level']): Finding[] {

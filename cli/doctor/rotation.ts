@@ -55,7 +55,7 @@ function findingsOf(diagnosis: Diagnosis, readLog: string): Finding[] {
     ...(health ? tokenFindings(health) : []),
     ...blockers.map((blocker) => findingOf('FAIL', forDoctor(blocker, readLog))),
     ...(health ? scheduleFindings(health) : []),
-    ...atLevel('ok', planOf(diagnosis)),
+    ...planOf(diagnosis),
     ...atLevel('warn', warnings),
     ...(health ? warningsOf(health, blockers.length > 0) : []).map((warning) => findingOf('warn', warning)),
     ...atLevel('not checked', notChecked),
@@ -63,11 +63,17 @@ function findingsOf(diagnosis: Diagnosis, readLog: string): Finding[] {
 }
 
 /** Nothing is said of a rotation that is blocked: its safety net may be the very thing that is broken. */
-function planOf({ blockers, nextCall, safetyNet }: Diagnosis): string[] {
+function planOf({ health, blockers, nextCall, safetyNet }: Diagnosis): Finding[] {
   if (blockers.length > 0 || !nextCall) return [];
   const call = nextCall === 'rotate' ? 'rotate the token' : 'create a token';
+  const net: Finding[] = safetyNet && safetyNet !== 'none' ? [{ level: 'ok', text: SAFETY_NET[safetyNet] }] : [];
+  if (health?.token !== 'unfilled') {
+    return [{ level: 'ok', text: `The secret can be written, and the next rotation would ${call}.` }, ...net];
+  }
+  // The function tests an empty secret with a write that has no value. AWS may refuse that before it looks at rights.
   return [
-    `The secret can be written, and the next rotation would ${call}.`,
-    ...(safetyNet && safetyNet !== 'none' ? [SAFETY_NET[safetyNet]] : []),
+    { level: 'ok', text: `The next rotation would ${call}.` },
+    ...net,
+    { level: 'not checked', text: 'That the secret can be written. It is empty, so only a real write would show it.' },
   ];
 }

@@ -1,0 +1,91 @@
+/** Says a trouble that several secrets share once, with their names. The manager's come first, as they cause others. */
+import { isSameSecret, SECTIONS, type Trouble } from '../../lambda/for-command';
+import type { Deployment } from '../aws/deployment';
+import type { Line, Tone } from '../terminal/terminal';
+
+export interface SecretTroubles {
+  readonly deployment: Deployment;
+  /** In the order in which to mend them. Empty for a secret that is fine. */
+  readonly troubles: readonly Trouble[];
+  /** What more the function said. It is printed with the first trouble. */
+  readonly details?: readonly string[];
+}
+
+interface Cause {
+  readonly trouble: Trouble;
+  readonly secrets: SecretTroubles[];
+}
+
+/** An outage may give each secret a reply of its own, such as one with a request's id. */
+const MOST_DETAILS = 3;
+
+/**
+ * A paragraph for each cause: the problem, the secrets that have it, and the next step with commands that cover them.
+ * `all` includes the secrets that are fine, which tell who is a manager and whether a cause affects every secret.
+ */
+export function causeLines(
+  all: readonly SecretTroubles[],
+  row: { readonly label: string; readonly tone?: Tone } = { label: 'Problem', tone: 'bad' },
+): Line[] {
+  return causesOf(all).flatMap((cause): Line[] => {
+    const { problem, nextStep } = cause.trouble;
+    const names = cause.secrets.map(({ deployment }) => deployment.name);
+    const isAll = names.length > 1 && names.length === all.length;
+    return [
+      '',
+      { ...row, text: problem },
+      ...detailsOf(cause).map((text) => ({ label: 'Detail', text })),
+      { label: 'For', text: isAll ? `all ${names.length} secrets` : names.join(', ') },
+      ...(nextStep ? [{ nextStep, secret: names, underRow: true }] : []),
+    ];
+  });
+}
+
+/** The same items, with those that another one names as its manager moved to the front. */
+export function managersFirst<T extends { readonly deployment: Deployment }>(items: readonly T[]): T[] {
+  const managers = managersAmong(items);
+  return [...managers, ...items.filter((item) => !managers.has(item))];
+}
+
+function managersAmong<T extends { readonly deployment: Deployment }>(items: readonly T[]): Set<T> {
+  const named = [...new Set(items.flatMap(({ deployment }) => deployment.fn.env.MANAGER_SECRET_ARN || []))];
+  return new Set(items.filter(({ deployment }) => named.some((manager) => isSameSecret(manager, deployment.arn))));
+}
+
+function causesOf(all: readonly SecretTroubles[]): Cause[] {
+  const causes = new Map<string, Cause>();
+  for (const secret of managersFirst(all)) {
+    for (const trouble of secret.troubles) {
+      const cause = causes.get(keyOf(trouble)) ?? { trouble, secrets: [] };
+      if (cause.secrets.at(-1) !== secret) cause.secrets.push(secret);
+      causes.set(keyOf(trouble), cause);
+    }
+  }
+
+  const managers = managersAmong(all);
+  // A manager that is a plain secret, or in another region, shows only in what its dependants say about it.
+  const distanceFromManager = ({ trouble, secrets }: Cause): number =>
+    secrets.some((secret) => managers.has(secret)) ? 0 : trouble.section === SECTIONS.manager ? 1 : 2;
+  // A cause waits for those that any of its secrets must have mended first.
+  const turn = ({ trouble, secrets }: Cause): number =>
+    Math.max(...secrets.map(({ troubles }) => troubles.map(keyOf).indexOf(keyOf(trouble))));
+  return [...causes.values()].sort((a, b) => distanceFromManager(a) - distanceFromManager(b) || turn(a) - turn(b));
+}
+
+function keyOf({ problem, nextStep }: Trouble): string {
+  return JSON.stringify([problem, nextStep]);
+}
+
+/** A detail that only some of the cause's secrets have says which. */
+function detailsOf({ trouble, secrets }: Cause): string[] {
+  const namesByDetail = new Map<string, string[]>();
+  for (const { deployment, troubles, details = [] } of secrets) {
+    if (troubles.map(keyOf)[0] !== keyOf(trouble)) continue;
+    for (const detail of details) namesByDetail.set(detail, [...(namesByDetail.get(detail) ?? []), deployment.name]);
+  }
+  const texts = [...namesByDetail].map(([detail, names]) =>
+    names.length === secrets.length ? detail : `${names.join(', ')}: ${detail}`,
+  );
+  const more = texts.length - MOST_DETAILS;
+  return more > 1 ? [...texts.slice(0, MOST_DETAILS), `And ${more} more. Name a secret to see its own.`] : texts;
+}
