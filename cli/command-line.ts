@@ -1,0 +1,149 @@
+/** The commands, with their arguments, options and examples. */
+import { Command, CommanderError, Option } from 'commander';
+import { type Clock, regionOf } from '../lambda/for-command';
+import { version } from '../package.json';
+import type { AwsOptions, Context } from './aws/context';
+import type { ExecOptions } from './commands/exec';
+import { pastTime, seconds, uuid } from './option-values';
+import type { Outputs, Report, Terminal } from './terminal/terminal';
+
+/** A report to print, or only an exit code. */
+export type Result = Report | number;
+
+const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
+  import: ['enkryptify-rotator import enkryptify/ci', 'enkryptify-rotator import enkryptify/ci --yes < token.txt'],
+  status: ['enkryptify-rotator status enkryptify/ci', 'enkryptify-rotator status --region eu-west-1 --json'],
+  doctor: [
+    'enkryptify-rotator doctor enkryptify/ci --profile production',
+    'enkryptify-rotator doctor --region eu-west-1',
+  ],
+  rotate: [
+    'enkryptify-rotator rotate enkryptify/ci',
+    'enkryptify-rotator rotate enkryptify/ci --leaked',
+    'enkryptify-rotator rotate enkryptify/ci --reissue',
+  ],
+  retire: ['enkryptify-rotator retire enkryptify/ci', 'enkryptify-rotator retire enkryptify/ci --revoke --yes'],
+  recover: ['enkryptify-rotator recover enkryptify/ci'],
+  tokens: ['enkryptify-rotator tokens enkryptify/manager', 'enkryptify-rotator tokens enkryptify/manager --settings'],
+  audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
+  exec: ['enkryptify-rotator exec enkryptify/ci -- npm test'],
+  demo: ['enkryptify-rotator demo'],
+  sandbox: ['enkryptify-rotator sandbox'],
+};
+
+export function program(
+  terminal: Terminal,
+  outputs: Outputs,
+  clock: Clock | undefined,
+  show: (result: Result) => void,
+  child: Omit<ExecOptions, 'timeout'>,
+): Command {
+  const root = new Command('enkryptify-rotator')
+    .description('Operates the rotation of Enkryptify API tokens in AWS Secrets Manager.')
+    .version(version)
+    .option('--profile <name>', 'the AWS profile')
+    .option('--region <name>', "the AWS region; a secret's ARN brings its own")
+    .option('--endpoint-url <url>', 'as AWS_ENDPOINT_URL')
+    .option('--json', 'print the result as JSON')
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ writeOut: (text) => outputs.stdout.write(text), outputError: () => {} })
+    .exitOverride();
+
+  // Commands are loaded on use, so that --help and the demo do not wait for the AWS SDK.
+  type Handler<O> = (context: Context, secretId: string, options: O) => Promise<Result>;
+  const onSecret = <O>(
+    name: string,
+    description: string,
+    load: () => Promise<Handler<O>>,
+    secret = '<secret>',
+  ): Command =>
+    root
+      .command(name)
+      .description(description)
+      .argument(secret, "the secret's name or ARN")
+      .action(async (secretId: string, options: O) => {
+        if (secretId?.trim() === '') throw new CommanderError(2, 'usage', "The secret's name is empty.");
+        const secret = secretId?.trim();
+        const aws = root.opts<AwsOptions>();
+        terminal.target = { ...aws, secret, region: regionOf(secret ?? '') ?? aws.region };
+        const context = new (await import('./aws/context')).Context(terminal, aws, secret, clock);
+        const run = async (): Promise<Result> => (await load())(context, secret, options);
+        // `exec` passes signals on to its command, and prints nothing of its own.
+        show(await (name === 'exec' ? run() : context.interruption.watch(run, (state) => terminal.error(state))));
+      });
+
+  onSecret(
+    'import',
+    'verify a token from a hidden prompt or standard input, and store it',
+    async () => (await import('./commands/import')).importToken,
+  )
+    .option('-y, --yes', 'replace a live token without asking')
+    .option('--token-id <uuid>', 'the id of a token that may not list tokens', uuid);
+  onSecret(
+    'status',
+    'show health, expiry and rotation times, of one secret or all in the region',
+    async () => (await import('./commands/status')).status,
+    '[secret]',
+  );
+  onSecret(
+    'doctor',
+    'say what would stop the next rotation, and whether anyone would be paged; changes nothing',
+    async () => (await import('./commands/doctor')).doctor,
+    '[secret]',
+  );
+  onSecret(
+    'rotate',
+    'start a rotation and follow it to its end',
+    async () => (await import('./commands/rotate')).rotate,
+  )
+    .option('--leaked', 'also make sure that every earlier value is dead, at once')
+    .option('--reissue', 'have the manager create a new token, even if the old one is dead')
+    .option('--timeout <seconds>', 'how long to follow a rotation', seconds, 300);
+  onSecret(
+    'recover',
+    'bring back a live token and unblock a rotation, never discarding the only live token',
+    async () => (await import('./commands/recover')).recover,
+  );
+  onSecret(
+    'retire',
+    "switch rotation off, and revoke the rotator's spare tokens; deletes no secret",
+    async () => (await import('./commands/retire')).retire,
+  )
+    .option('--revoke', 'revoke the token in use too')
+    .option('-y, --yes', 'do not ask first');
+  onSecret(
+    'tokens',
+    "list the workspace's live tokens, as this secret's token sees them, and the secret that rotates each",
+    async () => (await import('./commands/tokens')).tokens,
+  ).option('--settings', 'print entries for cdk.json that declare those which no secret rotates');
+  onSecret(
+    'audit',
+    'show from CloudTrail who rotated, read or changed the secret',
+    async () => (await import('./commands/audit')).audit,
+  ).addOption(
+    new Option('--since <time>', 'such as 12h, 30d or 2030-01-31').argParser(pastTime).default(pastTime('8d'), '8d'),
+  );
+  onSecret<{ timeout: number }>('exec', 'run a command with the token in ENKRYPTIFY_TOKEN', async () => {
+    const { exec } = await import('./commands/exec');
+    return (context, secretId, { timeout }) => exec(context, secretId, { ...child, timeout });
+  })
+    .usage('[options] <secret> -- <command> [args...]')
+    .option('--timeout <seconds>', 'how long to wait for a rotation that is under way', seconds, 420)
+    .hook('preAction', () => {
+      if (child.command[0]) return;
+      throw new CommanderError(2, 'usage', 'Give the secret, then --, then the command: exec <secret> -- npm test');
+    });
+  root
+    .command('demo')
+    .description('rotate a token against local stand-ins, with no account')
+    .action(async () => show(await (await import('./commands/demo')).demo(terminal)));
+  root
+    .command('sandbox')
+    .description('keep the stand-ins running, to try the other commands on and rehearse faults')
+    .action(async () => (await import('./commands/sandbox')).sandbox(terminal));
+
+  for (const command of root.commands) {
+    command.addHelpText('after', ['\nExample:', ...(EXAMPLES[command.name()] ?? [])].join('\n  '));
+  }
+  return root.addHelpText('after', `\nExample:\n  ${EXAMPLES.status?.[0]}\n\nEach command has a --help of its own.`);
+}
