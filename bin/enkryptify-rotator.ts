@@ -1,7 +1,8 @@
 #!/usr/bin/env node
 import { main } from '../cli/main';
+import { outliveFailedWrites } from '../cli/terminal/failed-writes';
 
-process.stdout.on('error', () => {}); // as when piped into `head`
+outliveFailedWrites();
 
 main(process.argv.slice(2)).then((exitCode) => {
   process.exitCode = exitCode;
