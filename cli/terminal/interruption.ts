@@ -3,10 +3,20 @@ import type { Trouble } from '../../lambda/for-command';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
+/** One Ctrl-C arrives twice under npx and npm run, which pass on a signal that the terminal has already sent. */
+const SAME_SIGNAL_MS = 1000;
+
+interface Cleaning {
+  readonly stop: AbortController;
+  state(): Trouble;
+  signalled?: { readonly at: number; exit(): void };
+}
+
 /** Knows, at each moment of a command, what state it would leave if it were stopped. */
 export class Interruption {
   private readonly states: Trouble[] = [];
   private mayHaveChanged = false;
+  private cleaning?: Cleaning;
 
   /**
    * Runs work that changes something. An interruption meanwhile reports `state`. When calls are nested, each one's
@@ -22,12 +32,33 @@ export class Interruption {
     }
   }
 
+  /**
+   * Runs work that cleans up after itself. A signal aborts `stop`, and the command exits once the work has ended, or at
+   * a second signal. Either way it reports what `state` says at that moment.
+   */
+  async withCleanUp<T>(state: () => Trouble, work: (stop: AbortSignal) => Promise<T>): Promise<T> {
+    const cleaning: Cleaning = { stop: new AbortController(), state };
+    this.cleaning = cleaning;
+    try {
+      return await work(cleaning.stop.signal);
+    } finally {
+      cleaning.signalled?.exit();
+      this.cleaning = undefined;
+    }
+  }
+
   /** Runs a whole command. On a signal it calls `report`, and exits with the code that shells use for that signal. */
   async watch<T>(command: () => Promise<T>, report: (state: Trouble) => void): Promise<T> {
-    const stop = (signal: (typeof SIGNALS)[number]): void => {
+    const exit = (signal: (typeof SIGNALS)[number]): void => {
       const { problem, nextStep } = this.state();
       report({ problem: `Interrupted. ${problem}`, nextStep });
       process.exit(128 + constants.signals[signal]);
+    };
+    const stop = (signal: (typeof SIGNALS)[number]): void => {
+      const { cleaning } = this;
+      if (!cleaning || Date.now() - (cleaning.signalled?.at ?? Infinity) > SAME_SIGNAL_MS) exit(signal);
+      else cleaning.signalled ??= { at: Date.now(), exit: () => exit(signal) };
+      cleaning?.stop.abort();
     };
     for (const signal of SIGNALS) process.on(signal, stop);
     try {
@@ -38,6 +69,7 @@ export class Interruption {
   }
 
   private state(): Trouble {
+    if (this.cleaning) return this.cleaning.state();
     const [outermost] = this.states;
     if (outermost) return { ...outermost, problem: this.states.map(({ problem }) => problem).join(' ') };
     return this.mayHaveChanged
