@@ -6,31 +6,24 @@ import {
 } from '@aws-sdk/client-lambda';
 import {
   connect,
-  type Diagnosis,
+  DEFAULT_API_URL,
   type Environment,
-  type Health,
   httpOnDemand,
   isSameSecret,
-  type Recovery,
-  type Retirement,
   type Run,
   readConfig,
   SECOND,
+  Secret,
   secretsOnDemand,
 } from '../../lambda/for-command';
+import { CommandError } from '../errors';
 import { withRemedy } from '../health/older-function';
+import { type Answers, IS_ANSWER } from './answers';
 import type { Context } from './context';
 import { describeSecret } from './describe-secret';
 import { AwsHttpHandler } from './network';
 import { paced, RATES } from './rate-limit';
 import { functionIsGone, isReplica, notOurs, replica, type SecretSummary } from './unusable';
-
-interface Answers {
-  status: Health;
-  doctor: Diagnosis;
-  recover: Recovery;
-  retire: Retirement;
-}
 
 interface RotationFunction {
   readonly arn: string;
@@ -101,6 +94,20 @@ export class Deployment {
     });
   }
 
+  /** Where the function sends tokens. */
+  get apiUrl(): string {
+    return this.fn.env.ENKRYPTIFY_API_URL || DEFAULT_API_URL;
+  }
+
+  /** The name or ARN of its manager's secret. */
+  get managerId(): string | undefined {
+    return this.fn.env.MANAGER_SECRET_ARN || undefined;
+  }
+
+  isManagedBy(secretId: string): boolean {
+    return this.managerId !== undefined && isSameSecret(this.managerId, secretId);
+  }
+
   get resources(): Resources {
     const { name, logGroup, env } = this.fn;
     const journal = env.JOURNAL_SECRET_ARN ?? '';
@@ -114,10 +121,28 @@ export class Deployment {
   ): Promise<Answers[K]> {
     const command = new InvokeCommand({ FunctionName: this.fn.arn, Payload: JSON.stringify({ action, ...flags }) });
     const { Payload, FunctionError } = await lambdaOf(this.context).invocations.send(command);
-    const answer = JSON.parse(Payload?.transformToString() || 'null', withRemedy);
-    if (FunctionError || !answer)
-      throw new Error(`The rotation function failed: ${answer?.errorMessage ?? FunctionError}`);
-    return answer;
+    const text = Payload?.transformToString() ?? '';
+    const answer = parseIfJson(text);
+    if (FunctionError) {
+      const { errorMessage = FunctionError } = (answer ?? {}) as { errorMessage?: string };
+      throw new Error(`The rotation function failed: ${errorMessage}`);
+    }
+    if (IS_ANSWER[action](answer)) return answer as Answers[K];
+    // Cleaned before it is cut short, so that no part of a token is left to show.
+    const start = this.context.terminal.clean(text).slice(0, 80) || 'nothing';
+    throw new CommandError(
+      `The function ${this.fn.name} did not answer "${action}" as enkryptify-rotator does, so its code may have been ` +
+        `replaced. Whether the token works is not known. It answered: ${start}`,
+      "Deploy the rotator's code to that function again.",
+      'deploy',
+    );
+  }
+
+  /** The manager's secret, to be read with the operator's credentials. */
+  managerSecret(): Secret | undefined {
+    const { config, clock } = this.context;
+    const api = secretsOnDemand(config)(() => 'enkryptify-rotator');
+    return this.managerId ? new Secret(this.managerId, { api, clock, role: 'your own role' }) : undefined;
   }
 
   /** The function's own clients, run here with the operator's credentials, for work that handles a token's value. */
@@ -136,6 +161,14 @@ export class Deployment {
       trace: {},
       redactor: terminal.redactor,
     });
+  }
+}
+
+function parseIfJson(text: string): unknown {
+  try {
+    return JSON.parse(text, withRemedy);
+  } catch {
+    return undefined;
   }
 }
 

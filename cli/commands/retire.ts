@@ -1,9 +1,11 @@
 import { CancelRotateSecretCommand, DescribeSecretCommand } from '@aws-sdk/client-secrets-manager';
-import { type Health, MINUTE, type Retirement, SECOND, showToken } from '../../lambda/for-command';
+import { type Health, MINUTE, type Retirement, SECOND, showToken, tokenIn } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { CommandError, explain, isDenied } from '../errors';
-import { managedBy, otherSecrets, sharingTokenWith } from '../fleet/other-secrets';
+import { type Holder, type Holders, showHolder } from '../fleet/holders';
+import { managedBy, otherSecrets } from '../fleet/other-secrets';
+import { readHolders } from '../fleet/read-holders';
 import { type CommandLine, wayOut } from '../health/advice';
 import { conclusion, currentToken } from '../health/report';
 import { requireNewerFunction } from '../rotate/ready';
@@ -26,19 +28,24 @@ export async function retire(context: Context, secretId: string, { revoke, yes }
   const { health } = await requireNewerFunction(deployment, '`retire`');
 
   const others = await otherSecrets(context, deployment);
-  const sharing = revoke && health ? await sharingTokenWith(context, health, others) : undefined;
-  if (sharing?.names.length) {
+  const holders =
+    revoke && health?.prefix ? await readHolders(context, { own: deployment, othersOnly: true }) : undefined;
+  const sharing = holders && health ? await sharingToken(deployment, health, holders) : [];
+  if (sharing.length > 0) {
+    const names = sharing.map(({ secret }) => secret).join(', ');
     throw new CommandError(
-      `Nothing was changed. The token of ${name} is also in ${sharing.names.join(', ')}, and revoking it would kill it there.`,
+      `Nothing was changed. The token of ${name} is also in ${names}, and revoking it would kill it there: ` +
+        `it is ${sharing.map(showHolder).join(', and ')}.`,
       'To leave the token working, run `enkryptify-rotator retire`.',
     );
   }
   const managed = managedBy(deployment, others);
+  const gaps = holders?.gaps.filter((gap) => gap !== others.gap) ?? [];
   const until = revoke ? 'once its token is revoked' : 'once its token expires';
   const warnings = [
     ...(managed.length > 0 ? [`${name} is the manager of ${managed.join(', ')}, whose rotations fail ${until}.`] : []),
     ...(others.gap ? [`Whether other secrets depend on this one is not known. ${others.gap}`] : []),
-    ...(sharing?.gap ? [`Whether another secret holds this token is not known. ${sharing.gap}`] : []),
+    ...(gaps.length > 0 ? [`Whether another secret holds this token is not known. ${gaps.join(' ')}`] : []),
   ];
   const facts = [whatWillHappen(name, health, revoke), ...warnings].join(' ');
   if (!yes && !(await confirm(context.terminal.clean(`${facts} Go on?`)))) {
@@ -66,6 +73,17 @@ export async function retire(context: Context, secretId: string, { revoke, yes }
       ...steps.map((step, index) => ({ nextStep: step, number: index + 1 })),
     ],
   };
+}
+
+/** The other secrets that need the token in `health`. */
+async function sharingToken(deployment: Deployment, health: Health, holders: Holders): Promise<Holder[]> {
+  const known = { id: health.tokenId, prefix: health.prefix };
+  const sharing = holders.dependingOn(known, deployment);
+  if (!sharing.some(({ role }) => role === 'manager')) return sharing;
+  // A manager's token matched by its prefix alone, which another token may share. If the value can be read, it decides.
+  const { secret } = deployment.locally();
+  const current = await secret.labelled('AWSCURRENT').catch(() => undefined);
+  return holders.dependingOn({ ...known, token: tokenIn(current?.text)?.token }, deployment);
 }
 
 function whatWillHappen(name: string, health: Health | undefined, revoke?: boolean): string {

@@ -1,8 +1,10 @@
 import { isoTime, type ListedToken, showToken } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
+import { otherSecrets } from '../fleet/other-secrets';
+import { readHolders } from '../fleet/read-holders';
 import { conclusion } from '../health/report';
-import { findHolders, type Holder, type Holders } from '../inventory/holders';
+import { holdersById, type ListedHolder } from '../inventory/holders';
 import { listTokens, type TokenList } from '../inventory/list';
 import { chooseManager, type Manager } from '../inventory/manager';
 import { settingsFor } from '../inventory/settings';
@@ -19,8 +21,10 @@ export async function tokens(context: Context, secretId: string, options: { sett
   const run = deployment.locally();
   terminal.progress(`Listing the tokens of ${run.config.workspace}…`);
   const list = await listTokens(deployment, run);
-  const found = await findHolders(context, deployment, list.tokens);
-  const { holders, gaps } = found;
+  const index = await readHolders(context, { own: deployment });
+  const { gaps } = index;
+  const { deployments, secretNames } = await otherSecrets(context, deployment);
+  const holders = holdersById(list.tokens, index, [deployment, ...deployments]);
 
   const notes = [...viewNotes(deployment, list), ...gaps];
   const data = {
@@ -34,8 +38,11 @@ export async function tokens(context: Context, secretId: string, options: { sett
   const unrotated = list.tokens.filter(({ id, type }) => type !== 'cli' && !holders.has(id));
   if (options.settings) {
     const manager = await chooseManager(context, deployment, run, list);
-    const inUse = list.tokens.filter(({ id }) => holders.get(id)?.role === 'in use');
-    return settingsReport(context, { unrotated, inUse }, manager, found, { ...data, notes });
+    const withRole = (role: ListedHolder['role']): ListedToken[] =>
+      list.tokens.filter(({ id }) => holders.get(id)?.role === role);
+    const inUse = [...withRole('in use'), ...withRole('retired')];
+    if (withRole('manager').length > 0) notes.push("The manager's own token is left out. No secret here rotates it.");
+    return settingsReport(context, { unrotated, inUse }, manager, secretNames, { ...data, notes });
   }
 
   const none = gaps.length > 0 ? 'not known to belong to a secret' : 'that belong to no secret';
@@ -45,7 +52,7 @@ export async function tokens(context: Context, secretId: string, options: { sett
     ok: true,
     data: { ...data, notes },
     lines: [
-      ...tokenTable(list.tokens, found, clock.now(), (text) => terminal.clean(text)),
+      ...tokenTable(list.tokens, holders, gaps, clock.now(), (text) => terminal.clean(text)),
       ...(notes.length > 0 ? ['', ...notes.map((text) => ({ label: 'Note', text }))] : []),
       ...conclusion(true, verdict, unrotated.length > 0 ? nextStep : undefined),
     ],
@@ -57,15 +64,13 @@ function settingsReport(
   { terminal }: Context,
   { unrotated, inUse }: Record<'unrotated' | 'inUse', readonly ListedToken[]>,
   manager: Manager,
-  { secretNames }: Holders,
+  secretNames: readonly string[],
   data: { readonly notes: readonly string[] },
 ): Report {
-  const wanted = unrotated.filter((token) => token !== manager.token);
-  const { entries, leftOut } = settingsFor(wanted, manager.common, secretNames, inUse);
+  const { entries, leftOut } = settingsFor(unrotated, manager.common, secretNames, inUse);
   const notes = [
     ...data.notes,
     ...leftOut.map(({ token, reason }) => `Token ${showToken(token)} is left out. ${reason}`),
-    ...(wanted.length < unrotated.length ? ["The manager's own token is left out. No secret here rotates it."] : []),
     ...(manager.warning && entries.length > 0 ? [manager.warning] : []),
     ...(entries.length > SURE_TO_FIT ? ['One stack may not hold so many. Synthesis says how many it does.'] : []),
   ];
@@ -89,12 +94,15 @@ function viewNotes({ name }: Deployment, { tokens, listedBy }: TokenList): strin
   ];
 }
 
-function published(token: ListedToken, holder: Holder | undefined): object {
+function published(token: ListedToken, holder: ListedHolder | undefined): object {
   const { id, prefix, name, permission, scope, type, createdAt, expiresAt, lastUsedAt } = token;
   const times = {
     createdAt: isoTime(createdAt),
     expiresAt: isoTime(expiresAt),
     lastUsedAt: isoTime(lastUsedAt ?? undefined),
   };
-  return { id, prefix, name, permission, scope, type, ...times, ...holder };
+  const { secret, role, rotationIsOff } = holder ?? {};
+  // Programs written for 0.3.0 expect the role "in use" for a retired secret's token.
+  const held = role === 'retired' ? { role: 'in use', retired: true } : { role };
+  return { id, prefix, name, permission, scope, type, ...times, secret, ...held, rotationIsOff };
 }

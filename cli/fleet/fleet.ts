@@ -43,8 +43,12 @@ export interface Question<T> {
   isInDoubt(answer: T): boolean;
 }
 
-/** It needs secretsmanager:ListSecrets, and throws without it. */
-export async function findFleet(context: Context): Promise<Fleet> {
+/** It looks once for the whole command. It needs secretsmanager:ListSecrets, and throws without it. */
+export function findFleet(context: Context): Promise<Fleet> {
+  return context.once('fleet', () => lookForFleet(context));
+}
+
+async function lookForFleet(context: Context): Promise<Fleet> {
   context.terminal.progress("Looking through the region's secrets…");
   const all = await listSecrets(context);
   const secrets = all.filter((secret) => secret.RotationLambdaARN && !isReplica(secret));
@@ -127,11 +131,12 @@ export function askOne<T>(deployment: Deployment, ask: Question<T>['ask']): Prom
   );
 }
 
-/** As `Promise.all` over a `map`, with at most AT_ONCE under way. */
+/** As `Promise.all` over a `map`, with at most `atOnce` under way. */
 export async function severalAtOnce<T, R>(
   items: readonly T[],
   work: (item: T) => Promise<R>,
   onDone?: () => void,
+  atOnce = AT_ONCE,
 ): Promise<R[]> {
   const results: R[] = [];
   const queue = items.entries();
@@ -141,7 +146,7 @@ export async function severalAtOnce<T, R>(
       onDone?.();
     }
   };
-  await Promise.all(Array.from({ length: AT_ONCE }, worker));
+  await Promise.all(Array.from({ length: atOnce }, worker));
   return results;
 }
 
@@ -157,9 +162,8 @@ export function counting({ terminal }: Context, what: string, total: number): ()
 
 async function listSecrets({ secrets: client }: Context): Promise<SecretListEntry[]> {
   const all: SecretListEntry[] = [];
-  for await (const { SecretList = [] } of paginateListSecrets({ client }, { IncludePlannedDeletion: true })) {
-    all.push(...SecretList);
-  }
+  const pages = paginateListSecrets({ client, pageSize: 100 }, { IncludePlannedDeletion: true });
+  for await (const { SecretList = [] } of pages) all.push(...SecretList);
   return all.sort((a, b) => ((a.Name ?? '') < (b.Name ?? '') ? -1 : 1));
 }
 

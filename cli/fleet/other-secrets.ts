@@ -7,6 +7,8 @@ import { type Asked, askHealth, findFleet, severalAtOnce } from './fleet';
 
 export interface OtherSecrets {
   readonly deployments: readonly Deployment[];
+  /** Of every secret in the region, whatever it holds. */
+  readonly secretNames: readonly string[];
   /** Why there may be more than these. */
   readonly gap?: string;
 }
@@ -19,22 +21,24 @@ export interface Places {
 }
 
 /** As far as the operator may see them. It never throws. */
-export async function otherSecrets(context: Context, { arn }: Deployment): Promise<OtherSecrets> {
+export async function otherSecrets(context: Context, own?: Deployment): Promise<OtherSecrets> {
   try {
-    const { deployments, skipped } = await findFleet(context);
-    const names = skipped.map(({ name }) => name).join(', ');
+    const { deployments, secretNames, skipped } = await findFleet(context);
+    const names = skipped.map((secret) => secret.name).join(', ');
     return {
-      deployments: deployments.filter((other) => other.arn !== arn),
+      deployments: deployments.filter((other) => other.arn !== own?.arn),
+      secretNames,
       gap: names ? `The rotation functions of these secrets cannot be read: ${names}.` : undefined,
     };
   } catch (error) {
-    return { deployments: [], gap: `The region's secrets cannot be listed. ${explain(error).problem}` };
+    const gap = `The region's other secrets could not be listed. ${explain(error).problem}`;
+    return { deployments: [], secretNames: own ? [own.name] : [], gap };
   }
 }
 
 /** The names of the secrets that have `manager` as their manager. */
-export function managedBy(manager: Deployment, { deployments }: OtherSecrets): string[] {
-  return deployments.filter((other) => isSameSecret(managerOf(other), manager.arn)).map(({ name }) => name);
+export function managedBy(manager: Deployment, { deployments }: Pick<OtherSecrets, 'deployments'>): string[] {
+  return deployments.filter((other) => other.isManagedBy(manager.arn)).map(({ name }) => name);
 }
 
 /** Asks the other secrets' functions which tokens they hold. It never throws. */
@@ -51,20 +55,6 @@ export async function findPlaces(context: Context, own: Deployment, others: Othe
       ].find((place) => typeof place === 'string'),
     gap: [others.gap, whoWasSilent(asked)].filter(Boolean).join(' ') || undefined,
   };
-}
-
-/** The names of the secrets that use the token in `health`, as their token or their twin, and why there may be more. */
-export async function sharingTokenWith(
-  context: Context,
-  { tokenId }: Health,
-  others: OtherSecrets,
-): Promise<{ names: string[]; gap?: string }> {
-  if (!tokenId) return { names: [] };
-  const asked = await askHealth(context, others.deployments);
-  const names = asked
-    .filter(({ answer }) => answer && !answer.retired && [answer.tokenId, answer.twin?.id].includes(tokenId))
-    .map(({ deployment }) => deployment.name);
-  return { names, gap: whoWasSilent(asked) };
 }
 
 function whoWasSilent(asked: readonly Asked<Health>[]): string | undefined {

@@ -1,4 +1,4 @@
-import { DEFAULT_API_URL, findListed, isScope, type ListedToken, type Run } from '../../lambda/for-command';
+import { DEFAULT_API_URL, isScope, type Run } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { describeIfExists } from '../aws/describe-secret';
@@ -7,8 +7,6 @@ import type { CommonSettings } from './settings';
 
 export interface Manager {
   readonly common: CommonSettings;
-  /** Its token, if the operator may read it. */
-  readonly token?: ListedToken;
   readonly warning?: string;
 }
 
@@ -16,8 +14,8 @@ export interface Manager {
 export async function chooseManager(
   context: Context,
   deployment: Deployment,
-  { config, workspace, clock }: Run,
-  { tokens, own }: TokenList,
+  { config }: Run,
+  { own }: TokenList,
 ): Promise<Manager> {
   const place = { workspace: config.workspace, ...(config.apiUrl !== DEFAULT_API_URL && { apiUrl: config.apiUrl }) };
   const hasFullRights = own?.permission === 'read-write' && isScope(own.scope) && own.scope.all;
@@ -33,10 +31,8 @@ export async function chooseManager(
   const key = secret?.KmsKeyId;
   const managerKmsKeyArn = /^arn:[\w-]+:kms:[\w-]+:\d{12}:key\//.test(key ?? '') ? key : undefined;
   const keyIsKnown = secret && (!key || managerKmsKeyArn || key.endsWith('alias/aws/secretsmanager'));
-  const value = await workspace.manager?.authorize(async (token) => token).catch(() => undefined);
   return {
     common: { ...place, managerSecret: secret?.ARN ?? id, ...(managerKmsKeyArn && { managerKmsKeyArn }) },
-    token: value ? findListed(tokens, { token: value }, clock.now()) : undefined,
     warning: keyIsKnown
       ? undefined
       : "If the manager's secret has a KMS key of yours, add its ARN as managerKmsKeyArn.",

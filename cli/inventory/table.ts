@@ -1,11 +1,12 @@
 import { DAY, HOUR, isoTime, isScope, type ListedToken, MINUTE, SCOPE_LISTS } from '../../lambda/for-command';
 import { table } from '../terminal/layout';
-import type { Holder, Holders } from './holders';
+import type { ListedHolder } from './holders';
 
 /** `clean` comes before the layout, since it can make a cell longer. */
 export function tokenTable(
   tokens: readonly ListedToken[],
-  { holders, gaps }: Holders,
+  holders: ReadonlyMap<string, ListedHolder>,
+  gaps: readonly string[],
   now: number,
   clean: (text: string) => string,
 ): string[] {
@@ -20,9 +21,10 @@ export function tokenTable(
   return table([['NAME', 'PREFIX', 'RIGHTS', 'EXPIRES', 'USED', 'SECRET'], ...rows.map((row) => row.map(clean))]);
 }
 
-function holderCell(holder: Holder | undefined): string | undefined {
+function holderCell(holder: ListedHolder | undefined): string | undefined {
   if (!holder) return undefined;
-  const notes = [...(holder.role === 'in use' ? [] : [holder.role]), ...(holder.rotationIsOff ? ['off'] : [])];
+  const isOff = holder.rotationIsOff && holder.role !== 'retired';
+  const notes = [...(holder.role === 'in use' ? [] : [holder.role]), ...(isOff ? ['off'] : [])];
   return `${holder.secret ?? 'none'}${notes.length > 0 ? ` (${notes.join(', ')})` : ''}`;
 }
 

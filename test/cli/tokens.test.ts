@@ -93,7 +93,7 @@ describe('tokens', () => {
 
   test.each([
     ['secretsmanager:ListSecrets', /other secrets could not be listed/],
-    ['lambda:InvokeFunction', /web could not be asked/],
+    ['lambda:InvokeFunction', /could not be asked: ci, web/],
   ])('without %s, it does not claim that no secret rotates a token', async (action, note) => {
     const { box, cli, tokens } = await setUpCommand();
     box.deploy('web', tokens.create({ name: 'web' }).value);

@@ -1,0 +1,76 @@
+/** Fills the index of holders, by asking the region's functions and reading the managers that no function answers for. */
+import { type Health, isSameSecret, tokenIn } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
+import type { Deployment } from '../aws/deployment';
+import { explain } from '../errors';
+import { type Asked, askHealth, severalAtOnce } from './fleet';
+import { type Claim, claimsOf, Holders } from './holders';
+import { otherSecrets } from './other-secrets';
+
+interface Reading {
+  /** The secret that the command is about. It counts even if the list of secrets is denied, or some minutes behind. */
+  readonly own?: Deployment;
+  /** Spares the question to the function of `own`, for a command that only cares about other secrets. */
+  readonly othersOnly?: boolean;
+  /** Set by a command that must read no token. */
+  readonly withoutManagers?: boolean;
+}
+
+/** The index of the region as it is now. It never throws: what the operator may not see becomes a gap. */
+export async function readHolders(context: Context, reading: Reading = {}): Promise<Holders> {
+  const own = reading.own ? [reading.own] : [];
+  const others = await otherSecrets(context, reading.own);
+  const all = [...own, ...others.deployments];
+  const asked = await askHealth(context, reading.othersOnly ? others.deployments : all);
+  const answered = asked.flatMap(({ deployment, answer }) => (answer ? [deployment] : []));
+  const dependants = reading.withoutManagers ? [] : oneForEachManager(all, [...own, ...answered]);
+  const managers = await severalAtOnce(dependants, readManager);
+  return new Holders(
+    [
+      ...asked.flatMap(({ deployment, answer }) => claimsOf(deployment, answer)),
+      ...managers.flatMap(({ claim }) => claim ?? []),
+    ],
+    [others.gap, whoWasSilent(asked), ...asked.map(doubtIn), ...managers.map(({ gap }) => gap)].filter(
+      (gap) => gap !== undefined,
+    ),
+  );
+}
+
+/** One dependant of each manager that is not among `known`. */
+function oneForEachManager(dependants: readonly Deployment[], known: readonly Deployment[]): Deployment[] {
+  const byManager = new Map(dependants.map((dependant) => [dependant.managerId, dependant]));
+  return [...byManager].flatMap(([id, dependant]) =>
+    id && !known.some(({ arn }) => isSameSecret(id, arn)) ? [dependant] : [],
+  );
+}
+
+/** The value is only compared. It is sent nowhere. */
+async function readManager(dependant: Deployment): Promise<{ claim?: Claim; gap?: string }> {
+  const arn = dependant.managerId ?? '';
+  // An ARN ends in a hyphen and six random characters.
+  const secret = arn.replace(/^arn:.*?:secret:(.*?)(-[A-Za-z0-9]{6})?$/, '$1');
+  try {
+    const token = tokenIn((await dependant.managerSecret()?.labelled('AWSCURRENT'))?.text)?.token;
+    return token ? { claim: { holder: { secret, arn, role: 'manager' }, known: { token } } } : {};
+  } catch (error) {
+    return { gap: `The manager ${secret} could not be read. ${explain(error).problem}` };
+  }
+}
+
+function whoWasSilent(asked: readonly Asked<Health>[]): string | undefined {
+  const silent = asked.filter(({ answer }) => !answer);
+  const [first] = silent;
+  if (!first) return undefined;
+  const names = silent.map(({ deployment }) => deployment.name).join(', ');
+  return `These secrets could not be asked: ${names}. For ${first.deployment.name}: ${explain(first.error).problem}`;
+}
+
+function doubtIn({ deployment: { name, resources }, answer }: Asked<Health>): string | undefined {
+  if (!answer) return undefined;
+  if (answer.rotation === 'running') return `${name} is being rotated, so its token may have changed.`;
+  // A function of an earlier release gives no rights, and only the journal knows the twin.
+  const mayHideTwin = resources.strategy === 'alternating' && !answer.twin && (!answer.permission || answer.blocker);
+  return mayHideTwin && answer.token !== 'unfilled' && !answer.retired
+    ? `${name} may have a twin that its function does not name. A function older than 0.3.0 names none.`
+    : undefined;
+}
