@@ -8,6 +8,7 @@ import {
   connect,
   DEFAULT_API_URL,
   type Environment,
+  type Http,
   httpOnDemand,
   isSameSecret,
   type Run,
@@ -18,11 +19,13 @@ import {
 } from '../../lambda/for-command';
 import { CommandError } from '../errors';
 import { withRemedy } from '../health/older-function';
+import { showAddress } from './address';
 import { type Answers, IS_ANSWER } from './answers';
 import type { Context } from './context';
 import { describeSecret } from './describe-secret';
+import { markRequest } from './mark-request';
 import { AwsHttpHandler } from './network';
-import { paced, RATES } from './rate-limit';
+import { paced, RATES, RateLimit } from './rate-limit';
 import { functionIsGone, isReplica, notOurs, replica, type SecretSummary } from './unusable';
 
 interface RotationFunction {
@@ -119,6 +122,7 @@ export class Deployment {
     action: K,
     flags: { reissue?: boolean; revoke?: boolean } = {},
   ): Promise<Answers[K]> {
+    await markRequest(this.context, this.arn, action, flags.revoke);
     const command = new InvokeCommand({ FunctionName: this.fn.arn, Payload: JSON.stringify({ action, ...flags }) });
     const { Payload, FunctionError } = await lambdaOf(this.context).invocations.send(command);
     const text = Payload?.transformToString() ?? '';
@@ -148,10 +152,15 @@ export class Deployment {
   /** The function's own clients, run here with the operator's credentials, for work that handles a token's value. */
   locally(): Run {
     const { config, terminal, clock } = this.context;
+    const http: Http = async (request) => {
+      showAddress(terminal, this.apiUrl);
+      await this.context.once('enkryptify', () => new RateLimit(clock, RATES.enkryptify)).waitForTurn();
+      return httpOnDemand(request);
+    };
     const outside = {
       clock,
       secrets: secretsOnDemand(config),
-      http: httpOnDemand,
+      http,
       log: (_level: string, message: string) => terminal.progress(message),
       metric: () => {},
       memory: {},
