@@ -1,6 +1,14 @@
 import { answerSecretRoute } from './secret-routes';
 import type { Switches } from './switches';
-import { ADMIN, EXPIRES_IN_MS, type Scope, type Token, TokenRegistry, type TokenSpec } from './token-registry';
+import {
+  ADMIN,
+  EXPIRES_IN_MS,
+  type Scope,
+  SECOND_ADMIN,
+  type Token,
+  TokenRegistry,
+  type TokenSpec,
+} from './token-registry';
 import { ALPHANUMERIC, json, type Nature, type Reply, randomText, randomUuid } from './wire';
 
 export interface EnkryptifyRequest {
@@ -46,7 +54,7 @@ export const OUTAGES = {
   'firewall 404': (): Reply => firewallPage(404),
 };
 
-const maySee = (caller: Token, token: Token): boolean => [ADMIN, token.owner].includes(caller.owner);
+const maySee = (caller: Token, token: Token): boolean => [ADMIN, SECOND_ADMIN, token.owner].includes(caller.owner);
 
 /** The stand-in does not know which team has which project, so a narrow scope covers only the ids that it names. */
 function covers(outer: Scope, inner: Partial<Scope>): boolean {
@@ -97,7 +105,7 @@ export class FakeEnkryptify {
     const now = this.nature.now();
     const bearer = String(request.headers.authorization).replace(/^Bearer /, '');
     const jwt = this.jwts.get(bearer);
-    const caller = jwt && now < jwt.until ? jwt.token : this.tokens.byValue(bearer, this.switches.validationCacheMs);
+    const caller = jwt && now < jwt.until ? jwt.token : this.tokens.validate(bearer);
     if (!caller) return failure(401, 'Invalid or expired token');
     if (!jwt) Object.assign(caller, { lastUsedAt: now, firstUsedAt: caller.firstUsedAt ?? now });
 
@@ -116,7 +124,8 @@ export class FakeEnkryptify {
     if (name === 'create') return this.create(caller, request.body ?? '');
 
     const target = this.tokens.all.find((token) => token.id === id);
-    if (!target || !maySee(caller, target) || !this.tokens.byValue(target.value))
+    const isListedOrphan = name === 'revoke' && target?.orphaned && !target.revokedAt;
+    if (!target || !maySee(caller, target) || !(isListedOrphan || this.tokens.byValue(target.value)))
       return failure(404, 'Token not found');
     if (name === 'rotate') return this.issued(this.tokens.rotate(target, caller.owner));
     this.tokens.revoke(target);
@@ -160,8 +169,17 @@ export class FakeEnkryptify {
     if (exceeds) return failure(403, 'A token cannot exceed its creator');
     if (this.tokens.live().length >= this.tokenLimit)
       return failure(400, 'The workspace has reached its limit of tokens');
+    if (this.switches.sharedNames === 'refused' && this.tokens.live().some((token) => token.name === name))
+      return failure(409, 'A token has that name already');
     return this.issued(
-      this.tokens.create({ name, permission: spec.permission, scope, expiresIn, owner: caller.owner }),
+      this.tokens.create({
+        name,
+        permission: spec.permission,
+        scope,
+        expiresIn,
+        owner: caller.owner,
+        creator: caller.id,
+      }),
     );
   }
 

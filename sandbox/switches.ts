@@ -27,10 +27,26 @@ export const SWITCHES = {
   repeatedPut: ['ignored', 'a write'],
 } as const;
 
-export type Switches = { -readonly [K in keyof typeof SWITCHES]: (typeof SWITCHES)[K][number] };
+/**
+ * Behaviours that docs/assumptions.md assumes away, or that could mislead `import` and `live-check` when they ask about
+ * them. The function does not cope with every answer, so its own tests leave these at the first.
+ */
+const ASSUMED = {
+  /** What kills a token, when it happens to the token that created it. */
+  diesWithCreator: ['never', 'on rotate', 'on revoke', 'on either'],
+  /** How the list shows a token that has died in that way. */
+  orphanInList: ['revoked', 'live'],
+  /** How long a new value is refused for. */
+  newTokenLagMs: [0, 3000, 60_000],
+  sharedNames: ['allowed', 'refused'],
+} as const;
+
+const ALL = { ...SWITCHES, ...ASSUMED };
+
+export type Switches = { -readonly [K in keyof typeof ALL]: (typeof ALL)[K][number] };
 
 /** The first answer to each, unless `chosen` has another. */
 export function switchesWith(chosen: Partial<Switches> = {}): Switches {
-  const defaults = Object.fromEntries(Object.entries(SWITCHES).map(([name, answers]) => [name, answers[0]]));
+  const defaults = Object.fromEntries(Object.entries(ALL).map(([name, answers]) => [name, answers[0]]));
   return { ...(defaults as Switches), ...chosen };
 }

@@ -3,8 +3,10 @@ import { ALPHANUMERIC, type Nature, randomText, randomUuid } from './wire';
 
 const DAY = 86_400_000;
 const STEP_MS = 3000;
-/** The workspace's only admin, who sees every token. Any other owner sees their own. */
+/** The workspace's owner. Admins see every token, and any other member sees their own. */
 export const ADMIN = 'admin';
+/** An admin who can be removed from the workspace, as its owner cannot. */
+export const SECOND_ADMIN = 'second-admin';
 export const EXPIRES_IN_MS: Readonly<Record<string, number>> = {
   '24h': DAY,
   '5d': 5 * DAY,
@@ -28,9 +30,11 @@ export interface TokenSpec {
   readonly expiresIn?: string;
   readonly owner?: string;
   readonly type?: 'static' | 'cli';
+  /** The id of the token that created it. The dashboard's tokens have none. */
+  readonly creator?: string;
 }
 
-export interface Token extends Required<Omit<TokenSpec, 'expiresIn'>> {
+export interface Token extends Required<Omit<TokenSpec, 'expiresIn' | 'creator'>>, Pick<TokenSpec, 'creator'> {
   readonly id: string;
   readonly createdAt: number;
   readonly lifeMs: number;
@@ -39,6 +43,8 @@ export interface Token extends Required<Omit<TokenSpec, 'expiresIn'>> {
   revokedAt?: number;
   lastUsedAt?: number;
   firstUsedAt?: number;
+  /** Whether it has died with its creator, which the list may not show. */
+  orphaned?: boolean;
   /** The values that it had before, where rotation keeps the id, and when each was replaced. */
   readonly earlier: { readonly value: string; readonly until: number }[];
 }
@@ -59,7 +65,8 @@ export class TokenRegistry {
     const scope = spec.scope ?? { all: true, teams: [], projects: [], environments: [] };
     const lifeMs = type === 'cli' ? DAY / 3 : (EXPIRES_IN_MS[expiresIn] ?? 0);
     const createdAt = this.nature.now();
-    return this.add({ name, permission, scope, owner, type, lifeMs, createdAt, expiresAt: createdAt + lifeMs });
+    const times = { lifeMs, createdAt, expiresAt: createdAt + lifeMs };
+    return this.add({ name, permission, scope, owner, type, creator: spec.creator, ...times });
   }
 
   rotate(token: Token, caller = token.owner): Token {
@@ -67,13 +74,17 @@ export class TokenRegistry {
     const now = this.nature.now();
     const expiresAt = expiryOnRotate === 'same-date' ? token.expiresAt : now + token.lifeMs;
     this.values.set(token.value, { token, diedAt: now });
+    this.killCreatedBy(token, 'on rotate');
     if (idOnRotate === 'kept') {
       token.earlier.push({ value: token.value, until: now });
       return this.giveValue(Object.assign(token, { expiresAt }));
     }
     token.revokedAt = now + (rotateSteps === 'create-first' ? STEP_MS : 0);
     const createdAt = now + (rotateSteps === 'revoke-first' ? STEP_MS : 0);
-    return this.add({ ...token, createdAt, expiresAt, owner: ownerAfterRotate === 'caller' ? caller : token.owner });
+    const owner = ownerAfterRotate === 'caller' ? caller : token.owner;
+    const next = this.add({ ...token, createdAt, expiresAt, owner });
+    for (const child of this.createdBy(token)) Object.assign(child, { creator: next.id });
+    return next;
   }
 
   /** Removing a member kills the tokens that they own. */
@@ -101,12 +112,23 @@ export class TokenRegistry {
   revoke(token: Token): void {
     token.revokedAt ??= this.nature.now();
     this.values.set(token.value, { token, diedAt: token.revokedAt });
+    this.killCreatedBy(token, 'on revoke');
   }
 
   /** The token that a value belongs to, unless it died more than `graceMs` ago. */
   byValue(value: string, graceMs = 0): Token | undefined {
     const { token, diedAt = Infinity } = this.values.get(value) ?? {};
+    // Validation cannot have cached a value that it has never seen.
+    if (token?.orphaned && !token.firstUsedAt) return undefined;
     return token && this.nature.now() < Math.min(token.expiresAt, diedAt + graceMs) ? token : undefined;
+  }
+
+  /** The token that Enkryptify takes a caller for. Its validation may be behind, for a dead value and for a new one. */
+  validate(value: string): Token | undefined {
+    const { validationCacheMs, newTokenLagMs } = this.switches;
+    const token = this.byValue(value, validationCacheMs);
+    const issuedAt = token?.earlier.at(-1)?.until ?? token?.createdAt ?? 0;
+    return newTokenLagMs > 0 && this.nature.now() < issuedAt + newTokenLagMs ? undefined : token;
   }
 
   live(): Token[] {
@@ -116,6 +138,21 @@ export class TokenRegistry {
   prefixOf({ value }: Pick<Token, 'value'>): string {
     const forms = { leading: value.slice(0, 16), bare: value.slice(8, 16), masked: `${value.slice(0, 14)}...` };
     return forms[this.switches.prefixForm];
+  }
+
+  private createdBy({ id }: Token): Token[] {
+    // Long simulations have many tokens, and never need this search.
+    return this.switches.diesWithCreator === 'never' ? [] : this.live().filter(({ creator }) => creator === id);
+  }
+
+  private killCreatedBy(creator: Token, when: Switches['diesWithCreator']): void {
+    const { diesWithCreator, orphanInList } = this.switches;
+    if (diesWithCreator !== when && diesWithCreator !== 'on either') return;
+    for (const token of this.createdBy(creator)) {
+      Object.assign(token, { orphaned: true, revokedAt: orphanInList === 'revoked' ? this.nature.now() : undefined });
+      this.values.set(token.value, { token, diedAt: this.nature.now() });
+      this.killCreatedBy(token, when);
+    }
   }
 
   private add(fields: Omit<Token, 'id' | 'value' | 'earlier'>): Token {
