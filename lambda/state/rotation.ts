@@ -20,6 +20,11 @@ export function wasRevokedByRetire({ retired }: State, value: string): boolean {
   return retired?.revoked === fingerprint(value);
 }
 
+/** Whether `retire` left the secret with this dead token, or with none. The person who ran it needs no alarm for that. */
+export function wasDeadAtRetirement({ retired }: State, value = ''): boolean {
+  return [retired?.revoked, retired?.foundDead].includes(fingerprint(value));
+}
+
 /** Whether the token in AWSCURRENT outlives the call, so that a failure costs consumers nothing. */
 export function currentSurvivesCall({ invalidatedByCall, oldToken }: Rotation): boolean {
   return !invalidatedByCall || invalidatedByCall.token !== oldToken?.token;

@@ -30,7 +30,7 @@ import type { Calling, CallRecord, Issued, Rotation, State, Stray } from '../sto
 import { backOffOf, failuresOf, requireRoom } from './back-off';
 import { type Ending, keptAfter } from './ending';
 import { withKilled } from './killed-values';
-import { killedByCall } from './rotation';
+import { killedByCall, wasDeadAtRetirement } from './rotation';
 import { isSameStray, mergeStrays } from './strays';
 
 type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory'>;
@@ -174,6 +174,12 @@ export async function recordRetirement(
   const rolledBack = state.twin &&
     state.twin.token === current?.token && { active: state.twin, activeSavedByHand: true };
   await journal.append('reset', { retired, ...rolledBack, twin: undefined, strays: mergeStrays(strays) });
+}
+
+/** idle → idle. `retire` has found that the secret's token no longer works, or that there is none. */
+export async function recordFoundDead({ journal }: Pick<Run, 'journal'>, current: Token | undefined): Promise<void> {
+  if (wasDeadAtRetirement(journal.state, current?.token)) return;
+  await journal.append('reset', { retired: { foundDead: fingerprint(current?.token ?? '') } });
 }
 
 function recordOf(calling: Calling): CallRecord {

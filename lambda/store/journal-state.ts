@@ -129,8 +129,13 @@ export interface State {
   /** Calls of ended rotations that got no answer. A token that one of them made may still turn up in the list. */
   readonly unansweredCalls: readonly CallRecord[];
   readonly backOff?: BackOff;
-  /** Set by `retire`, until the next rotation. `revoked` is the fingerprint of the token in use, if that went too. */
-  readonly retired?: { readonly revoked?: string };
+  /**
+   * Set by `retire`, until the next rotation. `revoked` is the fingerprint of the token in use, if that went too.
+   * `foundDead` is its fingerprint if it had stopped working before, or that of '' if the secret held no token.
+   */
+  readonly retired?: { readonly revoked?: string; readonly foundDead?: string };
+  /** Why Enkryptify last refused to renew a token, and when that token expires. */
+  readonly renewalRefused?: Advice & { readonly problem: string; readonly expiresAt: number };
   /** When the rotator first met the latest rotation, and first failed to get a standby token for it. */
   readonly waiting?: { readonly rotationId: string; readonly since: number; readonly forStandbySince?: number };
   /** When each entry of the last 24 hours was written, in minutes since 1970. */
