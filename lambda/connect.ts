@@ -34,11 +34,13 @@ export function connect(
   { trace, redactor, rotationToken }: Invocation,
 ): Run {
   const { clock, secrets, http, log, metric, memory, role = "the function's role" } = outside;
-  const userAgent = (): string =>
-    `enkryptify-rotator${trace.rotationId ? ` rotation/${trace.rotationId.replace(/[^\w.-]/g, '_')}` : ''}` +
-    (trace.action === 'retire' ? ' action/retire' : ''); // so that CloudTrail shows a retirement for what it is
-  const access = { api: hidingRotationToken(secrets(userAgent), redactor), clock, role };
   const writer = [clock.now(), clock.random()].map((part) => part.toString(36)).join('-');
+  // CloudTrail records the user agent, and `audit` finds each `recover` and `retire` by it.
+  const request =
+    trace.action === 'retire' || trace.action === 'recover' ? ` action/${trace.action} run/${writer}` : '';
+  const userAgent = (): string =>
+    `enkryptify-rotator${trace.rotationId ? ` rotation/${trace.rotationId.replace(/[^\w.-]/g, '_')}` : ''}${request}`;
+  const access = { api: hidingRotationToken(secrets(userAgent), redactor), clock, role };
   const enkryptify = new Enkryptify({ ...config, http, clock, redactor, userAgent });
   const manager = config.managerArn ? new Manager(new Secret(config.managerArn, access), clock) : undefined;
   return {
