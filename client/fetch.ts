@@ -10,7 +10,7 @@ export async function fetchWithToken(retrier: Retrier, send: Fetch, url: URL, in
     signal: request.signal,
     async attempt(token) {
       const headers = { ...Object.fromEntries(request.headers), authorization: `Bearer ${token}` };
-      return send(url.href, { ...init, headers, body });
+      return send(url.href, { ...init, ...cacheMode(init), headers, body });
     },
     isRejected(resultOrError) {
       const response: Partial<Response> = Object(resultOrError);
@@ -19,6 +19,11 @@ export async function fetchWithToken(retrier: Retrier, send: Fetch, url: URL, in
       return response.status === 401 && !elsewhere;
     },
   });
+}
+
+/** Replies hold secrets, and the `fetch` of Next.js 14 keeps replies on disk unless it is told not to. */
+function cacheMode(init: object | undefined): { cache?: 'no-store' } {
+  return init && 'cache' in init && init.cache ? {} : { cache: 'no-store' };
 }
 
 /** The URL of a path of the API. Any other origin (scheme, host and port) is refused, since it would get the token. */

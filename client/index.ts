@@ -58,7 +58,7 @@ export interface EnkryptifyClient {
 
   /**
    * `fetch` for a path of Enkryptify's API, with the token added. After a 401 it finds the new token and repeats the
-   * request, so a 401 comes back only when no working token turns up within `waitMs`.
+   * request, so a 401 comes back only when no working token turns up within `waitMs`. `cache` defaults to `no-store`.
    */
   fetch(path: string | URL, init?: RequestInit): Promise<Response>;
 
@@ -74,8 +74,9 @@ export function createEnkryptifyClient(options: EnkryptifyClientOptions): Enkryp
     throw new Error('secretId must be the name or ARN of the secret that holds the token, not the token itself.');
   }
   if (RULES.apiUrl(apiUrl)) throw new Error(`apiUrl must be ${RULES.apiUrl(apiUrl)}, not ${quoteSetting(apiUrl)}.`);
-  const secretsManager = options.secretsManager ?? new SecretsManagerClient({ region: regionOf(secretId) });
-  const read = secretReader(secretsManager, secretId);
+  const connect = (): SecretsManagerClient =>
+    options.secretsManager ?? new SecretsManagerClient({ region: regionOf(secretId) });
+  const read = secretReader(connect, secretId);
   const cache = new TokenCache(read, milliseconds('cacheMs', cacheMs), milliseconds('waitMs', waitMs));
   const retrier = new Retrier(cache);
 

@@ -1,4 +1,5 @@
 import type { TokenCache } from './token-cache';
+import { unlessAborted } from './unless-aborted';
 
 /** How often a waiting call asks the cache. The cache decides when to read the secret. */
 const POLL_MS = 50;
@@ -74,15 +75,4 @@ function unwrap<T>(outcome: PromiseSettledResult<T>): T {
 function releaseConnection(response: unknown): void {
   const body = (response as { body?: unknown } | undefined)?.body;
   if (body instanceof ReadableStream) body.cancel().catch(() => {});
-}
-
-/** Lets one caller give up without cancelling the read that it shares with others. */
-function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  if (!signal) return promise;
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort);
-    promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
-  });
 }

@@ -2,6 +2,7 @@ import { GetSecretValueCommand, type SecretsManagerClient } from '@aws-sdk/clien
 import { messageOf } from '../lambda/errors';
 import { invalid, parseSecretValue } from '../lambda/secret-value';
 import type { ReadToken } from './token-cache';
+import { unlessAborted } from './unless-aborted';
 
 const TIMEOUT_MS = 5_000;
 
@@ -10,19 +11,27 @@ const ADVICE: Readonly<Record<string, string>> = {
   AccessDeniedException: 'Give this role access with rotation.grantRead(role).',
   ResourceNotFoundException:
     "Check the secret's name and region. If the secret is new, store a token with `enkryptify-rotator import`.",
-  AbortError: `Secrets Manager did not answer within ${TIMEOUT_MS / 1000} s. Check the network route to it.`,
 };
+const NO_ANSWER =
+  `Secrets Manager did not answer within ${TIMEOUT_MS / 1000} s. ` +
+  'Check the network route to it, and to the source of your AWS credentials.';
 
-export function secretReader(client: SecretsManagerClient, SecretId: string): ReadToken {
+/** `connect` gives the client to read with. It is called again after a read that timed out. */
+export function secretReader(connect: () => SecretsManagerClient, SecretId: string): ReadToken {
+  let client = connect();
   return async (VersionStage) => {
+    const abortSignal = AbortSignal.timeout(TIMEOUT_MS);
     try {
-      const command = new GetSecretValueCommand({ SecretId, VersionStage });
-      const abortSignal = AbortSignal.timeout(TIMEOUT_MS);
-      const { SecretString, SecretBinary } = await client.send(command, { abortSignal });
+      const sent = client.send(new GetSecretValueCommand({ SecretId, VersionStage }), { abortSignal });
+      // The SDK heeds the signal only once it has credentials, and renewing those has no time limit.
+      const { SecretString, SecretBinary } = await unlessAborted(sent, abortSignal);
       if (SecretBinary) throw invalid('holds a binary value, not text');
       return parseSecretValue(SecretString ?? '').token;
     } catch (cause) {
-      const why = [messageOf(cause).replace(/\.?$/, '.'), ADVICE[Object(cause).name]].filter(Boolean).join(' ');
+      // Every later call of the same SDK client would wait for the same renewal.
+      if (abortSignal.aborted) client = connect();
+      const advice = abortSignal.aborted ? NO_ANSWER : ADVICE[Object(cause).name];
+      const why = [messageOf(cause).replace(/\.?$/, '.'), advice].filter(Boolean).join(' ');
       throw new Error(`No Enkryptify token could be read from ${SecretId}. ${why}`, { cause });
     }
   };
