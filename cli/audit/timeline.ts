@@ -1,11 +1,22 @@
 import { isReissue, MINUTE } from '../../lambda/for-command';
+import { requestsIn } from './requests';
 import { ROTATION_EVENTS, type TrailEvent } from './trail-events';
 
 export interface Timeline {
   readonly rotations: Rotation[];
   readonly entries: Entry[];
-  /** Reads are many, so they are summed up for each reader. */
-  readonly readers: { by: string; reads: number; refused: number; firstAt: string; lastAt: string }[];
+  readonly readers: Reader[];
+  /** All but the function. The journal holds the live token too. */
+  readonly journalReaders: Reader[];
+}
+
+/** Reads are many, so they are summed up for each reader. */
+export interface Reader {
+  readonly by: string;
+  reads: number;
+  refused: number;
+  readonly firstAt: string;
+  lastAt: string;
 }
 
 export interface Entry {
@@ -32,7 +43,6 @@ export interface Rotation {
 }
 
 export const THE_FUNCTION = 'the rotation function';
-export const RETIREMENT = 'Request to retire the tokens';
 const READS = ['GetSecretValue', 'BatchGetSecretValue'];
 const METADATA_READ = /^(Describe|List|GetResourcePolicy|Validate)/;
 /** How Secrets Manager refuses a call that the caller is allowed to make. */
@@ -45,40 +55,36 @@ const OUTCOMES: Readonly<Record<string, Rotation['outcome']>> = {
 
 /** `functionRole` tells the function's calls from others'. A user agent could not: any caller can set one. */
 export function timelineOf(events: readonly TrailEvent[], functionRole: string | undefined): Timeline {
-  const timeline: Timeline = { rotations: [], entries: [], readers: [] };
+  const timeline: Timeline = { rotations: [], entries: [], readers: [], journalReaders: [] };
   const own = functionRole?.replace(
     /^arn:([^:]+):iam::(\d+):role\/(?:.*\/)?([^/]+)$/,
     'arn:$1:sts::$2:assumed-role/$3/',
+  );
+  const callerOf = ({ userIdentity: identity }: TrailEvent): string => {
+    const caller = identity?.arn ?? identity?.invokedBy ?? identity?.principalId ?? identity?.accountId ?? 'unknown';
+    return own && caller.startsWith(own) ? THE_FUNCTION : caller;
+  };
+  const operatorsRequests = requestsIn(events, (event) =>
+    callerOf(event) === THE_FUNCTION ? undefined : callerOf(event),
   );
   let requests: Entry[] = [];
   const versionsSeenCurrent = new Set<unknown>();
   const promotions = new Map<unknown, string>();
 
   for (const event of events) {
-    const { eventName, eventTime: at, errorCode: error, userIdentity: identity } = event;
-    const caller = identity?.arn ?? identity?.invokedBy ?? identity?.principalId ?? identity?.accountId ?? 'unknown';
-    const by = own && caller.startsWith(own) ? THE_FUNCTION : caller;
-    if (by === THE_FUNCTION && event.userAgent?.includes('enkryptify-rotator action/retire')) {
-      // The revocations are made in Enkryptify, so all that CloudTrail has is the function's calls along the way.
-      const last = timeline.entries.findLast((entry) => entry.event === RETIREMENT);
-      if (!last || Date.parse(at) - Date.parse(last.at) > 2 * MINUTE)
-        timeline.entries.push({ at, event: RETIREMENT, by });
-    }
+    const { eventName, eventTime: at, errorCode: error, isOfJournal } = event;
+    const by = callerOf(event);
+    const operatorsRequest = operatorsRequests.get(event);
+    if (operatorsRequest) timeline.entries.push(operatorsRequest);
+    if (METADATA_READ.test(eventName) || (isOfJournal && by === THE_FUNCTION)) continue;
     if (READS.includes(eventName)) {
-      const reader = timeline.readers.find((known) => known.by === by) ?? {
-        by,
-        reads: 0,
-        refused: 0,
-        firstAt: at,
-        lastAt: at,
-      };
-      if (!timeline.readers.includes(reader)) timeline.readers.push(reader);
-      reader.lastAt = at;
-      if (!error) reader.reads++;
-      else if (error.startsWith('AccessDenied')) reader.refused++;
+      countRead(isOfJournal ? timeline.journalReaders : timeline.readers, by, event);
       continue;
     }
-    if (METADATA_READ.test(eventName)) continue;
+    if (isOfJournal) {
+      timeline.entries.push({ at, event: `Journal: ${eventName}`, by, error });
+      continue;
+    }
 
     const label = eventName + labelsOf(event);
     const versions = error ? [] : versionsMadeCurrent(event);
@@ -125,6 +131,15 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
     if (isReissue(rotation.rotationId)) rotation.reissue = true;
   }
   return timeline;
+}
+
+function countRead(readers: Reader[], by: string, { eventTime: at, errorCode }: TrailEvent): void {
+  // Any other failure showed nothing and was refused nothing, such as the read of a secret that is still empty.
+  if (errorCode && !errorCode.startsWith('AccessDenied')) return;
+  const reader = readers.find((known) => known.by === by) ?? { by, reads: 0, refused: 0, firstAt: at, lastAt: at };
+  if (!readers.includes(reader)) readers.push(reader);
+  reader.lastAt = at;
+  reader[errorCode ? 'refused' : 'reads']++;
 }
 
 function rotationIdOf({

@@ -16,6 +16,8 @@ export interface TrailEvent {
   readonly responseElements?: Readonly<Record<string, unknown>> | null;
   readonly additionalEventData?: { SecretId?: string };
   readonly serviceEventDetails?: { secretId?: string };
+  /** No part of the record: it is set on the events of the secret's journal. */
+  readonly isOfJournal?: boolean;
 }
 
 export const ROTATION_EVENTS = [
@@ -39,7 +41,7 @@ export interface History {
 }
 
 /**
- * The events of a secret, which may no longer exist, since a time.
+ * The events of a secret, which may no longer exist, and of its journal, since a time.
  *
  * A refused call is filed under no resource, and names the secret only in its error message. So all of the region's
  * Secrets Manager events are read, newest first. If they are too many, the older ones are asked for more narrowly.
@@ -48,14 +50,16 @@ export async function secretHistory(
   context: Context,
   secretId: string,
   since: Date,
-  mostOtherEvents = MOST_OTHER_EVENTS,
+  { journalId, mostOtherEvents = MOST_OTHER_EVENTS }: { journalId?: string; mostOtherEvents?: number } = {},
 ): Promise<History> {
   const lookUp = lookUpWith(context, since);
   const events = new Map<string, TrailEvent>();
   const keep = (found: Found): boolean => {
-    const ours = found.secretIds.some((id) => isSameSecret(id, secretId));
-    if (ours) events.set(found.event.eventID, found.event);
-    return ours;
+    const { event, secretIds } = found;
+    const isOf = (wanted: string | undefined): boolean => secretIds.some((id) => wanted && isSameSecret(id, wanted));
+    if (isOf(secretId)) events.set(event.eventID, event);
+    else if (isOf(journalId)) events.set(event.eventID, { ...event, isOfJournal: true });
+    return events.has(event.eventID);
   };
 
   let others = 0;
@@ -72,7 +76,8 @@ export async function secretHistory(
       for await (const found of lookUp('EventName', name, until)) keep(found);
     }
     // Other calls are filed under the SecretId as their caller wrote it.
-    for (const id of formsOf([secretId, ...[...events.values()].flatMap(secretIdsIn)])) {
+    const ids = [secretId, ...(journalId ? [journalId] : []), ...[...events.values()].flatMap(secretIdsIn)];
+    for (const id of formsOf(ids)) {
       for await (const found of lookUp('ResourceName', id, until)) keep(found);
     }
   }

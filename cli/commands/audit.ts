@@ -1,4 +1,5 @@
-import { type Entry, RETIREMENT, type Rotation, THE_FUNCTION, type Timeline, timelineOf } from '../audit/timeline';
+import { UNKNOWN_CALLER } from '../audit/requests';
+import { type Entry, type Reader, type Rotation, THE_FUNCTION, type Timeline, timelineOf } from '../audit/timeline';
 import { secretHistory } from '../audit/trail-events';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
@@ -9,11 +10,16 @@ import { conclusion } from '../health/report';
 import { table, WIDTH, wrap } from '../terminal/layout';
 import { type Line, type Report, shortTime } from '../terminal/terminal';
 
+const ABOUT_UNKNOWN_CALLERS =
+  'An unknown caller invoked the function directly, or with a command older than 0.4.0. ' +
+  "Only a trail that records the function's invocations can say who it was.";
+
 export async function audit(context: Context, secretId: string, { since }: { since: Date }): Promise<Report> {
   // The history is worth having even when the secret or its function is gone.
   const secret = await describeIfExists(context, secretId);
   const deployment = secret && (await Deployment.of(context, secret).catch(() => undefined));
-  const { events, refusedSince } = await secretHistory(context, secret?.ARN ?? secretId, since);
+  const journalId = deployment?.resources.journal;
+  const { events, refusedSince } = await secretHistory(context, secret?.ARN ?? secretId, since, { journalId });
   const timeline = timelineOf(events, deployment?.fn.roleArn);
   const deletion = timeline.entries.findLast(({ event, error }) => event === 'DeleteSecret' && !error);
   // Calls that failed prove nothing: the look at a mistyped name has just made one.
@@ -29,10 +35,11 @@ export async function audit(context: Context, secretId: string, { since }: { sin
   const name = secret?.Name ?? secretId;
   const lines: Line[] = [
     ...wrap(`${name} since ${shortTime(since.toISOString())}. Times are UTC. CloudTrail may be some minutes behind.`),
-    ...sections(timeline, secret?.ARN?.split(':')[4], (text) => context.terminal.clean(text)),
+    ...sections(timeline, secret?.ARN?.split(':')[4], Boolean(journalId), (text) => context.terminal.clean(text)),
   ];
-  if (timeline.entries.some(({ event }) => event === RETIREMENT)) {
-    lines.push('', ...wrap(`The function's log, ${deployment?.fn.logGroup}, says which tokens a retirement revoked.`));
+  if (timeline.entries.some(({ by }) => by === UNKNOWN_CALLER)) lines.push('', ...wrap(ABOUT_UNKNOWN_CALLERS));
+  if (deployment && timeline.entries.some(({ event }) => event.startsWith('Request to retire'))) {
+    lines.push('', ...wrap(`The function's log, ${deployment.fn.logGroup}, says which tokens a retirement revoked.`));
   }
   if (refusedSince) {
     const why = 'The region has too many Secrets Manager events to search further back.';
@@ -44,7 +51,12 @@ export async function audit(context: Context, secretId: string, { since }: { sin
     lines.push(...conclusion(false, `${problem} ${whoDeleted(deletion)}`, nextStep));
   }
   const deleted = !secret || secret.DeletedDate ? { deleted: { by: deletion?.by, at: deletion?.at } } : {};
-  return { ok: true, data: { name, arn: secret?.ARN, since, ...timeline, refusedSince, ...deleted }, lines };
+  const journalReaders = journalId ? timeline.journalReaders : null;
+  return {
+    ok: true,
+    data: { name, arn: secret?.ARN, since, ...timeline, journalReaders, refusedSince, ...deleted },
+    lines,
+  };
 }
 
 function whoDeleted(deletion: Entry | undefined): string {
@@ -54,8 +66,9 @@ function whoDeleted(deletion: Entry | undefined): string {
 
 /** `clean` comes before the layout, since it can make a cell longer. */
 function sections(
-  { rotations, entries, readers }: Timeline,
+  { rotations, entries, readers, journalReaders }: Timeline,
   account: string | undefined,
+  isJournalKnown: boolean,
   clean: (text: string) => string,
 ): string[] {
   const caller = (by: string): string => shortCaller(by, account);
@@ -63,6 +76,13 @@ function sections(
     const body = rows.length > 0 ? table([header, ...rows.map((row) => row.map(clean))], WIDTH - 2) : ['none'];
     return ['', title, ...body.map((line) => `  ${line}`)];
   };
+  const reads = (title: string, list: readonly Reader[]): string[] =>
+    section(
+      title,
+      ['FIRST', 'LAST', 'READS', 'REFUSED', 'BY'],
+      list.map((it) => [time(it.firstAt), time(it.lastAt), String(it.reads), String(it.refused), caller(it.by)]),
+    );
+  const ofJournal = 'Reads of the journal, which holds the token too, by others than the function';
   const shown = entries.filter(({ noChange }) => !noChange);
   const leftOut = entries.length - shown.length;
   return [
@@ -77,11 +97,10 @@ function sections(
       shown.map((it) => [time(it.at), what(it), id(it), caller(it.by)]),
     ),
     ...(leftOut > 0 ? [`  Left out: ${leftOut} of the function's calls that changed nothing. --json has them.`] : []),
-    ...section(
-      'Reads of the value',
-      ['FIRST', 'LAST', 'READS', 'REFUSED', 'BY'],
-      readers.map((it) => [time(it.firstAt), time(it.lastAt), String(it.reads), String(it.refused), caller(it.by)]),
-    ),
+    ...reads('Reads of the value', readers),
+    ...(isJournalKnown
+      ? reads(ofJournal, journalReaders)
+      : ['', ofJournal, '  not known, since the function that names the journal cannot be read']),
   ];
 }
 

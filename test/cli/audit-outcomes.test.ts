@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { timelineOf } from '../../cli/audit/timeline';
-import { setUpCommand } from '../support/command';
+import { inProcess, setUpCommand } from '../support/command';
 import { diesAfter, inject, status } from '../support/faults';
 import { MINUTE } from '../support/virtual-time';
 
@@ -40,7 +40,7 @@ test('a retirement is shown, with who switched rotation off and where to read wh
   const { cli } = await setUpCommand();
   expect((await cli('retire ci --yes --revoke')).code).toBe(0);
   const { stdout } = await cli('audit ci');
-  expect(stdout).toMatch(/Rotation switched off +- +operator.*Request to retire the tokens +- +the function/s);
+  expect(stdout).toMatch(/Rotation switched off +- +operator.*Request to retire and revoke +- +operator/s);
   expect(stdout).toContain('/aws/lambda/ci-rotation');
 });
 
@@ -54,4 +54,79 @@ test("only the function's own calls count as a retirement, and each request coun
   const events = [call('impostor', 0), call('fn', 1), call('fn', 2), call('fn', 9)];
   const { entries } = timelineOf(events, 'arn:aws:iam::123456789012:role/fn');
   expect(entries.map(({ at }) => at)).toEqual([events[1].eventTime, events[3].eventTime]);
+});
+
+/** The requests that `audit` shows, each as the event and the role's name. */
+async function requestsShown(cli) {
+  const { entries } = (await cli('audit ci --json')).json;
+  return entries
+    .filter(({ event }) => event.startsWith('Request'))
+    .map(({ event, by }) => [event, by.split('/')[1] ?? by]);
+}
+
+test('each person who ran retire or recover is named, and a direct invocation hides behind none of them', async () => {
+  const { box, cli, fn } = await setUpCommand();
+  const as = (person, line) => inProcess(line.split(' '), { env: box.awsEnv(person) });
+  await as('nobody-confirmed', 'retire ci');
+  await as('first', 'retire ci --yes');
+  await as('second', 'retire ci --yes --revoke');
+  await as('third', 'recover ci');
+  box.clock.offsetMs += 2000;
+  await fn.invoke({ action: 'recover' });
+  expect(await requestsShown(cli)).toEqual([
+    ['Request to retire the tokens', 'first'],
+    ['Request to retire and revoke', 'second'],
+    ['Request to recover', 'third'],
+    ['Request to recover', 'an unknown caller'],
+  ]);
+  expect((await cli('audit ci')).stdout).toContain('An unknown caller invoked the function directly');
+});
+
+test.each([
+  [
+    'a command that asks again while it waits',
+    [
+      ['me', 0],
+      ['run/a', 1],
+      ['me', 15],
+      ['run/b', 16],
+    ],
+    ['me'],
+  ],
+  [
+    'an older function, whose runs have no id',
+    [
+      ['me', 0],
+      ['', 1],
+      ['', 70],
+      ['me', 200],
+      ['', 201],
+    ],
+    ['me', 'me'],
+  ],
+  [
+    'a run long after the command',
+    [
+      ['me', 0],
+      ['run/a', 90],
+    ],
+    ['me', 'an unknown caller'],
+  ],
+  [
+    'a run before the command',
+    [
+      ['run/a', 0],
+      ['me', 1],
+      ['run/b', 1],
+    ],
+    ['an unknown caller', 'me'],
+  ],
+])('whose request it is, with %s', (_name, calls, expected) => {
+  const events = calls.map(([who, second]) => ({
+    eventName: 'DescribeSecret',
+    eventTime: new Date(second * 1000).toISOString(),
+    userAgent: who === 'me' ? 'enkryptify-rotator-command/retire' : `enkryptify-rotator action/retire ${who}`,
+    userIdentity: { arn: who === 'me' ? who : 'arn:aws:sts::123456789012:assumed-role/fn/session' },
+  }));
+  expect(timelineOf(events, 'arn:aws:iam::123456789012:role/fn').entries.map(({ by }) => by)).toEqual(expected);
 });

@@ -98,7 +98,7 @@ test('in a busy region it finds all but the older refused calls, and says since 
   call('GetSecretValue', 'ci', 'AccessDenied');
 
   const context = { config: configFor(box, 'operator'), terminal: { progress() {} }, clock: skippingClock(box.clock) };
-  const { events, refusedSince } = await secretHistory(context, 'ci', new Date(0), 2);
+  const { events, refusedSince } = await secretHistory(context, 'ci', new Date(0), { mostOtherEvents: 2 });
   expect(events.map(({ eventName }) => eventName).sort()).toEqual([
     'DeleteSecret',
     'GetSecretValue',
@@ -167,4 +167,35 @@ test("a request that is recorded before another rotation's start still counts fo
     { rotationId: scheduled, startedBy: 'the schedule' },
     { rotationId: manual, startedBy: 'me' },
   ]);
+});
+
+test('shows who other than the function read or changed the journal', async () => {
+  const { box, cli, rotate, journal } = await setUpCommand();
+  await rotate();
+  await send(box, 'curious', new GetSecretValueCommand({ SecretId: journal.name }));
+  box.permissions.deny('intruder', 'secretsmanager:GetSecretValue');
+  await expect(send(box, 'intruder', new GetSecretValueCommand({ SecretId: journal.arn }))).rejects.toThrow();
+  await send(box, 'tidy', new DeleteSecretCommand({ SecretId: journal.arn }));
+  const { json } = await cli('audit ci --json');
+  expect(json.journalReaders).toMatchObject([
+    { by: role('curious'), reads: 1, refused: 0 },
+    { by: role('intruder'), reads: 0, refused: 1 },
+  ]);
+  expect(json.readers.map(({ by }) => by)).toEqual(['the rotation function']);
+  expect(json.entries.filter(({ event }) => /Journal|Delete/.test(event))).toMatchObject([
+    { event: 'Journal: DeleteSecret', by: role('tidy') },
+  ]);
+  expect((await cli('audit ci')).stdout).toMatch(/Reads of the journal.*\n.*\n.* 1 +0 +curious/);
+
+  box.permissions.deny('operator', 'lambda:GetFunctionConfiguration');
+  expect((await cli('audit ci --json')).json.journalReaders).toBeNull();
+  expect((await cli('audit ci')).stdout).toMatch(/Reads of the journal.*\n +not known/);
+});
+
+test('after a first import, nobody is listed as a reader who read nothing', async () => {
+  const { cli, tokens } = await setUpCommand({ value: () => undefined });
+  expect((await cli('import ci', tokens.create().value)).code).toBe(0);
+  const { readers, entries } = (await cli('audit ci --json')).json;
+  expect(entries).toContainEqual(expect.objectContaining({ by: role('operator') }));
+  expect(readers.filter(({ reads, refused }) => reads + refused === 0)).toEqual([]);
 });
