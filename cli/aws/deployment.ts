@@ -11,15 +11,17 @@ import {
   type Http,
   httpOnDemand,
   isSameSecret,
+  Manager,
   type Run,
   readConfig,
   SECOND,
   Secret,
   secretsOnDemand,
+  Workspace,
 } from '../../lambda/for-command';
 import { CommandError } from '../errors';
 import { withRemedy } from '../health/older-function';
-import { showAddress } from './address';
+import { requireManagersAddress, showAddress } from './address';
 import { type Answers, IS_ANSWER } from './answers';
 import type { Context } from './context';
 import { describeSecret } from './describe-secret';
@@ -149,7 +151,10 @@ export class Deployment {
     return this.managerId ? new Secret(this.managerId, { api, clock, role: 'your own role' }) : undefined;
   }
 
-  /** The function's own clients, run here with the operator's credentials, for work that handles a token's value. */
+  /**
+   * The function's own clients, run here with the operator's credentials, for work that handles a token's value. Every
+   * call that the command makes to Enkryptify for a secret goes through these, so `address.ts` is applied here.
+   */
   locally(): Run {
     const { config, terminal, clock } = this.context;
     const http: Http = async (request) => {
@@ -166,10 +171,30 @@ export class Deployment {
       memory: {},
       role: 'your own role',
     };
-    return connect({ ...readConfig(this.fn.env), secretArn: this.arn }, outside, {
+    const run = connect({ ...readConfig(this.fn.env), secretArn: this.arn }, outside, {
       trace: {},
       redactor: terminal.redactor,
     });
+    return { ...run, workspace: new Workspace(run.enkryptify, clock, this.guardedManager()) };
+  }
+
+  /** The operator may read secrets that the function may not, so its settings must not steer their tokens anywhere. */
+  private guardedManager(): Manager | undefined {
+    const { context, apiUrl } = this;
+    const secret = this.managerSecret();
+    if (!secret) return undefined;
+    const managersAddress = (): Promise<string | undefined> =>
+      context.once(`address of ${secret.id}`, () =>
+        Deployment.find(context, secret.id).then(
+          (manager) => manager.apiUrl,
+          () => undefined,
+        ),
+      );
+    const labelled: Secret['labelled'] = async (label) => {
+      await requireManagersAddress(secret.id, apiUrl, managersAddress);
+      return secret.labelled(label);
+    };
+    return new Manager({ id: secret.id, labelled }, context.clock);
   }
 }
 

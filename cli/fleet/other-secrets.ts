@@ -24,11 +24,12 @@ export interface Places {
 export async function otherSecrets(context: Context, own?: Deployment): Promise<OtherSecrets> {
   try {
     const { deployments, secretNames, skipped } = await findFleet(context);
-    const names = skipped.map((secret) => secret.name).join(', ');
+    const [first] = skipped;
+    const names = skipped.map(({ name }) => name).join(', ');
     return {
       deployments: deployments.filter((other) => other.arn !== own?.arn),
       secretNames,
-      gap: names ? `The rotation functions of these secrets cannot be read: ${names}.` : undefined,
+      gap: first && `These secrets were skipped: ${names}. For ${first.name}: ${first.error}`,
     };
   } catch (error) {
     const gap = `The region's other secrets could not be listed. ${explain(error).problem}`;

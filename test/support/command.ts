@@ -80,7 +80,9 @@ export async function setUpCommand(options) {
   const deploy = box.deploy.bind(box);
   box.deploy = (...args) => runInProcess(box, deploy(...args));
   runInProcess(box, scene.deployment);
-  return { ...scene, cli: (line, input) => inProcess(line.split(' '), { env: box.awsEnv(), input }) };
+  // As the `sandbox` command prints them.
+  const env = { ...box.awsEnv(), ENKRYPTIFY_API_URL: box.apiUrl };
+  return { ...scene, cli: (line, input) => inProcess(line.split(' '), { env, input }) };
 }
 
 /** Changes the function's answers to one action, as a newer or older function would give them. */
