@@ -4,20 +4,10 @@ export { type Advice, advise, RUN_DOCTOR, RUN_RECOVER, SECTIONS, WAIT_FOR_RETRY 
 export { type Clock, DAY, HOUR, isoTime, MINUTE, SECOND, systemClock } from './clock';
 export { DEFAULT_API_URL, type Environment, isSameSecret, quoteSetting, RULES, readConfig, regionOf } from './config';
 export { connect } from './connect';
-export { ApiError, ApiError, Enkryptify, Enkryptify, hasStatus, hasStatus } from './enkryptify/client';
+export { ApiError, Enkryptify, hasStatus } from './enkryptify/client';
 export type { Http } from './enkryptify/http';
-
-<<<<<<< ours
-
 export { Manager } from './enkryptify/manager';
 export { type IssuedToken, type Lifetime, type ListedToken, readFailure, type Token } from './enkryptify/replies';
-
-=======
-
-export { type IssuedToken, type Lifetime, type ListedToken, readFailure, type Token } from './enkryptify/replies';
-
->>>>>>> theirs
-
 export {
   findListed,
   hasPrefix,
@@ -39,14 +29,6 @@ export type { Diagnosis } from './handlers/doctor';
 export type { Health } from './handlers/health-fields';
 export type { Recovery } from './handlers/recover';
 export type { Retirement } from './handlers/retire';
-
-<<<<<<< ours
-
-export { differenceOf, type Identity, isScope, PERMISSIONS, SCOPE_LISTS, sameIdentity, scopeRule, showScope } from './identity';
-export { jsonExcess, sizeExcess } from './limits';
-
-=======
-
 export {
   differenceOf,
   type Identity,
@@ -57,9 +39,7 @@ export {
   scopeRule,
   showScope,
 } from './identity';
-
->>>>>>> theirs
-
+export { jsonExcess, sizeExcess } from './limits';
 export { METRIC_NAMESPACE, type MetricName, metricDimension } from './metric-names';
 export { httpOnDemand, secretsOnDemand } from './on-demand';
 export { Redactor, shortPrefix } from './redactor';
