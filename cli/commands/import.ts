@@ -23,6 +23,7 @@ import { CommandError, explain } from '../errors';
 import { findPlaces, managedBy, otherSecrets } from '../fleet/other-secrets';
 import { conclusion, rightsRows } from '../health/report';
 import { displacedBy, tokensToReplace } from '../import/displaced';
+import { askBeforeFirstToken } from '../import/first-token';
 import { changeOfRights, unfitAsManager } from '../import/rights-change';
 import { verifyToken } from '../import/verify-token';
 import { confirm } from '../terminal/prompt';
@@ -73,6 +74,8 @@ export async function importToken(context: Context, secretId: string, options: I
     await requireConsent(terminal.clean([`${name} holds ${atRisk}.`, ...aboutRights].filter(Boolean).join(' ')));
   }
 
+  const aboutCreators = await askBeforeFirstToken(context, run, { labels, current }, verified, options.yes);
+
   // Where the list did not show the token and no manager can look it up, rotation needs the stored id.
   const needsId = warning !== undefined && !run.workspace.manager;
   // A JSON object keeps its fields even if it holds no token, since it may be a placeholder.
@@ -90,6 +93,7 @@ export async function importToken(context: Context, secretId: string, options: I
     const expiring = (token.expiresAt ?? Infinity) < mustLastUntil(run, schedule, run.clock.now());
     const warnings = [
       warning,
+      ...aboutCreators,
       wrongToken?.problem,
       ...aboutRights,
       places.gap && `Whether another secret holds this token is not known. ${places.gap}`,

@@ -3,20 +3,21 @@ import { parseArgs } from 'node:util';
 import { DeleteSecretCommand } from '@aws-sdk/client-secrets-manager';
 import { Context } from '../../cli/aws/context';
 import { Deployment } from '../../cli/aws/deployment';
+import { announceAddress } from '../../cli/commands/live-check';
 import { rotate } from '../../cli/commands/rotate';
+import { inOneLine } from '../../cli/errors';
+import { observe, throwawaysFromInput } from '../../cli/live-check/observe';
+import { reportOf } from '../../cli/live-check/report';
+import type { Throwaways } from '../../cli/live-check/throwaways';
 import { Terminal, table } from '../../cli/terminal/terminal';
-import { readToken } from '../../cli/terminal/token-input';
-import { SECOND } from '../../lambda/clock';
-import { isLive } from '../../lambda/enkryptify/tokens';
 import { messageOf } from '../../lambda/errors';
 import type { Run } from '../../lambda/run';
-import { type Answers, observeEnkryptify, throwaway } from './enkryptify-unknowns';
-import { observeOpenRotation, observeWrites } from './secrets-manager-unknowns';
+import { type Answers, observeOpenRotation, observeWrites } from './secrets-manager-unknowns';
 
 const USAGE = 'Usage: npm run live-check -- <empty throwaway secret> --delete-secret. See docs/assumptions.md.';
 const terminal = new Terminal(false);
 
-/** Rotates a throwaway token through a real deployment, and prints what the two services turned out to do. */
+/** Runs the command's `live-check`, and then rotates a throwaway token through a real deployment to observe AWS. */
 async function main(): Promise<void> {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
@@ -30,38 +31,47 @@ async function main(): Promise<void> {
   if ((await run.secret.describe()).current || run.config.tokenName) {
     throw new Error(`${deployment.name} is not a throwaway: it must be empty, and deployed with no tokenName.`);
   }
-  const { token: parent } = await readToken('Paste a read-write token, to make the throwaway ones with: ');
-  const name = `live-check-${randomUUID().slice(0, 8)}`;
-  await run.enkryptify.list(parent); // without this, nothing could be cleaned up
+  announceAddress(terminal, run.config.apiUrl);
+  const tokens = await throwawaysFromInput(run.enkryptify, run.clock);
+  const withTokens = <T>(work: () => Promise<T>): Promise<T> =>
+    context.interruption.watch(
+      () => tokens.use(terminal, context.interruption, work),
+      (state) => terminal.error(state),
+    );
 
+  const report = reportOf(await withTokens(() => observe(tokens, terminal)), tokens.leftOver());
+  terminal.report(report);
+  process.exitCode = report.ok ? 0 : 1;
+  try {
+    await withTokens(() => observeAws(context, run, tokens));
+  } finally {
+    const leftOver = tokens.leftOver();
+    if (leftOver) fail(inOneLine(leftOver));
+    for (const SecretId of [run.config.secretArn, run.config.journalArn]) {
+      await context.secrets.send(new DeleteSecretCommand({ SecretId, ForceDeleteWithoutRecovery: true }));
+    }
+    terminal.progress('The secret and its journal are deleted. Now destroy the throwaway stack.');
+  }
+}
+
+async function observeAws(context: Context, run: Run, tokens: Throwaways): Promise<void> {
   const answers: Answers = {};
   try {
-    terminal.progress('Asking Enkryptify…');
-    Object.assign(answers, await observeEnkryptify(run, parent, name));
-    const { token, id } = await run.enkryptify.create(parent, throwaway(name), '30d');
-    await run.secret.put(randomUUID(), JSON.stringify({ token, tokenId: id }), 'AWSCURRENT');
-    const { ok } = await rotate(context, deployment.arn, { timeout: 300 });
+    const first = await tokens.create(tokens.given, {}, '30d');
+    tokens.handOver(first);
+    await run.secret.put(randomUUID(), JSON.stringify({ token: first.token, tokenId: first.id }), 'AWSCURRENT');
+    const { ok } = await rotate(context, run.config.secretArn, { timeout: 300 });
     if (!ok) throw new Error('The rotation ended without a live token.');
     Object.assign(answers, { 'A rotation succeeds': 'yes' }, await observeWrites(run));
     Object.assign(answers, await observeOpenRotation(run, context.secrets));
   } finally {
-    for (const line of table(Object.entries(answers))) terminal.print(line);
-    await cleanUp(context, run, parent, name);
+    for (const line of ['', ...table(Object.entries(answers))]) terminal.print(line);
   }
 }
 
-async function cleanUp({ secrets }: Context, run: Run, parent: string, name: string): Promise<void> {
-  terminal.progress(`Revoking the tokens named ${name}, and deleting the secret and its journal…`);
-  await run.clock.sleep(3 * SECOND); // the list may lag
-  const made = (await run.enkryptify.list(parent)).filter((row) => row.name === name && isLive(row, Date.now()));
-  for (const { id } of made) await run.enkryptify.revoke(parent, id);
-  for (const SecretId of [run.config.secretArn, run.config.journalArn]) {
-    await secrets.send(new DeleteSecretCommand({ SecretId, ForceDeleteWithoutRecovery: true }));
-  }
-  terminal.progress('Cleaned up. Now destroy the throwaway stack.');
-}
-
-main().catch((error: unknown) => {
-  terminal.progress(`error: ${messageOf(error)}`);
+function fail(problem: string): void {
+  terminal.progress(`error: ${problem}`);
   process.exitCode = 1;
-});
+}
+
+main().catch((error: unknown) => fail(messageOf(error)));

@@ -5,7 +5,8 @@ import { SECOND } from '../../lambda/clock';
 import { messageOf } from '../../lambda/errors';
 import type { Run } from '../../lambda/run';
 import { blockingVersion, filled } from '../../lambda/store/secret';
-import type { Answers } from './enkryptify-unknowns';
+
+export type Answers = Record<string, string>;
 
 /** For a write to show in the description, and for two of its dates to differ. */
 const SETTLE_MS = 2 * SECOND;
