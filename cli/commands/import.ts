@@ -17,10 +17,13 @@ import {
   type Version,
   valueWith,
 } from '../../lambda/for-command';
+import { showAddress } from '../aws/address';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { CommandError, explain } from '../errors';
-import { findPlaces, managedBy, otherSecrets } from '../fleet/other-secrets';
+import { showHolder } from '../fleet/holders';
+import { managedBy, otherSecrets } from '../fleet/other-secrets';
+import { readHolders } from '../fleet/read-holders';
 import { conclusion, rightsRows } from '../health/report';
 import { displacedBy, tokensToReplace } from '../import/displaced';
 import { askBeforeFirstToken } from '../import/first-token';
@@ -48,9 +51,9 @@ const STORED = {
 
 export async function importToken(context: Context, secretId: string, options: ImportOptions): Promise<Report> {
   const { terminal, interruption } = context;
-  // The prompt comes first: until it is up, the terminal would echo a paste.
-  const given = await readToken('Paste the token (it stays hidden): ');
   const deployment = await Deployment.find(context, secretId);
+  showAddress(terminal, deployment.apiUrl);
+  const given = await readToken('Paste the token (it stays hidden): ');
   const { name, arn } = deployment;
   const run = deployment.locally();
   terminal.redactor.add(given.token);
@@ -59,9 +62,9 @@ export async function importToken(context: Context, secretId: string, options: I
   const verified = await verifyToken(deployment, run, { ...given, id: options.tokenId ?? given.id });
   const { token, listed, warning } = verified;
   const others = await otherSecrets(context, deployment);
-  const places = await findPlaces(context, deployment, others);
-  const place = places.placeOf(token);
-  if (place) throw heldElsewhere(token, place);
+  const holders = await readHolders(context, { own: deployment, othersOnly: true });
+  const [holder] = holders.dependingOn(token, deployment);
+  if (holder) throw heldElsewhere(token, showHolder(holder));
 
   const { labels, current } = await run.secret.snapshot();
   const blocked = blockingVersion(labels) !== undefined;
@@ -96,7 +99,9 @@ export async function importToken(context: Context, secretId: string, options: I
       ...aboutCreators,
       wrongToken?.problem,
       ...aboutRights,
-      places.gap && `Whether another secret holds this token is not known. ${places.gap}`,
+      holders.gaps.length > 0
+        ? `Whether another secret holds this token is not known. ${holders.gaps.join(' ')}`
+        : undefined,
       ...displaced.map((stray) => `The secret no longer uses token ${showToken(stray)}, which is still live.`),
       gap,
       unreadable(current) && `The secret held ${unreadable(current)}. Import revokes nothing.`,

@@ -9,6 +9,7 @@ import {
   RULES,
   systemClock,
 } from '../../lambda/for-command';
+import { showAddress } from '../aws/address';
 import { observe, throwawaysFromInput } from '../live-check/observe';
 import { reportOf } from '../live-check/report';
 import { Interruption } from '../terminal/interruption';
@@ -26,7 +27,7 @@ export async function liveCheck(
   clock: Clock = systemClock(() => 2 * MINUTE),
 ): Promise<Report> {
   const target = targetOf(options);
-  announceAddress(terminal, target.apiUrl);
+  showAddress(terminal, target.apiUrl);
   const userAgent = (): string => 'enkryptify-rotator';
   const api = new Enkryptify({ ...target, http: httpOnDemand, clock, redactor: terminal.redactor, userAgent });
   const interruption = new Interruption();
@@ -52,9 +53,4 @@ export function targetOf({ workspace, apiUrl }: LiveCheckOptions, env = process.
         ? checked('ENKRYPTIFY_API_URL', env.ENKRYPTIFY_API_URL || DEFAULT_API_URL, 'apiUrl')
         : checked('--api-url', apiUrl, 'apiUrl'),
   };
-}
-
-export function announceAddress(terminal: Terminal, apiUrl: string): void {
-  const { origin, href } = new URL(apiUrl);
-  if (origin !== DEFAULT_API_URL) terminal.progress(`The token will go to ${href}, which is not Enkryptify's address.`);
 }

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { DeleteSecretCommand } from '@aws-sdk/client-secrets-manager';
+import { showAddress } from '../../cli/aws/address';
 import { Context } from '../../cli/aws/context';
 import { Deployment } from '../../cli/aws/deployment';
-import { announceAddress } from '../../cli/commands/live-check';
 import { rotate } from '../../cli/commands/rotate';
 import { inOneLine } from '../../cli/errors';
 import { observe, throwawaysFromInput } from '../../cli/live-check/observe';
@@ -31,7 +31,7 @@ async function main(): Promise<void> {
   if ((await run.secret.describe()).current || run.config.tokenName) {
     throw new Error(`${deployment.name} is not a throwaway: it must be empty, and deployed with no tokenName.`);
   }
-  announceAddress(terminal, run.config.apiUrl);
+  showAddress(terminal, run.config.apiUrl);
   const tokens = await throwawaysFromInput(run.enkryptify, run.clock);
   const withTokens = <T>(work: () => Promise<T>): Promise<T> =>
     context.interruption.watch(

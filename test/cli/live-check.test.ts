@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { announceAddress, targetOf } from '../../cli/commands/live-check';
+import { targetOf } from '../../cli/commands/live-check';
 import { ASSUMPTIONS } from '../../cli/live-check/assumptions';
-import { exits, inProcess } from '../support/command';
+import { exits, hasScript, inProcess, inTerminal } from '../support/command';
 import { inject, isChange, status } from '../support/faults';
 import { marked, setUpEmpty } from '../support/throwaways';
 
@@ -70,18 +70,22 @@ test.each([
   const { box, cli, liveCheckLine, first } = await setUpEmpty({}, options);
   const result = await cli(liveCheckLine, input(first));
   expect(result).toMatchObject(exits(1, message));
-  expect(result.stderr).toMatch(new RegExp(`^The token will go to ${box.apiUrl}/, which is not Enkryptify's`));
+  expect(result.stderr).toMatch(new RegExp(`^Tokens are sent to "${box.apiUrl}", which is not Enkryptify's`));
   expect(result.all).not.toMatch(/stored|import/);
 });
 
-test("live-check goes to Enkryptify's address unless it is told another, and announces only another", () => {
+test.skipIf(!hasScript())('import shows an address that is not Enkryptify\'s before it asks for the token', async () => {
+  const { box } = await setUpEmpty();
+  const replies = { 'stays hidden': '\x03' };
+  const { screen } = await inTerminal('enkryptify_rotator import ci', { env: box.awsEnv(), replies });
+  expect(screen).toMatch(new RegExp(`${box.apiUrl}.*Paste the token`, 's'));
+});
+
+test("live-check goes to Enkryptify's address unless it is told another", () => {
   const urlFor = (apiUrl, env) => targetOf({ workspace: 'acme', apiUrl }, env).apiUrl;
   const env = { ENKRYPTIFY_API_URL: 'http://127.0.0.1:1' };
   const urls = [urlFor(undefined, {}), urlFor(undefined, env), urlFor('http://127.0.0.1:2', env)];
   expect(urls).toEqual(['https://api.enkryptify.com', 'http://127.0.0.1:1', 'http://127.0.0.1:2']);
-  const said = [];
-  for (const url of urls) announceAddress({ progress: () => said.push(url) }, url);
-  expect(said).toEqual(urls.slice(1));
 });
 
 test.each([
