@@ -47,10 +47,6 @@ async function main(): Promise<void> {
   } finally {
     const leftOver = tokens.leftOver();
     if (leftOver) fail(inOneLine(leftOver));
-    for (const SecretId of [run.config.secretArn, run.config.journalArn]) {
-      await context.secrets.send(new DeleteSecretCommand({ SecretId, ForceDeleteWithoutRecovery: true }));
-    }
-    terminal.progress('The secret and its journal are deleted. Now destroy the throwaway stack.');
   }
 }
 
@@ -66,6 +62,10 @@ async function observeAws(context: Context, run: Run, tokens: Throwaways): Promi
     Object.assign(answers, await observeOpenRotation(run, context.secrets));
   } finally {
     for (const line of ['', ...table(Object.entries(answers))]) terminal.print(line);
+    for (const SecretId of [run.config.secretArn, run.config.journalArn]) {
+      await context.secrets.send(new DeleteSecretCommand({ SecretId, ForceDeleteWithoutRecovery: true }));
+    }
+    terminal.progress('The secret and its journal are deleted. Now destroy the throwaway stack.');
   }
 }
 
