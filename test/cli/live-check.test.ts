@@ -74,7 +74,7 @@ test.each([
   expect(result.all).not.toMatch(/stored|import/);
 });
 
-test.skipIf(!hasScript())('import shows an address that is not Enkryptify\'s before it asks for the token', async () => {
+test.skipIf(!hasScript())("import shows an address that is not Enkryptify's before it asks for the token", async () => {
   const { box } = await setUpEmpty();
   const replies = { 'stays hidden': '\x03' };
   const { screen } = await inTerminal('enkryptify_rotator import ci', { env: box.awsEnv(), replies });
