@@ -8,7 +8,7 @@ import { withoutValue } from '../state/strays';
 import type { Reviewed } from '../state/transitions';
 import type { Rotation, Stray } from '../store/journal-state';
 
-/** The log line that `docs/audit.md` describes. `inUse` is the token that the secret holds now. */
+/** The log line that `report` reads, and `docs/internals/log.md` describes. `inUse` is the token that the secret holds now. */
 export function logAuditRecord(
   log: Log,
   rotation: Rotation,
