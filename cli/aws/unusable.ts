@@ -57,8 +57,11 @@ export function notOurs(secret: SecretSummary): CommandError {
   );
 }
 
+/** The construct was removed, or its stack destroyed. `retire` has advice of its own for that. */
+export class RotatorRemoved extends CommandError {}
+
 function removed({ Name }: SecretSummary): CommandError {
-  return new CommandError(
+  return new RotatorRemoved(
     `Rotation of ${Name} is off, and it has no rotation function, as after \`cdk destroy\`. Nothing renews its token.`,
     `To rotate it again, ${DEPLOY_AGAIN}. Then run \`enkryptify-rotator doctor\`.`,
   );
