@@ -3,11 +3,11 @@ import { Deployment } from '../aws/deployment';
 import { scheduledForDeletion } from '../aws/unusable';
 import { type Checkup, checkSurroundings, checkupOf } from '../doctor/checkup';
 import { findingOf } from '../doctor/finding';
-import { fleetConclusion } from '../doctor/fleet-conclusion';
 import { dataOf, linesOfAll, linesOfOne } from '../doctor/report';
 import { DIAGNOSIS } from '../doctor/rotation';
-import { sharedTokens } from '../doctor/shared-token';
+import { sharingTroubles } from '../doctor/shared-token';
 import { askEach, askOne, counting, findFleet, severalAtOnce } from '../fleet/fleet';
+import { fleetConclusion } from '../health/fleet-conclusion';
 import type { Report } from '../terminal/terminal';
 
 export function doctor(context: Context, secretId: string | undefined): Promise<Report> {
@@ -31,7 +31,9 @@ async function doctorOfAll(context: Context): Promise<Report> {
     (deployment) => checkSurroundings(context, deployment),
     counting(context, 'Checked the alarms and permissions of', deployments.length),
   );
-  const shared = sharedTokens(asked.map(({ deployment: { name }, answer }) => ({ name, health: answer?.health })));
+  const shared = sharingTroubles(
+    asked.map(({ deployment: { name, arn }, answer }) => ({ name, arn, health: answer?.health })),
+  );
   const checkups: Checkup[] = [
     ...asked.map((each, index) => {
       const trouble = shared[index];

@@ -1,23 +1,24 @@
 /** How `doctor`'s findings are printed, for one secret and for all. */
 import { causeLines, managersFirst } from '../health/causes';
-import { conclusion, resourceRows } from '../health/report';
+import { addressLines, conclusion, resourceRows } from '../health/report';
 import { type Line, table } from '../terminal/terminal';
 import type { Checkup } from './checkup';
 import type { Finding } from './finding';
 
 const TONES = { FAIL: 'bad', warn: 'warning', 'not checked': undefined, ok: 'good' } as const;
 
-export function dataOf({ deployment: { name, arn, resources }, findings, diagnosis }: Checkup): object {
+export function dataOf({ deployment: { name, arn, resources, apiUrl }, findings, diagnosis }: Checkup): object {
   const published = findings.map(({ level, text, nextStep = '', remedy, section }) => ({
     level,
     text: `${text} ${nextStep}`.trim(),
     remedy,
     section,
   }));
-  return { name, arn, ...resources, findings: published, ...diagnosis };
+  return { name, arn, ...resources, apiUrl, findings: published, ...diagnosis };
 }
 
-export function linesOfOne({ deployment: { name, resources }, findings, state }: Checkup): Line[] {
+export function linesOfOne({ deployment, findings, state }: Checkup): Line[] {
+  const { name } = deployment;
   const warnings = withLevel(findings, 'warn');
   const notChecked = withLevel(findings, 'not checked');
   const caveats = [
@@ -39,7 +40,7 @@ export function linesOfOne({ deployment: { name, resources }, findings, state }:
     ...(finding.nextStep && finding !== first ? [{ nextStep: finding.nextStep, underRow: true }] : []),
   ]);
   const end = conclusion(state === 'ready', verdict, first?.nextStep);
-  return [{ label: 'Secret', text: name }, ...resourceRows(resources), '', ...rows, ...end];
+  return [{ label: 'Secret', text: name }, ...resourceRows(deployment), '', ...rows, ...end];
 }
 
 /** A table, then all that is not in order, worst first. A finding that several secrets share is printed once. */
@@ -65,6 +66,7 @@ export function linesOfAll(checkups: readonly Checkup[]): Line[] {
   return [
     ...table([['SECRET', 'NEXT ROTATION', 'WARNINGS', 'NOT CHECKED'], ...rows]),
     ...(['FAIL', 'warn', 'not checked'] as const).flatMap(causesAt),
+    ...addressLines(checkups),
   ];
 }
 

@@ -11,6 +11,11 @@ export interface SecretTroubles {
   readonly details?: readonly string[];
 }
 
+interface Row {
+  readonly label: string;
+  readonly tone?: Tone;
+}
+
 interface Cause {
   readonly trouble: Trouble;
   readonly secrets: SecretTroubles[];
@@ -23,10 +28,7 @@ const MOST_DETAILS = 3;
  * A paragraph for each cause: the problem, the secrets that have it, and the next step with commands that cover them.
  * `all` includes the secrets that are fine, which tell who is a manager and whether a cause affects every secret.
  */
-export function causeLines(
-  all: readonly SecretTroubles[],
-  row: { readonly label: string; readonly tone?: Tone } = { label: 'Problem', tone: 'bad' },
-): Line[] {
+export function causeLines(all: readonly SecretTroubles[], row: Row = { label: 'Problem', tone: 'bad' }): Line[] {
   return causesOf(all).flatMap((cause): Line[] => {
     const { problem, nextStep } = cause.trouble;
     const names = cause.secrets.map(({ deployment }) => deployment.name);
@@ -41,6 +43,19 @@ export function causeLines(
   });
 }
 
+/** As `causeLines`, for a remark that has no next step. */
+export function noteLines<T extends { readonly deployment: Deployment }>(
+  all: readonly T[],
+  row: Row,
+  noteOn: (item: T) => string | undefined,
+): Line[] {
+  const notes = all.map((item) => {
+    const problem = noteOn(item);
+    return { deployment: item.deployment, troubles: problem ? [{ problem, nextStep: '' }] : [] };
+  });
+  return causeLines(notes, row);
+}
+
 /** The same items, with those that another one names as its manager moved to the front. */
 export function managersFirst<T extends { readonly deployment: Deployment }>(items: readonly T[]): T[] {
   const managers = managersAmong(items);
@@ -48,7 +63,7 @@ export function managersFirst<T extends { readonly deployment: Deployment }>(ite
 }
 
 function managersAmong<T extends { readonly deployment: Deployment }>(items: readonly T[]): Set<T> {
-  const named = [...new Set(items.flatMap(({ deployment }) => deployment.fn.env.MANAGER_SECRET_ARN || []))];
+  const named = [...new Set(items.flatMap(({ deployment }) => deployment.managerId ?? []))];
   return new Set(items.filter(({ deployment }) => named.some((manager) => isSameSecret(manager, deployment.arn))));
 }
 

@@ -1,7 +1,9 @@
 import { type Health, showScope, showToken, type Trouble } from '../../lambda/for-command';
-import type { Resources } from '../aws/deployment';
+import { addressWarning } from '../aws/address';
+import type { Deployment } from '../aws/deployment';
 import { inOneLine } from '../errors';
 import { type Line, shortTime } from '../terminal/terminal';
+import { noteLines } from './causes';
 
 /** The state of one secret, as rows. */
 export function healthRows(name: string, health: Health): Line[] {
@@ -51,7 +53,9 @@ export function currentToken({ prefix, tokenName, tokenId }: Health): string {
   return prefix ? showToken({ prefix, name: tokenName, id: tokenId }) : '';
 }
 
-export function resourceRows({ strategy, functionName, logGroup, journal }: Resources): Line[] {
+export function resourceRows({ resources, apiUrl }: Deployment): Line[] {
+  const { strategy, functionName, logGroup, journal } = resources;
+  const address = addressWarning(apiUrl);
   // The journal is shown by its name, which is shorter than its ARN and is what the console searches by.
   const journalName = journal.replace(/^arn:.*?:secret:(.*)-[A-Za-z0-9]{6}$/, '$1');
   return [
@@ -59,19 +63,30 @@ export function resourceRows({ strategy, functionName, logGroup, journal }: Reso
     { label: 'Function', text: functionName },
     { label: 'Log group', text: logGroup },
     { label: 'Journal', text: journalName },
+    ...(address ? [{ ...ADDRESS_ROW, text: address }] : []),
   ];
+}
+
+const ADDRESS_ROW = { label: 'Address', tone: 'warning' } as const;
+
+/** Each API address other than Enkryptify's, once, with the secrets whose tokens are sent to it. */
+export function addressLines(all: readonly { readonly deployment: Deployment }[]): Line[] {
+  return noteLines(all, ADDRESS_ROW, ({ deployment }) => addressWarning(deployment.apiUrl));
 }
 
 /** Each trouble, then whatever more the function said about them. */
 export function problemRows(troubles: readonly Trouble[], health?: Health): Line[] {
-  const named = troubles.map(({ problem }) => problem);
-  const details = [...new Set([health?.failure?.problem ?? '', ...(health?.problems ?? [])])].filter(
+  return [
+    ...troubles.map(({ problem }) => ({ label: 'Problem', text: problem, tone: 'bad' as const })),
+    ...detailsBeyond(troubles, health).map((text) => ({ label: 'Detail', text })),
+  ];
+}
+
+/** What the function said that the troubles do not already say. */
+export function detailsBeyond(troubles: readonly Trouble[], health?: Health): string[] {
+  return [...new Set([health?.failure?.problem ?? '', ...(health?.problems ?? [])])].filter(
     (text) => text !== '' && !troubles.some((trouble) => inOneLine(trouble).includes(text)),
   );
-  return [
-    ...named.map((text) => ({ label: 'Problem', text, tone: 'bad' as const })),
-    ...details.map((text) => ({ label: 'Detail', text })),
-  ];
 }
 
 /** How a report ends: the verdict, and the way out of the first trouble if there is one. */

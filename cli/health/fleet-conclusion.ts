@@ -1,6 +1,6 @@
 import type { Fleet } from '../fleet/fleet';
-import { conclusion } from '../health/report';
 import type { Line } from '../terminal/terminal';
+import { conclusion } from './report';
 
 /** How a report on all of the region's secrets ends: those that were skipped, and the count. */
 export function fleetConclusion(
@@ -11,11 +11,23 @@ export function fleetConclusion(
 ): { ok: boolean; lines: Line[] } {
   // A secret whose function cannot be read is most likely someone else's, unless there are no others.
   const ok = troubled === 0 && (total > 0 || skipped.length === 0);
-  const notes = skipped.flatMap(({ name, error }) => ['', { label: 'Note', text: `${name} was skipped. ${error}` }]);
   const none = 'No secret in this region is known to use enkryptify-rotator.';
   const end =
     total === 0
       ? conclusion(ok, none, 'If you expected one, check --region and --profile.')
       : conclusion(ok, `${ok ? verdicts.good : verdicts.bad}: ${ok ? total : troubled} of ${total}.`);
-  return { ok, lines: [...notes, ...end] };
+  return { ok, lines: [...skippedLines(skipped), ...end] };
+}
+
+/** A role with rights to only some functions is refused the others in the same words, but for each one's ARN. */
+function skippedLines(skipped: Fleet['skipped']): Line[] {
+  const groups = new Map<string, Fleet['skipped']>();
+  for (const secret of skipped) {
+    const reason = secret.error.replace(/arn:\S+:function:[\w-]+/g, '');
+    groups.set(reason, [...(groups.get(reason) ?? []), secret]);
+  }
+  return [...groups.values()].flatMap(([first, ...others]) => {
+    const likewise = others.length > 0 ? ` Skipped likewise: ${others.map(({ name }) => name).join(', ')}.` : '';
+    return ['', { label: 'Note', text: `${first?.name} was skipped. ${first?.error}${likewise}` }];
+  });
 }
