@@ -16,6 +16,8 @@ export interface Config {
   readonly intervalHours: number;
   readonly renew: boolean;
   readonly standby: boolean;
+  /** Set if the alarms notify when they clear. `RotationFailed` then waits to be told that its trouble is over. */
+  readonly notifyOnRecovery?: boolean;
   readonly managerArn?: string;
   readonly tokenName?: string;
   /** The name and rights that the secret's token must have, if the deployment gives all three. */
@@ -90,6 +92,7 @@ export function readConfig(env: Environment): Config {
     intervalHours: Number(required('ROTATION_INTERVAL_HOURS', hours)),
     renew: optional('TOKEN_RENEWAL', flag) !== 'false',
     standby: optional('STANDBY_TOKEN', flag) !== 'false',
+    notifyOnRecovery: optional('NOTIFY_ON_RECOVERY', flag) === 'true' || undefined,
     managerArn: optional('MANAGER_SECRET_ARN'),
     tokenName: optional('ENKRYPTIFY_TOKEN_NAME', RULES.tokenName),
   };

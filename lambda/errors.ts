@@ -11,6 +11,7 @@ export type ErrorCode =
   | 'busy'
   | 'rotation-over'
   | 'backing-off'
+  | 'manager-rejected'
   | 'enkryptify'
   | 'secrets-manager'
   | 'journal';
@@ -51,6 +52,8 @@ export function hasCode(error: unknown, ...codes: ErrorCode[]): error is Rotatio
 export interface Trouble extends Partial<Advice> {
   readonly problem: string;
   readonly nextStep: string;
+  /** Its row in `alarms.ts`, where it has one. */
+  readonly code?: string;
 }
 
 export function troubleOf(error: unknown): Trouble & Advice {

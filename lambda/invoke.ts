@@ -1,6 +1,7 @@
+import { type StepCode, stepRaisesAlarm } from './alarms';
 import { readConfig } from './config';
 import { connect, type Outside } from './connect';
-import { type ErrorCode, hasCode, isTransient, RotationError, troubleOf } from './errors';
+import { type ErrorCode, hasCode, RotationError, troubleOf } from './errors';
 import { isUpdateOrDelete, type Request, readEvent } from './event';
 import { check } from './handlers/check';
 import { createSecret } from './handlers/create-secret';
@@ -8,6 +9,7 @@ import { createForDeploy } from './handlers/deploy';
 import { diagnose } from './handlers/doctor';
 import { finishSecret } from './handlers/finish-secret';
 import { status } from './handlers/health';
+import { withTroubles } from './handlers/health-troubles';
 import { recover } from './handlers/recover';
 import { retire } from './handlers/retire';
 import { setSecret } from './handlers/set-secret';
@@ -48,10 +50,11 @@ export async function invoke(payload: unknown, outside: Outside): Promise<object
     const frames = error instanceof Error ? (error.stack?.match(/\n {4}at .*/g) ?? []) : [];
     failure.stack = redactor.text(`RotationError: ${failure.message}${frames.join('')}`);
     log('error', failure.message, { code, remedy: advice.remedy });
-    if ('Step' in event && needsPerson(run, error)) outside.metric('RotationFailed', 1);
+    const stepCode = 'Step' in event ? stepCodeOf(run, error, event) : undefined;
+    if (stepRaisesAlarm(stepCode)) outside.metric('RotationFailed', 1);
     const { rotationId, step } = trace;
     if (step && rotationId && code !== 'busy')
-      rememberFailure(outside, rotationId, { problem: redactor.text(problem), ...advice });
+      rememberFailure(outside, rotationId, { code: stepCode, problem: redactor.text(problem), ...advice });
     throw failure;
   }
 }
@@ -61,28 +64,37 @@ async function dispatch(run: Run, request: Request): Promise<object | undefined>
     if (request.action === 'doctor') return diagnose(run, request.reissue);
     const forOperator = { ...run, byOperator: true, skipsBackOff: true };
     if (request.action === 'retire') return retire(forOperator, request.revoke === true);
-    if (request.action === 'recover') return recover(forOperator);
+    if (request.action === 'recover') return withTroubles(await recover(forOperator));
     return { check, status, deploy: createForDeploy }[request.action](run);
   }
   await { createSecret, setSecret, testSecret, finishSecret }[request.step](run, request.rotationId);
   return undefined;
 }
 
-/**
- * Whether a failed step raises the alarm at once. A transient failure that leaves the token working does not: a retry
- * may mend it, and the check raises the alarm if the rotation is still stuck after 15 minutes.
- */
-function needsPerson(run: Run | undefined, error: unknown): boolean {
-  if (hasCode(error, 'busy', 'backing-off', 'rotation-over', 'unfilled')) return false;
-  if (!isTransient(error)) return true;
-  const rotation = run?.journal.state.rotation;
-  if (!rotation || rotation.phase === 'idle' || currentSurvivesCall(rotation)) return false;
-  return !run.observed.currentWorks && (rotation.phase === 'issued' || rotation.recoveringLostToken);
+/** Names the row of `alarms.ts` that says whether a failed step raises the alarm. */
+function stepCodeOf(run: Run | undefined, error: unknown, { SecretId }: Record<string, unknown>): StepCode {
+  if (!(error instanceof RotationError)) return 'step:unexpected';
+  // A secret that is wired to the wrong function is never rotated, and nothing else would say so.
+  if (error.code === 'bad-event' && error.advice.remedy === 'deploy' && SecretId) return 'step:other-secret';
+  const mayPass = (error.transient && error.code !== 'busy') || error.code === 'manager-rejected';
+  if (mayPass && run && hasLostItsToken(run)) return 'step:may-pass-but-no-token';
+  return mayPass && error.transient ? 'step:may-pass' : `step:${error.code}`;
+}
+
+function hasLostItsToken({ journal, observed }: Run): boolean {
+  const { rotation } = journal.state;
+  return (
+    rotation.phase !== 'idle' &&
+    !currentSurvivesCall(rotation) &&
+    !observed.currentWorks &&
+    (rotation.phase === 'issued' || rotation.recoveringLostToken)
+  );
 }
 
 /** The sentence of every error that says whether the current token still works. */
 function currentTokenStatus(run: Run | undefined, error: unknown): string {
   const rotation = run?.journal.state.rotation ?? { phase: 'idle' };
+  if (hasCode(error, 'unfilled') && run?.observed.hasNoToken) return 'The secret has no token yet.';
   if (hasCode(error, 'unfilled', 'bad-value') && rotation.phase === 'idle') {
     return 'Consumers cannot use this value. Nothing was changed in Enkryptify.';
   }

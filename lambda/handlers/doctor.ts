@@ -16,6 +16,7 @@ import { REISSUE_PREFIX } from '../state/rotation';
 import type { Call } from '../store/journal-state';
 import { type HealthReading, readHealth } from './health';
 import type { Health } from './health-fields';
+import { withTroubles } from './health-troubles';
 
 export interface Diagnosis {
   /** Absent when the secret or the journal cannot be read. */
@@ -58,7 +59,8 @@ async function runChecks(run: Tester, reissue: boolean): Promise<Diagnosis> {
 
   const reading = await attempt(() => run.journal.load().then(() => readHealth(run)));
   if (!reading) return { blockers, warnings: [] };
-  const { health, snapshot } = reading;
+  const { snapshot } = reading;
+  const health = withTroubles(reading.health);
   await attempt(() => run.journal.proveWritable());
   await attempt(() => run.secret.testMove());
   if (health.token === 'rotating')
@@ -170,8 +172,6 @@ function notChecked({ journal }: View, planned: Plan, safetyNet: Diagnosis['safe
       ? `That Enkryptify will create the next token. ${limit}`
       : 'That Enkryptify will accept the rotate call.',
     ...(safetyNet === 'standby' ? [`That Enkryptify will create the standby token. ${limit}`] : []),
-    ...(journal.isEmpty
-      ? ["That the journal's KMS key can be used. The journal is empty, so only a write would show it."]
-      : []),
+    ...(journal.isEmpty ? ['That the journal can be written. It is empty, so only a real write would show it.'] : []),
   ];
 }

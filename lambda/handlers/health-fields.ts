@@ -2,6 +2,32 @@ import type { Liveness } from '../enkryptify/workspace';
 import type { Trouble } from '../errors';
 import type { RotationStatus } from '../evidence/rotation-status';
 import type { Stray } from '../store/journal-state';
+
+/** The kinds of trouble that a health can show. Each has a row in `../alarms.ts`. */
+export type HealthCode =
+  | 'journal-unusable'
+  | 'manager-unusable'
+  | 'list-refused'
+  | 'token-dead'
+  | 'token-invalid'
+  | 'enkryptify-unreachable'
+  | 'awaiting-import'
+  | 'awaiting-manager'
+  | 'awaiting-creation'
+  | 'wrong-token'
+  | 'retired'
+  | 'rotation-stuck'
+  | 'rotation-overdue'
+  | 'rotation-off'
+  | 'renewal-refused'
+  | 'expiring'
+  | 'strays'
+  | 'repair-failed';
+
+export interface HealthTrouble extends Trouble {
+  readonly code: HealthCode;
+}
+
 /** What the check, `status`, `doctor` and `recover` answer about a secret. It holds no token's value. */
 export interface Health {
   /**
@@ -15,6 +41,8 @@ export interface Health {
   readonly rotation: RotationStatus;
   /** Set while rotation is off after `retire`. */
   readonly retired?: boolean;
+  /** Set if the secret is retired, and its token worked then and no longer does. */
+  readonly diedAfterRetirement?: boolean;
   readonly tokenId?: string;
   readonly prefix?: string;
   readonly tokenName?: string;
@@ -46,8 +74,12 @@ export interface Health {
   readonly wrongToken?: Trouble;
   /** The last failure of the rotation that is stuck. */
   readonly failure?: Trouble & { readonly rotationId: string };
-  /** What no rotation can get past. `status` and `recover` set it for the journal, and `status` also for the manager. */
-  readonly blocker?: Trouble;
+  /** What no rotation can get past: the journal, the manager or the token list. */
+  readonly blocker?: Trouble & { readonly code?: HealthCode };
+  /** Why the token was rotated when it should have been renewed, so that it still expires as it did. */
+  readonly renewalRefused?: Trouble;
+  /** All that is wrong, in the order in which to mend it. Functions before 0.4.0 leave it out. */
+  readonly troubles?: readonly HealthTrouble[];
 }
 
 export interface OtherToken {

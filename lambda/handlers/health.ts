@@ -1,8 +1,8 @@
 import { type Advice, RUN_DOCTOR } from '../advice';
-import { HOUR, isoTime } from '../clock';
+import { HOUR, isoTime, SECOND } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { isStandbyName, prefixOf, withListing } from '../enkryptify/tokens';
-import type { Liveness } from '../enkryptify/workspace';
+import { isListDown, type Liveness } from '../enkryptify/workspace';
 import { hasCode, type Trouble, troubleOf } from '../errors';
 import { notOwnToken } from '../evidence/before-call';
 import { requireToken, withJournalDetails } from '../evidence/current-token';
@@ -14,11 +14,12 @@ import { settledSnapshot } from '../evidence/settled-snapshot';
 import { startedAt } from '../evidence/started-at';
 import { differenceOf } from '../identity';
 import { traceToken, type View } from '../run';
-import { currentSurvivesCall } from '../state/rotation';
+import { currentSurvivesCall, wasDeadAtRetirement } from '../state/rotation';
 import { applyFates, strayFromValue, withoutValue } from '../state/strays';
-import type { Stray } from '../store/journal-state';
+import type { State, Stray } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
-import type { Health, OtherToken } from './health-fields';
+import type { Health, HealthTrouble, OtherToken } from './health-fields';
+import { withTroubles } from './health-troubles';
 
 /** The health, and what lies behind it. That holds tokens' values, so only `health` may leave the function. */
 export interface HealthReading {
@@ -29,26 +30,31 @@ export interface HealthReading {
   readonly listWasRead?: boolean;
   /** Why the value holds no token, if it does not. */
   readonly trouble?: Trouble;
-  readonly blocker?: Trouble;
+  /** Set if the token works, and the list failed in a way that may pass. */
+  readonly isListDown?: boolean;
 }
 
 export async function status(view: View): Promise<Health> {
   const journalBlocker = await openJournal(view);
-  const { health, blocker } = await readHealth(view);
-  return { ...health, blocker: journalBlocker ?? blocker };
+  const { health } = await readHealth(view);
+  return withTroubles({ ...health, blocker: journalBlocker ?? health.blocker });
 }
 
 /** Loads the journal. If it cannot be used, this says why, since the token can be reported on without it. */
-export async function openJournal({ journal }: Pick<View, 'journal'>): Promise<(Trouble & Advice) | undefined> {
+export async function openJournal({ journal }: Pick<View, 'journal'>): Promise<(HealthTrouble & Advice) | undefined> {
   try {
     await journal.load();
-    // A journal that was deleted reads like one that is empty. Only a write tells them apart.
+    // A journal that was deleted may read like one that is empty.
     if (journal.isEmpty) await journal.proveWritable();
     return undefined;
   } catch (error) {
     if (!hasCode(error, 'journal')) throw error;
-    return troubleOf(error);
+    return journalTrouble(error);
   }
+}
+
+export function journalTrouble(error: unknown): HealthTrouble & Advice {
+  return { ...troubleOf(error), code: 'journal-unusable' };
 }
 
 /** Reports on the token and its schedule. */
@@ -62,7 +68,10 @@ export async function readHealth(view: View, snapshot?: Snapshot): Promise<Healt
 async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthReading> {
   const { labels } = snapshot;
   const now = view.clock.now();
-  const { token, problem, changedAt, list, listed, wrongToken, awaiting, ...found } = await lookAtToken(view, snapshot);
+  const { token, problem, changedAt, list, listed, wrongToken, awaiting, blocker, ...found } = await lookAtToken(
+    view,
+    snapshot,
+  );
   const { current } = found;
   const expiresAt = token === 'dead' || token === 'rotating' ? undefined : current?.expiresAt;
   const rotatedAt = view.journal.state.rotatedAt ?? labels.rotatedAt;
@@ -79,6 +88,10 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
   const { declared } = view.config;
   const difference = declared && listed && !wrongToken ? differenceOf(listed, declared) : undefined;
   const unreadableVersions = [...view.secret.unreadable];
+  const retired = rotation === 'off' && view.journal.state.retired !== undefined;
+  const hasDied = (token === 'dead' || token === 'invalid') && !wasDeadAtRetirement(view.journal.state, current?.token);
+  const mayBeRenewed = view.config.renew && !retired && token !== 'dead';
+  const renewalRefused = mayBeRenewed && current ? refusedRenewal(view.journal.state, current) : undefined;
   const health: Health = {
     token,
     awaiting,
@@ -95,7 +108,8 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
     tokenAgeHours: changedAt && hours(now - changedAt),
     strays: found.strays.map(withoutValue),
     rotation,
-    retired: (rotation === 'off' && view.journal.state.retired !== undefined) || undefined,
+    retired: retired || undefined,
+    diedAfterRetirement: (retired && hasDied) || undefined,
     expiresAt: isoTime(expiresAt),
     hoursToExpiry: expiresAt && hours(expiresAt - now),
     expiring: expiresAt === undefined ? undefined : expiresAt < mustLastUntil(view, labels, changedAt ?? now),
@@ -105,14 +119,18 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
     stuckSince: stuckId && isoTime(startedAt(view, snapshot, stuckId) ?? labels.changedAt ?? 0),
     failure,
     wrongToken,
+    blocker,
+    renewalRefused,
     unreadableVersions: unreadableVersions.length > 0 ? unreadableVersions : undefined,
-    problems: [problem, wrongToken?.problem, failure?.problem].filter((text) => text !== undefined),
+    problems: [problem, wrongToken?.problem, failure?.problem, renewalRefused?.problem].filter(
+      (text) => text !== undefined,
+    ),
   };
   return { health, snapshot, ...found };
 }
 
-type TokenFacts = Pick<HealthReading, 'current' | 'strays' | 'listWasRead' | 'trouble' | 'blocker'> &
-  Pick<Health, 'token' | 'wrongToken' | 'awaiting'> &
+type TokenFacts = Pick<HealthReading, 'current' | 'strays' | 'listWasRead' | 'isListDown' | 'trouble'> &
+  Pick<Health, 'token' | 'blocker' | 'wrongToken' | 'awaiting'> &
   Pick<Liveness, 'list' | 'listed'> & { readonly problem?: string; readonly changedAt?: number };
 
 async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> {
@@ -137,7 +155,8 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
     return {
       token: rotating ? 'rotating' : liveness,
       problem: rotating ? undefined : problem,
-      blocker,
+      blocker: blocker && { ...blocker, code: view.config.managerArn ? 'manager-unusable' : 'list-refused' },
+      isListDown: isListDown(seen),
       current,
       list,
       listed,
@@ -155,6 +174,15 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
     const token = error.code === 'unfilled' ? 'unfilled' : 'invalid';
     return { token, awaiting, strays: state.strays, problem: trouble?.problem, trouble };
   }
+}
+
+/** A refusal matters while the token, or the twin that takes turns with it, still expires as the refused one did. */
+function refusedRenewal(state: State, current: Token): Trouble | undefined {
+  if (!state.renewalRefused) return undefined;
+  const { expiresAt, ...trouble } = state.renewalRefused;
+  const twin = twinOf(state, current.token);
+  const inUse = [current, twin?.paired ? twin.token : undefined];
+  return inUse.some((token) => Math.abs((token?.expiresAt ?? 0) - expiresAt) < SECOND) ? trouble : undefined;
 }
 
 /** Asks with the token itself only where the list could not be read, and Enkryptify is answering. */

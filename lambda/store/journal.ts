@@ -38,6 +38,11 @@ export class Journal {
     return this.head === undefined;
   }
 
+  /** The error to report if the journal reads as empty because it has been deleted for good. */
+  get missing(): RotationError | undefined {
+    return this.isEmpty && this.secret.seemsMissing ? this.doesNotExist() : undefined;
+  }
+
   /** When the newest entry was written. */
   get writtenAt(): number | undefined {
     return this.head && Date.parse(this.head.at);
@@ -86,7 +91,8 @@ export class Journal {
 
   /** Tests the permission to append, and that the journal exists. It changes nothing. */
   async proveWritable(): Promise<void> {
-    const { head, secret } = this;
+    const { head, secret, missing } = this;
+    if (missing) throw missing;
     try {
       await secret.testPut(head && { id: versionId(head.n), text: JSON.stringify(head) });
     } catch (error) {
@@ -97,9 +103,11 @@ export class Journal {
   /** Says that it is the journal that failed, since its ARN alone means little to an operator. */
   private explain(error: unknown): unknown {
     if (!isStoreError(error, 'denied', 'refused', 'not-found')) return error;
-    if (error.kind !== 'not-found') {
-      return new RotationError('journal', `The journal cannot be used. ${error.problem}`, error.advice);
-    }
+    if (error.kind === 'not-found') return this.doesNotExist();
+    return new RotationError('journal', `The journal cannot be used. ${error.problem}`, error.advice);
+  }
+
+  private doesNotExist(): RotationError {
     const nextStep = `Deploy again with a new journal, as the runbook shows under "${SECTIONS.journal}".`;
     return new RotationError(
       'journal',

@@ -77,6 +77,11 @@ export interface Access {
 export class Secret {
   /** The ids of the versions that `versionIfReadable` has skipped. */
   readonly unreadable = new Set<string>();
+  /**
+   * Set once a read has said that the secret itself does not exist. An empty secret gets the same error, and only its
+   * wording, which AWS does not document, tells the two apart. So this is for reports, and stops no write.
+   */
+  seemsMissing = false;
 
   constructor(
     readonly id: string,
@@ -195,8 +200,9 @@ export class Secret {
       if (reply.SecretString === undefined && reply.SecretBinary === undefined) return undefined;
       return { id: reply.VersionId ?? '', text: reply.SecretString, createdAt: reply.CreatedDate?.getTime() };
     } catch (error) {
-      if (isStoreError(error, 'not-found')) return undefined;
-      throw error;
+      if (!isStoreError(error, 'not-found')) throw error;
+      this.seemsMissing ||= error.problem.endsWith('find the specified secret.');
+      return undefined;
     }
   }
 
