@@ -5,7 +5,7 @@ import { type ErrorCode, hasCode, RotationError, troubleOf } from './errors';
 import { isUpdateOrDelete, type Request, readEvent } from './event';
 import { check } from './handlers/check';
 import { createSecret } from './handlers/create-secret';
-import { createForDeploy } from './handlers/deploy';
+import { afterFailedDeploy, createForDeploy } from './handlers/deploy';
 import { diagnose } from './handlers/doctor';
 import { finishSecret } from './handlers/finish-secret';
 import { status } from './handlers/health';
@@ -24,17 +24,18 @@ export async function invoke(payload: unknown, outside: Outside): Promise<object
   if (isUpdateOrDelete(event)) return undefined;
   const rotationToken = typeof event.RotationToken === 'string' ? event.RotationToken : undefined;
   const redactor = new Redactor();
-  redactor.add(rotationToken);
   const trace: Run['trace'] & { step?: string } = {};
-  const log: Log = (level, message, fields) =>
-    outside.log(level, redactor.text(message), redactor.data({ ...trace, ...fields }));
+  const log: Log = neverThrowing((level, message, fields) =>
+    outside.log(level, redactor.text(message), redactor.data({ ...trace, ...fields })),
+  );
+  const metric = neverThrowing(outside.metric);
 
   let run: Run | undefined;
   try {
     const config = readConfig(outside.env);
     const request = readEvent(event, config.secretArn);
     Object.assign(trace, request);
-    run = connect(config, { ...outside, log }, { trace, redactor, rotationToken });
+    run = connect(config, { ...outside, log, metric }, { trace, redactor, rotationToken });
     const result = await dispatch(run, request);
     if ('step' in request) {
       log('info', `${request.step} succeeded.`);
@@ -44,19 +45,37 @@ export async function invoke(payload: unknown, outside: Outside): Promise<object
   } catch (error) {
     const code: ErrorCode | 'unexpected' = error instanceof RotationError ? error.code : 'unexpected';
     const { problem, ...advice } = troubleOf(error);
-    const failure = new Error(redactor.text(`${problem} ${currentTokenStatus(run, error)} ${advice.nextStep}`));
+    const isDeploy = event.RequestType === 'Create';
+    const sentences = [
+      problem,
+      currentTokenStatus(run, error),
+      isDeploy ? afterFailedDeploy(advice, run?.config) : advice.nextStep,
+    ];
+    const failure = new Error(redactor.text(sentences.join(' ')));
     // A new error, because the runtime prints every property and cause of the one that is thrown.
     failure.name = 'RotationError';
-    const frames = error instanceof Error ? (error.stack?.match(/\n {4}at .*/g) ?? []) : [];
+    // CloudFormation shows a deploy's stack as the reason, where the frames would bury it.
+    const frames = error instanceof Error && !isDeploy ? (error.stack?.match(/\n {4}at .*/g) ?? []) : [];
     failure.stack = redactor.text(`RotationError: ${failure.message}${frames.join('')}`);
     log('error', failure.message, { code, remedy: advice.remedy });
     const stepCode = 'Step' in event ? stepCodeOf(run, error, event) : undefined;
-    if (stepRaisesAlarm(stepCode)) outside.metric('RotationFailed', 1);
+    if (stepRaisesAlarm(stepCode)) metric('RotationFailed', 1);
     const { rotationId, step } = trace;
     if (step && rotationId && code !== 'busy')
       rememberFailure(outside, rotationId, { code: stepCode, problem: redactor.text(problem), ...advice });
     throw failure;
   }
+}
+
+/** A log line or a metric that cannot be written must not stop a rotation, nor the next line or metric. */
+function neverThrowing<Args extends unknown[]>(report: (...args: Args) => void): (...args: Args) => void {
+  return (...args) => {
+    try {
+      report(...args);
+    } catch {
+      // There is nowhere left to say so. If no metric gets out, the missing heartbeat raises an alarm.
+    }
+  };
 }
 
 async function dispatch(run: Run, request: Request): Promise<object | undefined> {

@@ -1,6 +1,6 @@
-import { CustomResource, Resource, Stage } from 'aws-cdk-lib';
+import { CfnResource, CustomResource, Resource, Stage } from 'aws-cdk-lib';
 import { Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
-import type { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
+import { CfnFunction, type Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { Provider } from 'aws-cdk-lib/custom-resources';
 import { Construct, type IConstruct } from 'constructs';
 import { acknowledge } from './acknowledge';
@@ -21,12 +21,18 @@ export class FirstToken extends Construct {
       frameworkOnEventRole: role,
       logGroup: fn.logGroup,
     });
+    // Before aws-cdk-lib 2.197 the provider gets a runtime that Lambda is retiring, and no prop chooses another.
+    for (const child of provider.node.findAll()) {
+      if (CfnResource.isCfnResource(child) && child.cfnResourceType === CfnFunction.CFN_RESOURCE_TYPE_NAME) {
+        (child as CfnFunction).runtime = fn.runtime.name;
+      }
+    }
     new CustomResource(this, 'Resource', {
       serviceToken: provider.serviceToken,
       resourceType: 'Custom::EnkryptifyToken',
     });
     acknowledge(role, ['AwsSolutions-IAM5'], "CDK lets its provider invoke the rotation function's versions too.");
-    acknowledge(provider, ['AwsSolutions-L1'], "CDK chooses its provider's runtime.");
+    acknowledge(provider, ['AwsSolutions-L1'], "The provider has the rotation function's runtime.");
   }
 }
 

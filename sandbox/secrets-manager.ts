@@ -22,6 +22,9 @@ export interface SecretsInput extends Value {
 
 const WORK_WHILE_DELETED = ['DescribeSecret', 'ListSecretVersionIds', 'DeleteSecret', 'RestoreSecret'];
 
+/** AWS's wording, which is all that tells a missing secret from an empty one. */
+const NOT_FOUND = "Secrets Manager can't find the specified secret";
+
 const seconds = (ms: number | undefined): number | undefined => ms && ms / 1000;
 
 /** Secrets Manager's API. The service's own part in a rotation is in `RotationService`. */
@@ -48,12 +51,16 @@ export class FakeSecretsManager {
     const name = id.replace(/^arn:.*?:secret:/, '');
     const exact = this.secrets.get(name.slice(0, -7));
     const secret = exact?.arn === id ? exact : this.secrets.get(name);
-    if (!secret) throw new AwsError('ResourceNotFoundException', 'There is no such secret.');
+    if (!secret) throw new AwsError('ResourceNotFoundException', `${NOT_FOUND}.`);
     return secret;
   }
 
   call(operation: string, input: SecretsInput): object {
     if (operation === 'ListSecrets') return this.list(input);
+    // AWS is reported to validate a request before it looks the secret up.
+    if (operation === 'PutSecretValue' && (input.SecretString ?? input.SecretBinary) === undefined) {
+      throw new AwsError('InvalidRequestException', 'The request has no value.');
+    }
     const secret = operation === 'CreateSecret' ? this.create(input.Name ?? '') : this.find(input.SecretId);
     const named = { ARN: secret.arn, Name: secret.name };
     if (secret.deletedAt && !WORK_WHILE_DELETED.includes(operation)) {
@@ -113,7 +120,8 @@ export class FakeSecretsManager {
   private list(input: SecretsInput): object {
     const { items, NextToken } = page(
       [...this.secrets.values()].filter((secret) => input.IncludePlannedDeletion || !secret.deletedAt),
-      input,
+      { MaxResults: 10, ...input },
+      100,
     );
     return { SecretList: items.map((secret) => describe(secret, secret.latest)), NextToken };
   }
@@ -150,7 +158,10 @@ function describe({ arn, name, rotation, deletedAt, key }: StoredSecret, snapsho
 function get(secret: StoredSecret, snapshot: Snapshot, { VersionId, VersionStage }: SecretsInput): object {
   const id = VersionId ?? snapshot.labels[VersionStage ?? 'AWSCURRENT'];
   const version = secret.version(id, snapshot);
-  if (!id || !version) throw new AwsError('ResourceNotFoundException', 'There is no value for that version or label.');
+  if (!id || !version) {
+    const which = VersionId ? `VersionId: ${VersionId}` : `staging label: ${VersionStage ?? 'AWSCURRENT'}`;
+    throw new AwsError('ResourceNotFoundException', `${NOT_FOUND} value for ${which}`);
+  }
   if (VersionStage && snapshot.labels[VersionStage] !== id) {
     throw new AwsError('InvalidRequestException', `Version ${id} does not carry ${VersionStage}.`);
   }

@@ -31,11 +31,7 @@ export class Manager {
         return call(this.token);
       });
     } catch (error) {
-      throw hasStatus(error, 401)
-        ? this.unusable(
-            `Enkryptify rejects its token, unless it is rejecting every token for the moment. ${error.problem}`,
-          )
-        : error;
+      throw hasStatus(error, 401) ? this.rejected(error.problem) : error;
     }
   }
 
@@ -57,6 +53,17 @@ export class Manager {
       `The manager secret ${this.secret.id} cannot be used. ${problem}`,
       advise('repair', nextStep, SECTIONS.manager),
     );
+  }
+
+  /** This function may read only the manager's value, so it cannot tell a revoked manager from one in mid-rotation. */
+  private rejected(evidence: string): RotationError {
+    const { problem } = this.unusable(
+      `Enkryptify rejects its token, unless it is rejecting every token for the moment. ${evidence}`,
+    );
+    const nextStep =
+      "Wait ten minutes: if the manager's own rotation was interrupted, its check finishes it. " +
+      'If this lasts, store a live read-write token in the manager secret.';
+    return new RotationError('manager-rejected', problem, advise('repair', nextStep, SECTIONS.manager));
   }
 
   private async read(): Promise<string> {

@@ -31,8 +31,7 @@ export async function awaitedBy(view: View, snapshot: Snapshot): Promise<'manage
 
 export function awaitingManager({ managerArn }: Config): RotationError {
   const problem = `The token cannot be created yet, because the manager secret ${managerArn} has no token.`;
-  const nextStep =
-    "Deploy the manager first, and store its token with the command `import`. This secret's token follows.";
+  const nextStep = "Deploy the manager first, and store a token in the manager's secret with the command `import`.";
   return new RotationError('unfilled', problem, advise('repair', nextStep));
 }
 

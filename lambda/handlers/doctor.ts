@@ -1,14 +1,16 @@
 import { advise, IMPORT_A_TOKEN, RUN_RECOVER } from '../advice';
+import { isoTime } from '../clock';
 import { hasStatus } from '../enkryptify/client';
-import type { Token } from '../enkryptify/replies';
-import { showValue } from '../enkryptify/tokens';
+import type { ListedToken, Token } from '../enkryptify/replies';
+import { hasPrefix, isLive, showValue } from '../enkryptify/tokens';
 import { RotationError, type Trouble, troubleOf } from '../errors';
 import { requireWorkspace } from '../evidence/before-call';
 import { requireToken } from '../evidence/current-token';
 import { findLiveToken } from '../evidence/token-to-restore';
-import { mayNotManage } from '../rotation/call';
+import { sameIdentity } from '../identity';
 import type { Plan } from '../rotation/plan';
 import { preflight } from '../rotation/preflight';
+import { mayNotManage } from '../rotation/refusal';
 import { type SafetyNet, safetyNetOf } from '../rotation/standby';
 import type { Run, View } from '../run';
 import { respectBackOff } from '../state/back-off';
@@ -26,6 +28,8 @@ export interface Diagnosis {
   readonly warnings: readonly string[];
   /** What cannot be proven without changing something. */
   readonly notChecked?: readonly string[];
+  /** Other live tokens with the declared name and rights, such as one that a deploy created before it rolled back. */
+  readonly lookalikes?: readonly (Pick<ListedToken, 'id' | 'prefix' | 'name'> & { readonly createdAt?: string })[];
   /** Set if a reissue was checked in place of a rotation. An earlier release would take it for a plain one. */
   readonly reissue?: boolean;
   readonly nextCall?: Call['route'];
@@ -91,6 +95,7 @@ async function runChecks(run: Tester, reissue: boolean): Promise<Diagnosis> {
     blockers,
     warnings: warnings.filter((text) => text !== undefined),
     notChecked: notChecked(run, planned, safetyNet),
+    lookalikes: lookalikes(run, planned, health),
     nextCall: planned.rotation.call.route,
     safetyNet,
   };
@@ -146,6 +151,19 @@ async function testPermission(run: Tester, planned: Plan): Promise<Trouble | und
   return hasStatus(error, 403)
     ? troubleOf(mayNotManage(run.config.managerArn !== undefined, 'rotate itself', error.problem))
     : undefined;
+}
+
+function lookalikes({ config, clock, workspace }: View, { before }: Plan, health: Health): Diagnosis['lookalikes'] {
+  const { declared } = config;
+  const accountedFor = [before.listing?.listed, health.twin, ...health.strays];
+  const found = (before.listing?.list ?? [])
+    .filter((listed) => declared && sameIdentity(listed, declared) && isLive(listed, clock.now()))
+    .filter(
+      (listed) =>
+        !accountedFor.some((known) => known?.id === listed.id) && !hasPrefix(workspace.manager?.token ?? '', listed),
+    )
+    .map(({ id, prefix, name, createdAt }) => ({ id, prefix, name, createdAt: isoTime(createdAt) }));
+  return found.length > 0 ? found : undefined;
 }
 
 function ownerWarning({ config }: View, { before }: Plan): string | undefined {

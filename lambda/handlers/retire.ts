@@ -2,7 +2,7 @@ import { type Advice, advise } from '../advice';
 import { SECOND } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { isStandbyName, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
-import type { Liveness } from '../enkryptify/workspace';
+import { isRefused, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError, type Trouble, troubleOf } from '../errors';
 import { knownTokenIn } from '../evidence/current-token';
 import { findStrays, stillLive } from '../evidence/find-strays';
@@ -14,7 +14,7 @@ import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import { wasRevokedByRetire } from '../state/rotation';
 import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
-import { recordRetirement } from '../state/transitions';
+import { recordFoundDead, recordRetirement } from '../state/transitions';
 import { withJournal } from '../state/with-journal';
 import { Overtaken } from '../store/journal';
 import type { Stray } from '../store/journal-state';
@@ -120,6 +120,7 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   await recordRetirement(run, strays, current);
   const { left, failure } = await revokeOurs(run, strays, [current?.token]);
   await recordRetirement(run, left, current);
+  if (!current || (seen && isRefused(seen))) await recordFoundDead(run, current);
 
   const hasExpired = seen?.state === 'rejected' && (current?.expiresAt ?? Infinity) <= clock.now();
   const inUse = seen && seen.state !== 'dead' && !hasExpired ? current : undefined;

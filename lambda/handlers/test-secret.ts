@@ -9,8 +9,6 @@ import { filled, type Version } from '../store/secret';
 
 /** Has no side effects. A deploy runs it alone, on an empty version or on a copy of the current value. */
 export async function testSecret(view: View & Pick<Run, 'metric'>, rotationId: string): Promise<void> {
-  // It shows the "check is silent" alarm a sign of life from the deploy on, before the first check has run.
-  view.metric('Heartbeat', 1);
   const [current] = await Promise.all([
     view.secret.labelled('AWSCURRENT'),
     // The journal only sharpens the test, and must not hold back a token that consumers are waiting for.
@@ -25,6 +23,9 @@ export async function testSecret(view: View & Pick<Run, 'metric'>, rotationId: s
     return verifyNewToken(view, own);
   }
 
+  // A deploy's test shows the alarm CheckSilent a sign of life before the first check has run. A real rotation must not,
+  // since it would clear that alarm while the check is still off.
+  if (!own) view.metric('Heartbeat', 1);
   if (isUnfilled(current)) return view.log('info', 'The secret awaits its first token, so there is nothing to test.');
   await describeRotation(view, rotationId);
   const pending = await readWithRetries(view, rotationId);

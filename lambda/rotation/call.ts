@@ -1,4 +1,4 @@
-import { advise, RECOVER_THEN_ROTATE, RESTORE_A_TOKEN } from '../advice';
+import { RECOVER_THEN_ROTATE, RESTORE_A_TOKEN } from '../advice';
 import { LEAST_TIME_MS, SECOND } from '../clock';
 import { ApiError, hasStatus } from '../enkryptify/client';
 import type { IssuedToken } from '../enkryptify/replies';
@@ -14,6 +14,7 @@ import { declareCall, issuedBy, recordFailure } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
 import { end } from './end';
+import { explainRefusal } from './refusal';
 
 /**
  * Makes the call that `declared` has journalled. While no answer comes, it finds out what happened and calls again.
@@ -22,7 +23,7 @@ import { end } from './end';
 export async function callUntilIssued(
   run: Run,
   declared: Calling,
-  declareFallback?: () => Promise<Calling>,
+  declareFallback?: (refusal: RotationError) => Promise<Calling>,
 ): Promise<Issued> {
   let rotation = declared;
   let fallback = declareFallback;
@@ -50,7 +51,7 @@ export async function callUntilIssued(
       rotation = { ...rotation, callsInDoubt, lastCalledAt: run.clock.now(), callDeadline: run.clock.now() };
       if (callsInDoubt === 0 && answer.failure === 'refused' && answer.status !== 401 && fallback) {
         run.log('warn', `The token cannot be renewed, so it is rotated and may expire. ${answer.problem}`);
-        [rotation, fallback] = [await fallback(), undefined];
+        [rotation, fallback] = [await fallback(explainRefusal(run.config, rotation, answer)), undefined];
         continue;
       }
       triesLeft[rotation.recoveringLostToken ? 'recovering' : 'rotating']--;
@@ -176,27 +177,5 @@ function explain({ config }: View, rotation: Calling, error: ApiError): Rotation
   const lostForGood = rotation.callsInDoubt > 0 && !config.managerArn && !currentSurvivesCall(rotation);
   if (lostForGood && error.failure === 'refused') return noCredentialLeft(rotation);
   if (error.failure !== 'refused') return error;
-  const creating = rotation.call.route === 'create';
-  const action = creating ? 'create tokens' : rotation.nextTwin ? 'rotate its twin' : 'rotate itself';
-  const refusal = error.status === 403 ? mayNotManage(config.managerArn !== undefined, action, error.problem) : error;
-  if (!creating) return refusal;
-  // It is not known whether a workspace has a limit of tokens, or with which status it would say so.
-  const limit = 'If the workspace has reached a limit of tokens, revoke some that nothing uses.';
-  return new RotationError('enkryptify', refusal.problem, {
-    ...refusal.advice,
-    nextStep: `${limit} If not: ${refusal.advice.nextStep}`,
-  });
-}
-
-export function mayNotManage(hasManager: boolean, action: string, evidence: string): RotationError {
-  const [problem, advice] = hasManager
-    ? [
-        'The manager may not change this token.',
-        advise('repair', 'Give the manager a read-write token whose scope covers this one.'),
-      ]
-    : [
-        `The token cannot ${action}.`,
-        advise('deploy', 'Deploy with a manager secret: set managerSecret and tokenName.'),
-      ];
-  return new RotationError('enkryptify', `${problem} ${evidence}`, advice);
+  return explainRefusal(config, rotation, error);
 }

@@ -1,4 +1,6 @@
-import { RECOVER_THEN_ROTATE } from '../advice';
+import { followedBy, RECOVER_THEN_ROTATE } from '../advice';
+import { isoTime } from '../clock';
+import { isStandbyName } from '../enkryptify/tokens';
 import { RotationError } from '../errors';
 import { FIRST_TOKEN } from '../evidence/from-scratch';
 import type { Run, View } from '../run';
@@ -19,14 +21,18 @@ import { StandbyUnanswered, withStandby } from './standby';
 /** Checks all that can be checked, creates the standby token, journals the intent and makes the irreversible call. */
 export async function start(run: Run, id: string, snapshot: Snapshot): Promise<Issued> {
   respectBackOff(run, { id, oldToken: tokenIn(snapshot.current?.text) });
-  const prepare = async (): Promise<{ planned: Plan; first: Calling }> => {
+  const prepare = async (isSecondPlan = false): Promise<{ planned: Plan; first: Calling }> => {
     const planned = await preflight(run, id, snapshot);
     await requireStillWanted(run, id, snapshot);
+    // A standby token is made before the intent is journalled, so each attempt that cannot write would leave one behind.
+    // Where that seems to be happening, a real write comes first.
+    const hasLeftOne = planned.updates.strays?.some(({ name, token }) => isStandbyName(name) && !token);
+    if (run.journal.missing || (hasLeftOne && !isSecondPlan)) await recordWaiting(run, id);
     return { planned, first: await withStandby(run, planned.rotation, planned.before, snapshot) };
   };
   // If the standby token's own reply is lost, the second plan finds that token in the list, to be revoked.
   const { planned, first } = await prepare()
-    .catch((error: unknown) => (error instanceof StandbyUnanswered ? prepare() : Promise.reject(error)))
+    .catch((error: unknown) => (error instanceof StandbyUnanswered ? prepare(true) : Promise.reject(error)))
     .catch(async (error: unknown) => {
       if (error instanceof StandbyUnanswered) await recordWaiting(run, id, true);
       throw error;
@@ -36,8 +42,27 @@ export async function start(run: Run, id: string, snapshot: Snapshot): Promise<I
   if (versions.length > 0) run.log('warn', 'These versions cannot be read, and may hold live tokens.', { versions });
 
   const { fallback, before, updates } = planned;
-  const declareFallback = fallback && (async () => declare(run, await withStandby(run, fallback, before, snapshot)));
+  const declareFallback =
+    fallback &&
+    (async (refusal: RotationError): Promise<Calling> =>
+      declare(run, await withStandby(run, fallback, before, snapshot), {
+        renewalRefused: refusedRenewal(fallback, refusal),
+      }));
   return callUntilIssued(run, await declare(run, first, updates), declareFallback);
+}
+
+/** The rotation goes on with a plain rotate call and succeeds, so only this record lets the check page for the refusal. */
+function refusedRenewal(
+  { invalidatedByCall, nextTwin }: Calling,
+  { problem, advice }: RotationError,
+): State['renewalRefused'] {
+  const expiresAt = invalidatedByCall?.expiresAt ?? 0;
+  const thenRotate = `Then run \`enkryptify-rotator rotate\`${nextTwin ? ' twice, to renew both tokens' : ''}.`;
+  return {
+    problem: `A token that expires at ${isoTime(expiresAt)} could not be renewed. ${problem}`,
+    ...followedBy(advice, thenRotate),
+    expiresAt,
+  };
 }
 
 async function requireStillWanted(view: View, id: string, { current }: Snapshot): Promise<void> {

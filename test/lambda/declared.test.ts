@@ -95,7 +95,7 @@ describe('the first token', () => {
   });
 
   test.each([
-    ['refuses it', 'create', status(403), /manager may not/],
+    ['refuses it', 'create', status(403), /refused to create the declared token/],
     ['is down', anyEnkryptify, status(503), /503/],
   ])('pages after 15 minutes if Enkryptify %s, and follows once that is mended', async (_name, which, fault, why) => {
     const scene = setUpDeclared();
@@ -204,7 +204,7 @@ describe('a change of the declaration', () => {
     const scene = await created();
     scene.declare({ permission: 'read-write' });
     inject(scene.world, 'create', status(403), Infinity);
-    expect((await scene.rotate()).error).toMatch(/manager may not.*still works/);
+    expect((await scene.rotate()).error).toMatch(/refused to create the declared token.*still works/);
     expect([scene.works(), pages(scene)]).toEqual([true, ['RotationFailed']]);
   });
 

@@ -40,13 +40,13 @@ test("fields of the value cannot steer where the manager's token goes", async ()
 });
 
 test.each([
-  ['empty', 'placeholder', /manager secret .* placeholder/],
-  ['dead', 'ek_live_NeverIssuedNeverIssued', /manager secret .* rejects its token/],
-])('a manager that is %s is named as the cause', async (_name, SecretString, message) => {
+  ['empty', 'placeholder', /manager secret .* placeholder/, [1]],
+  ['dead', 'ek_live_NeverIssuedNeverIssued', /manager secret .* rejects its token/, []], // it may be in the middle of its own rotation
+])('a manager that is %s is named as the cause', async (_name, SecretString, message, pages) => {
   const scene = setUp({ manager: true });
   scene.world.secrets.call('PutSecretValue', { SecretId: 'manager', SecretString });
   expect((await scene.rotate()).error).toMatch(message);
-  expect(scene.world.metrics).toContainEqual({ name: 'RotationFailed', value: 1 });
+  expect(scene.metric('RotationFailed')).toEqual(pages);
 });
 
 test('a manager recovers a lost token after any length of time', async () => {
