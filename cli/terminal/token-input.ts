@@ -1,4 +1,4 @@
-import { isToken, type StoredToken, UUID } from '../../lambda/for-command';
+import { isToken, jsonExcess, type StoredToken, sizeExcess, UUID } from '../../lambda/for-command';
 import { CommandError } from '../errors';
 import { ask } from './prompt';
 
@@ -35,24 +35,24 @@ export function decode(bytes: Buffer): string {
 export function findToken(input: string): StoredToken {
   const text = input.replace(INVISIBLE, '').trim();
   if (text === '') throw refused('is empty', 'the token, at its prompt or through a pipe');
+  const excess = (/^[[{]/.test(text) ? jsonExcess : sizeExcess)(text, MAX_INPUT_BYTES);
+  if (excess) throw refused(excess, 'only the token');
   const fields = jsonFields(text) ?? lineFields(text);
 
-  const all = fields.flatMap(([key, value]) => (value.match(CANDIDATE) ?? []).map((token) => ({ key, token })));
   // Enkryptify's own reply also holds `prefix`, which is the start of the token.
-  const whole = all
-    .filter(({ key, token }) => key.toLowerCase() !== 'prefix' && !/(\.{3}|\*)$/.test(token))
-    .map(({ key, token }) => ({ key, token: token.replace(/\.$/, '') }))
-    .filter(({ token }) => isToken(token))
-    .filter(
-      ({ token }, _index, found) => !found.some((other) => other.token !== token && other.token.startsWith(token)),
-    );
-  const named = whole.filter(({ key }) => /^(enkryptify_)?token$/i.test(key));
-  const tokens = new Set((named.length > 0 ? named : whole).map(({ token }) => token));
+  const whole = withoutPrefixes(fields.filter(([key]) => !/^prefix$/i.test(key)).flatMap(tokensIn));
+  const named = fields
+    .filter(([key]) => /^(enkryptify_)?token$/i.test(key))
+    .flatMap(tokensIn)
+    .filter((token) => whole.has(token));
+  const tokens = named.length > 0 ? new Set(named) : whole;
   const [token] = tokens;
 
   if (tokens.size > 1) throw refused(`holds ${tokens.size} different tokens`, 'only the one to store');
   if (!token) {
-    const found = all.length > 0 ? "only a placeholder or a token's prefix" : 'no ek_live_ token';
+    const found = fields.some(([, value]) => value.includes('ek_live_'))
+      ? "only a placeholder or a token's prefix"
+      : 'no ek_live_ token';
     throw refused(`holds ${found}`, 'the whole value that Enkryptify showed once');
   }
   const id = fields.find(([key, value]) => /^(token)?id$/i.test(key) && UUID.test(value.trim()))?.[1];
@@ -64,6 +64,20 @@ function refused(problem: string, wanted: string): CommandError {
 }
 
 type Field = readonly [key: string, value: string];
+
+/** The tokens in a field, but for those that are shown cut short. A full stop after one ends a sentence. */
+function tokensIn([, value]: Field): string[] {
+  return (value.match(CANDIDATE) ?? [])
+    .filter((word) => !word.endsWith('...') && !word.endsWith('*'))
+    .map((word) => word.replace(/\.$/, ''))
+    .filter(isToken);
+}
+
+/** Leaves out each token that is the start of another. In sorted order, that other comes right after it. */
+function withoutPrefixes(tokens: string[]): Set<string> {
+  const sorted = [...new Set(tokens)].sort();
+  return new Set(sorted.filter((token, index) => !sorted[index + 1]?.startsWith(token)));
+}
 
 function jsonFields(text: string): Field[] | undefined {
   const fields: Field[] = [];
@@ -80,5 +94,5 @@ function lineFields(text: string): Field[] {
   return text
     .split(/\r\n|\r|\n/)
     .filter((line) => !/^\s*(#|\/\/)/.test(line))
-    .map((line) => [/(\w+)["']?\s*[=:]/.exec(line)?.[1] ?? '', line.replace(/\s#.*/, '')]);
+    .map((line) => [/\b(\w+)["']?\s*[=:]/.exec(line)?.[1] ?? '', line.replace(/\s#.*/, '')]);
 }
