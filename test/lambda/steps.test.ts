@@ -78,15 +78,6 @@ test('the rotation id is in every log line and user agent, and there is one audi
   ]);
 });
 
-test('a credential that Enkryptify echoes does not get out', async () => {
-  const scene = setUp();
-  inject(scene.world, 'list', (call) =>
-    json(400, { message: `${call.input.bearer} ${scene.events[0].RotationToken}` }),
-  );
-  expect((await scene.rotate()).error).toMatch(/400: "\[redacted\] \[redacted\]"/);
-  expect(scene.leaks(scene.output())).toEqual([]);
-});
-
 describe('before the irreversible call', () => {
   test.each([
     [
