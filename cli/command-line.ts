@@ -4,11 +4,17 @@ import { type Clock, regionOf } from '../lambda/for-command';
 import { version } from '../package.json';
 import type { AwsOptions, Context } from './aws/context';
 import type { ExecOptions } from './commands/exec';
-import { pastTime, seconds, uuid } from './option-values';
+import type { Choice } from './many/select';
+import { choiceOf, pastTime, seconds, secretIds, uuid } from './option-values';
+import type { Target } from './terminal/next-step';
 import type { Outputs, Report, Terminal } from './terminal/terminal';
 
 /** A report to print, or only an exit code. */
 export type Result = Report | number;
+
+type Loader<Secrets, Options> = () => Promise<
+  (context: Context, secrets: Secrets, options: Options) => Promise<Result>
+>;
 
 const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   import: ['enkryptify-rotator import enkryptify/ci', 'enkryptify-rotator import enkryptify/ci --yes < token.txt'],
@@ -19,11 +25,12 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   ],
   rotate: [
     'enkryptify-rotator rotate enkryptify/ci',
-    'enkryptify-rotator rotate enkryptify/ci --leaked',
-    'enkryptify-rotator rotate enkryptify/ci --reissue',
+    'enkryptify-rotator rotate enkryptify/ci enkryptify/web --yes',
+    'enkryptify-rotator rotate --all --leaked',
+    'enkryptify-rotator rotate --managed-by enkryptify/manager --reissue',
   ],
   retire: ['enkryptify-rotator retire enkryptify/ci', 'enkryptify-rotator retire enkryptify/ci --revoke --yes'],
-  recover: ['enkryptify-rotator recover enkryptify/ci'],
+  recover: ['enkryptify-rotator recover enkryptify/ci', 'enkryptify-rotator recover --all'],
   tokens: ['enkryptify-rotator tokens enkryptify/manager', 'enkryptify-rotator tokens enkryptify/manager --settings'],
   audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
   exec: ['enkryptify-rotator exec enkryptify/ci -- npm test'],
@@ -50,26 +57,43 @@ export function program(
     .exitOverride();
 
   // Commands are loaded on use, so that --help and the demo do not wait for the AWS SDK.
-  type Handler<O> = (context: Context, secretId: string, options: O) => Promise<Result>;
-  const onSecret = <O>(
+  const onAws = async (
     name: string,
-    description: string,
-    load: () => Promise<Handler<O>>,
-    secret = '<secret>',
-  ): Command =>
+    { secret, region }: Pick<Target, 'region'> & { secret?: string },
+    work: (context: Context) => Promise<Result>,
+  ): Promise<void> => {
+    const given = root.opts<AwsOptions>();
+    const aws = { ...given, region: region ?? given.region };
+    terminal.target = { ...aws, secret };
+    const context = new (await import('./aws/context')).Context(terminal, aws, secret, clock);
+    const run = (): Promise<Result> => work(context);
+    // `exec` passes signals on to its command, and prints nothing of its own.
+    show(await (name === 'exec' ? run() : context.interruption.watch(run, (state) => terminal.error(state))));
+  };
+  const onSecret = <O>(name: string, description: string, load: Loader<string, O>, argument = '<secret>'): Command =>
     root
       .command(name)
       .description(description)
-      .argument(secret, "the secret's name or ARN")
-      .action(async (secretId: string, options: O) => {
-        if (secretId?.trim() === '') throw new CommanderError(2, 'usage', "The secret's name is empty.");
-        const secret = secretId?.trim();
-        const aws = root.opts<AwsOptions>();
-        terminal.target = { ...aws, secret, region: regionOf(secret ?? '') ?? aws.region };
-        const context = new (await import('./aws/context')).Context(terminal, aws, secret, clock);
-        const run = async (): Promise<Result> => (await load())(context, secret, options);
-        // `exec` passes signals on to its command, and prints nothing of its own.
-        show(await (name === 'exec' ? run() : context.interruption.watch(run, (state) => terminal.error(state))));
+      .argument(argument, "the secret's name or ARN")
+      .action((secretId: string | undefined, options: O) => {
+        const [secret] = secretIds(secretId === undefined ? [] : [secretId]);
+        const target = { secret, region: regionOf(secret ?? '') };
+        return onAws(name, target, async (context) => (await load())(context, secret as string, options));
+      });
+  /** One secret that is named gets the full report of `one`. Any other choice goes to `many`. */
+  const onSecrets = <O>(name: string, description: string, one: Loader<string, O>, many: Loader<Choice, O>): Command =>
+    root
+      .command(name)
+      .description(description)
+      .argument('[secret...]', "each secret's name or ARN")
+      .option('--all', 'every secret of the region')
+      .option('--managed-by <secret>', 'every secret of the region that has this manager')
+      .action((named: string[], options: O & Omit<Choice, 'secrets'>) => {
+        const { choice, region } = choiceOf(named, options, root.opts<AwsOptions>().region);
+        const secret = choice.secrets.length === 1 ? choice.secrets[0] : undefined;
+        return onAws(name, { secret, region }, async (context) =>
+          secret ? (await one())(context, secret, options) : (await many())(context, choice, options),
+        );
       });
 
   onSecret(
@@ -91,18 +115,21 @@ export function program(
     async () => (await import('./commands/doctor')).doctor,
     '[secret]',
   );
-  onSecret(
+  onSecrets(
     'rotate',
-    'start a rotation and follow it to its end',
+    'rotate one secret or many, and follow each rotation to its end',
     async () => (await import('./commands/rotate')).rotate,
+    async () => (await import('./commands/rotate-many')).rotateMany,
   )
     .option('--leaked', 'also make sure that every earlier value is dead, at once')
     .option('--reissue', 'have the manager create a new token, even if the old one is dead')
-    .option('--timeout <seconds>', 'how long to follow a rotation', seconds, 300);
-  onSecret(
+    .option('--timeout <seconds>', 'how long to follow a rotation', seconds, 300)
+    .option('-y, --yes', 'do not ask before rotating several secrets');
+  onSecrets(
     'recover',
     'bring back a live token and unblock a rotation, never discarding the only live token',
     async () => (await import('./commands/recover')).recover,
+    async () => (await import('./commands/recover-many')).recoverMany,
   );
   onSecret(
     'retire',

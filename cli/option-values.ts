@@ -1,6 +1,41 @@
-/** Reads the values of the command line's options. */
-import { InvalidArgumentError } from 'commander';
-import { DAY, HOUR, MINUTE, UUID } from '../lambda/for-command';
+/** Reads the values of the command line's arguments and options. */
+import { CommanderError, InvalidArgumentError } from 'commander';
+import { DAY, HOUR, MINUTE, regionOf, UUID } from '../lambda/for-command';
+import type { Choice } from './many/select';
+
+export function secretIds(given: readonly string[]): string[] {
+  const ids = given.map((id) => id.trim());
+  if (ids.includes('')) throw mistake("The secret's name is empty.");
+  return ids;
+}
+
+/** The region that the ARNs among these secrets are in. A command works in one region. */
+export function regionAmong(ids: readonly string[]): string | undefined {
+  const regions = [...new Set(ids.flatMap((id) => regionOf(id) ?? []))];
+  if (regions.length > 1)
+    throw mistake(`The secrets are in ${regions.join(' and ')}. Run one command for each region.`);
+  return regions[0];
+}
+
+/** The secrets that `rotate` or `recover` is given, and their region where an ARN tells it. */
+export function choiceOf(
+  named: readonly string[],
+  flags: Omit<Choice, 'secrets'>,
+  regionFlag: string | undefined,
+): { choice: Choice; region?: string } {
+  const secrets = secretIds(named);
+  const [managedBy] = secretIds(flags.managedBy === undefined ? [] : [flags.managedBy]);
+  const ways = [secrets.length > 0, flags.all, managedBy].filter(Boolean).length;
+  if (ways === 0) throw mistake("missing required argument 'secret'. Or give --all, or --managed-by <secret>.");
+  if (ways > 1) throw mistake('Give only one of these: the names of secrets, --all, or --managed-by.');
+  // A manager may be in another region than its dependants, so here --region wins over the ARN.
+  const region = managedBy ? (regionFlag ?? regionOf(managedBy)) : regionAmong(secrets);
+  return { choice: { secrets, all: flags.all, managedBy }, region };
+}
+
+export function mistake(problem: string): CommanderError {
+  return new CommanderError(2, 'usage', problem);
+}
 
 export function uuid(value: string): string {
   if (!UUID.test(value.trim())) throw new InvalidArgumentError('It must be a UUID.');

@@ -4,8 +4,8 @@ import { conclusion, healthRows, problemRows } from '../health/report';
 import { holdsToken, troublesAfterRotation } from '../health/troubles';
 import { rotateOnce } from '../rotate/follow-rotation';
 import { mustRecoverFirst, type RotateOptions } from '../rotate/ready';
+import { recoverWhenFree } from '../rotate/recover-when-free';
 import type { Report } from '../terminal/terminal';
-import { recoverWhenFree } from './recover';
 import { rotateLeaked } from './rotate-leaked';
 
 export async function rotate(context: Context, secretId: string, options: RotateOptions): Promise<Report> {

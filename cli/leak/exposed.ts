@@ -1,14 +1,6 @@
 /** What a leak from a secret may have exposed: whoever could read one version could read them all. */
-import {
-  DAY,
-  findListed,
-  hasPrefix,
-  isLive,
-  type ListedToken,
-  type Run,
-  type StoredToken,
-  tokenIn,
-} from '../../lambda/for-command';
+import { type Run, type StoredToken, tokenIn } from '../../lambda/for-command';
+import { sentences } from '../terminal/sentences';
 
 export interface ExposedValue extends StoredToken {
   /** When it first came into the secret. */
@@ -41,26 +33,13 @@ export async function exposedValues({ secret }: Run): Promise<Exposed> {
   };
 }
 
-/**
- * The live tokens that someone could have made with the leaked value, less those `inUse`. Nobody says which value leaked,
- * so this goes back to the oldest that worked in the last day, which also covers a second run of the command.
- */
-export function createdSinceLeak(
-  { config, clock }: Run,
-  list: readonly ListedToken[],
-  values: readonly ExposedValue[],
-  { stillWorked, inUse }: { stillWorked: readonly string[]; inUse: readonly (string | undefined)[] },
-): { since: number; tokens: ListedToken[] } {
-  const now = clock.now();
-  const ofLastDay = values.filter(({ storedAt }) => storedAt > now - DAY).length;
-  const workingAtOnce = config.strategy === 'alternating' ? 2 : 1;
-  const suspects = values.filter(
-    ({ token }, index) => index < ofLastDay + workingAtOnce || stillWorked.includes(token),
+/** Why some of the secret's values may be missing from `values`. */
+export function unreadVersions({ unreadable, allListed }: Exposed): string | undefined {
+  return (
+    sentences(
+      !allListed && 'Versions with no label were not read, since you lack secretsmanager:ListSecretVersionIds.',
+      unreadable.length > 0 &&
+        `These versions could not be read, as after a change of KMS key: ${unreadable.join(', ')}.`,
+    ) || undefined
   );
-  const createdAt = (value: ExposedValue): number => findListed(list, value, now)?.createdAt ?? value.storedAt;
-  const since = Math.min(now, ...suspects.map(createdAt));
-  const isAccountedFor = (listed: ListedToken): boolean =>
-    inUse.includes(listed.id) || values.some(({ token }) => hasPrefix(token, listed));
-  const tokens = list.filter((listed) => isLive(listed, now) && listed.createdAt >= since && !isAccountedFor(listed));
-  return { since, tokens: tokens.sort((a, b) => a.createdAt - b.createdAt) };
 }

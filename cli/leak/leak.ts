@@ -15,7 +15,7 @@ import {
   Workspace,
   withListing,
 } from '../../lambda/for-command';
-import type { Places } from '../fleet/other-secrets';
+import { type Holder, showHolder } from '../fleet/holders';
 import { tryAsOperator } from '../import/verify-token';
 
 /** Enkryptify caches validation and its list may lag, so a change gets this long to show. */
@@ -60,23 +60,15 @@ export interface Killing {
 
 /**
  * Revokes those of `values` that still live, such as one that was replaced by hand, if they are the secret's own.
- * `places` is asked only then, since a token of the same name and rights may be another secret's.
+ * `otherHolders` is asked only then, since a token of the same name and rights may be another secret's.
  */
 export async function killOwn(
   withManager: Run,
   values: readonly Token[],
-  places: () => Promise<Places>,
+  otherHolders: (token: Token) => Promise<Holder[]>,
 ): Promise<Killing> {
-  const current = filled(await withManager.secret.labelled('AWSCURRENT')).value;
+  const { run, current, list } = await listAsOperator(withManager);
   const bearer = current.token;
-  // The operator may have no right to read the manager.
-  let run = withManager;
-  let list = await upToDateList(run, bearer);
-  if (!list && run.workspace.manager) {
-    run = { ...run, workspace: new Workspace(run.enkryptify, run.clock) };
-    list = await upToDateList(run, bearer);
-  }
-
   const survivors: Killing['survivors'][number][] = [];
   const stillWorked: string[] = [];
   for (const { token } of values) {
@@ -87,14 +79,23 @@ export async function killOwn(
     if (listedAsDead || (await look())) continue;
     const known = withListing({ token }, listed);
     const verdict = verdictOn(run, known, { list, listed }, [current]);
-    const place = verdict.whose === 'own' ? (await places()).placeOf(known) : undefined;
-    const spared = place ? `it is ${place}` : verdict.whose === 'own' ? undefined : verdict.why;
+    const [holder] = verdict.whose === 'own' ? await otherHolders(known) : [];
+    const spared = holder ? `it is ${showHolder(holder)}` : verdict.whose === 'own' ? undefined : verdict.why;
     const result = spared ? 'left' : await revoke(run, strayFromValue(known), [bearer]).catch(() => 'left');
     const survived = result === 'left' && !(await lookUntil(run.clock, look, (dead) => (dead ? 0 : PATIENCE_MS)));
     if (survived) survivors.push({ ...known, spared });
     if (survived || result === 'revoked') stillWorked.push(token);
   }
   return { survivors, stillWorked, list };
+}
+
+/** Lists with the manager's token or, since the operator may have no right to read that, with the secret's own. */
+export async function listAsOperator(run: Run): Promise<{ run: Run; current: Token; list?: ListedToken[] }> {
+  const current = filled(await run.secret.labelled('AWSCURRENT')).value;
+  const list = await upToDateList(run, current.token);
+  if (list || !run.workspace.manager) return { run, current, list };
+  const withoutManager = { ...run, workspace: new Workspace(run.enkryptify, run.clock) };
+  return { run: withoutManager, current, list: await upToDateList(withoutManager, current.token) };
 }
 
 /**

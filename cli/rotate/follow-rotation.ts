@@ -1,14 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RotateSecretCommand } from '@aws-sdk/client-secrets-manager';
-import {
-  blockingVersion,
-  type Health,
-  REISSUE_PREFIX,
-  SECOND,
-  type Secret,
-  type Trouble,
-} from '../../lambda/for-command';
+import { blockingVersion, type Health, REISSUE_PREFIX, SECOND, type Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { CommandError, explain } from '../errors';
@@ -18,69 +11,109 @@ import { certainBlockers, diagnose, type RotateOptions, requireReady } from './r
 const SEE_STATUS = 'Run `enkryptify-rotator status` to see how it ends.';
 const SEE_DOCTOR = 'Run `enkryptify-rotator doctor` for the cause.';
 
+interface Following extends RotateOptions {
+  /** Asks the function about every 20 s, and not every 4, where other rotations need its calls to Enkryptify. */
+  readonly askRarely?: boolean;
+}
+
 /** Starts a rotation and follows it to its end. It throws unless the rotation succeeded. */
 export async function rotateOnce(
   context: Context,
   deployment: Deployment,
   options: RotateOptions,
 ): Promise<{ id: string; health: Health; before?: Health }> {
-  const { terminal, interruption, secrets } = context;
-  const { secret } = deployment.locally();
   const before = await requireReady(context, deployment, options);
-  const id = `${options.reissue ? REISSUE_PREFIX : ''}${randomUUID()}`;
+  const id = await startRotation(context, deployment, options);
+  context.terminal.progress(`Started rotation ${id}.`);
+  await followRotation(context, deployment, id, options);
+  return { id, health: await healthAfter(context, deployment, id, options), before };
+}
+
+/** Gives the rotation's id. */
+export async function startRotation(
+  { interruption, secrets }: Context,
+  { arn }: Deployment,
+  { reissue }: RotateOptions,
+): Promise<string> {
+  const id = `${reissue ? REISSUE_PREFIX : ''}${randomUUID()}`;
   await interruption.during({ problem: `Rotation ${id} may have started.`, nextStep: SEE_STATUS }, () =>
-    secrets
-      .send(new RotateSecretCommand({ SecretId: deployment.arn, ClientRequestToken: id }))
-      .catch((error: Error) => {
-        // This denial is not about the operator's role.
-        if (!/cannot invoke/i.test(error.message)) throw error;
-        throw new CommandError(`No rotation was started. ${error.message}`, SEE_DOCTOR);
-      }),
+    secrets.send(new RotateSecretCommand({ SecretId: arn, ClientRequestToken: id })).catch((error: Error) => {
+      // This denial is not about the operator's role.
+      if (!/cannot invoke/i.test(error.message)) throw error;
+      throw new CommandError(`No rotation was started. ${error.message}`, SEE_DOCTOR);
+    }),
   );
-  const goesOn = { problem: `Rotation ${id} was started, and goes on without this command.`, nextStep: SEE_STATUS };
-  return interruption.during(goesOn, async () => {
-    terminal.progress(`Started rotation ${id}.`);
-    const health = await follow(context, deployment, secret, id, options).catch((error: unknown) => {
-      if (error instanceof CommandError) throw error;
-      throw new CommandError(
-        `Rotation ${id} was started, but cannot be followed. ${explain(error).problem}`,
-        SEE_STATUS,
-      );
-    });
-    return { id, health, before };
+  return id;
+}
+
+/** Waits until the rotation's token is the current one, and throws if it never will be. */
+export function followRotation(
+  context: Context,
+  deployment: Deployment,
+  id: string,
+  options: Following,
+): Promise<void> {
+  return whileItGoesOn(context, id, () => follow(context, deployment, id, options));
+}
+
+/** The health once the rotation has ended, which is a moment after its token has become the current one. */
+export function healthAfter(context: Context, deployment: Deployment, id: string, options: Following): Promise<Health> {
+  return whileItGoesOn(context, id, async () => {
+    const pause = pauses(context, id, options);
+    for (;;) {
+      const health = await deployment.ask('status');
+      if (health.rotation !== 'running') return health;
+      await pause();
+    }
   });
 }
 
-async function follow(
-  { terminal }: Context,
-  deployment: Deployment,
-  secret: Secret,
-  id: string,
-  options: RotateOptions,
-): Promise<Health> {
+function whileItGoesOn<T>({ interruption }: Context, id: string, work: () => Promise<T>): Promise<T> {
+  const goesOn = { problem: `Rotation ${id} was started, and goes on without this command.`, nextStep: SEE_STATUS };
+  return interruption.during(goesOn, work).catch((error: unknown) => {
+    if (error instanceof CommandError) throw error;
+    throw new CommandError(`Rotation ${id} was started, but cannot be followed. ${explain(error).problem}`, SEE_STATUS);
+  });
+}
+
+/** Gives a function that waits a little longer at each call, and throws once the time-out has passed. */
+function pauses({ terminal }: Context, id: string, { timeout }: Following): () => Promise<void> {
   const start = Date.now();
+  let count = 0;
+  return async () => {
+    const seconds = (Date.now() - start) / SECOND;
+    if (seconds >= timeout) {
+      throw new CommandError(`Rotation ${id} has not ended after ${timeout} s. It goes on.`, SEE_STATUS);
+    }
+    terminal.progress(`Waiting for the rotation (${Math.round(seconds)} s)…`);
+    await sleep(Math.min(++count * 250, 2 * SECOND));
+  };
+}
+
+async function follow(context: Context, deployment: Deployment, id: string, options: Following): Promise<void> {
+  const { secret } = deployment.locally();
+  const pause = pauses(context, id, options);
   const failed = (cause: Trouble, health: Health): CommandError =>
     new CommandError(
       `Rotation ${id} failed. ${cause.problem} ${whetherTokenWorks(health)}`,
       thenRecover(cause).nextStep,
     );
   let missedPolls = 0;
-  for (let poll = 1; Date.now() < start + options.timeout * SECOND; poll++) {
-    terminal.progress(`Waiting for the rotation (${Math.round((Date.now() - start) / SECOND)} s)…`);
-    await sleep(Math.min(poll * 250, 2 * SECOND));
+  for (let poll = 1; ; poll++) {
+    await pause();
     const { current, pending } = await secret.describe();
-    missedPolls = current === id || pending === id ? 0 : missedPolls + 1;
+    if (current === id) return;
+    missedPolls = pending === id ? 0 : missedPolls + 1;
     // The function is asked sparingly, since each answer costs calls to Enkryptify.
-    if (current !== id && poll % 2 !== 0) continue;
+    if (poll % (options.askRarely ? 12 : 2) !== 0) continue;
     const health = await deployment.ask('status');
-    if (current === id && health.rotation !== 'running') return health;
     const known = health.failure?.rotationId === id ? health.failure : health.blocker;
-    if (known && current !== id) throw failed(known, health);
+    if (known) throw failed(known, health);
     // One read that lacks the version may be stale.
     if (missedPolls >= 4 && health.rotation !== 'running') {
       throw new CommandError(`Rotation ${id} was abandoned or cancelled. ${whetherTokenWorks(health)}`, SEE_DOCTOR);
     }
-    if (current === id || pending !== id) continue;
+    if (pending !== id) continue;
 
     // A failure that the function could not record looks like a rotation that is slow to start. Doctor can tell them
     // apart, and is asked after about 5 s and then every 20 s.
@@ -94,7 +127,6 @@ async function follow(
       throw failed({ problem: health.problems.join(' ') || 'It recorded no reason.', nextStep: SEE_DOCTOR }, health);
     }
   }
-  throw new CommandError(`Rotation ${id} has not ended after ${options.timeout} s. It goes on.`, SEE_STATUS);
 }
 
 function whetherTokenWorks({ token }: Health): string {

@@ -1,10 +1,14 @@
 import { constants } from 'node:os';
 import type { Trouble } from '../../lambda/for-command';
+import type { Target } from './next-step';
 
 const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** One Ctrl-C arrives twice under npx and npm run, which pass on a signal that the terminal has already sent. */
 const SAME_SIGNAL_MS = 1000;
+
+/** What an interruption leaves, and the secrets that its next step is for if those are not the command's own. */
+export type State = Trouble & Pick<Target, 'secret'>;
 
 interface Cleaning {
   readonly stop: AbortController;
@@ -17,6 +21,7 @@ export class Interruption {
   private readonly states: Trouble[] = [];
   private mayHaveChanged = false;
   private cleaning?: Cleaning;
+  private stateOfAll?: () => State;
 
   /**
    * Runs work that changes something. An interruption meanwhile reports `state`. When calls are nested, each one's
@@ -29,6 +34,16 @@ export class Interruption {
       return await work();
     } finally {
       this.states.splice(this.states.lastIndexOf(state), 1);
+    }
+  }
+
+  /** Runs work on many secrets at once. An interruption meanwhile reports `state`, in place of each secret's own. */
+  async duringAll<T>(state: () => State, work: () => Promise<T>): Promise<T> {
+    this.stateOfAll = state;
+    try {
+      return await work();
+    } finally {
+      this.stateOfAll = undefined;
     }
   }
 
@@ -48,10 +63,10 @@ export class Interruption {
   }
 
   /** Runs a whole command. On a signal it calls `report`, and exits with the code that shells use for that signal. */
-  async watch<T>(command: () => Promise<T>, report: (state: Trouble) => void): Promise<T> {
+  async watch<T>(command: () => Promise<T>, report: (state: State) => void): Promise<T> {
     const exit = (signal: (typeof SIGNALS)[number]): void => {
-      const { problem, nextStep } = this.state();
-      report({ problem: `Interrupted. ${problem}`, nextStep });
+      const { problem, nextStep, secret } = this.state();
+      report({ problem: `Interrupted. ${problem}`, nextStep, secret });
       process.exit(128 + constants.signals[signal]);
     };
     const stop = (signal: (typeof SIGNALS)[number]): void => {
@@ -68,7 +83,8 @@ export class Interruption {
     }
   }
 
-  private state(): Trouble {
+  private state(): State {
+    if (this.stateOfAll) return this.stateOfAll();
     if (this.cleaning) return this.cleaning.state();
     const [outermost] = this.states;
     if (outermost) return { ...outermost, problem: this.states.map(({ problem }) => problem).join(' ') };

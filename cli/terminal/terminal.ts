@@ -51,6 +51,7 @@ export class Terminal {
   /** What the commands that it suggests are filled in with. */
   target: Target = {};
   private lastProgress?: string;
+  private isQuiet = false;
 
   constructor(
     readonly json: boolean,
@@ -62,11 +63,22 @@ export class Terminal {
    * work under way: on a terminal, whatever comes next takes its place. Any other line stays.
    */
   progress(line: string): void {
-    const { stderr } = this.outputs;
-    if (!line.endsWith('…')) this.write(stderr, [this.clean(line)]);
-    else if (stderr.isTTY && process.env.TERM !== 'dumb') showProgress(this.clean(line));
-    else if (line !== this.lastProgress) this.write(stderr, [this.clean(line)]);
-    this.lastProgress = line;
+    if (!this.isQuiet || !line.endsWith('…')) this.showProgress(line);
+  }
+
+  /** Runs work on many secrets at once. It alone says what is under way, since the steps of each would be a jumble. */
+  async withOwnProgress<T>(work: (progress: (line: string) => void) => Promise<T>): Promise<T> {
+    this.isQuiet = true;
+    try {
+      return await work((line) => this.showProgress(line));
+    } finally {
+      this.isQuiet = false;
+    }
+  }
+
+  /** Lines that are no part of the result, such as a plan to agree to. They go to standard error. */
+  notice(lines: readonly Line[]): void {
+    this.writeLines(this.outputs.stderr, lines);
   }
 
   /** A line of the result, never broken. */
@@ -80,16 +92,14 @@ export class Terminal {
       for (const line of JSON.stringify(this.redactor.data({ ok, ...data }), null, 2).split('\n')) this.print(line);
       return;
     }
-    const labels = lines.map((line) => (typeof line === 'object' && 'label' in line ? line.label.length : 0));
-    const indent = labels.reduce((a, b) => Math.max(a, b), 0) + 2;
-    for (const line of lines) this.write(stdout, this.render(line, stdout, indent));
+    this.writeLines(stdout, lines);
   }
 
-  /** Reports what ended a command early. */
-  error(trouble: Trouble): void {
+  /** Reports what ended a command early. Its next step is for `secret`, if that is given. */
+  error(trouble: Trouble & Pick<Target, 'secret'>): void {
     const { stderr } = this.outputs;
     const { sentence, commands } = trouble.nextStep
-      ? splitNextStep(trouble.nextStep, this.target)
+      ? splitNextStep(trouble.nextStep, { ...this.target, secret: trouble.secret ?? this.target.secret })
       : { sentence: '', commands: ownCommandsIn(trouble.problem, this.target) };
     const problem = this.prose(`error: ${trouble.problem}`, stderr).join('\n');
     const next = sentence || commands.length > 0 ? this.prose(`Next: ${sentence}`.trim(), stderr) : [];
@@ -104,6 +114,20 @@ export class Terminal {
   clean(line: string): string {
     const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
     return this.redactor.text(line).replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, escaped);
+  }
+
+  private showProgress(line: string): void {
+    const { stderr } = this.outputs;
+    if (!line.endsWith('…')) this.write(stderr, [this.clean(line)]);
+    else if (stderr.isTTY && process.env.TERM !== 'dumb') showProgress(this.clean(line));
+    else if (line !== this.lastProgress) this.write(stderr, [this.clean(line)]);
+    this.lastProgress = line;
+  }
+
+  private writeLines(output: Output, lines: readonly Line[]): void {
+    const labels = lines.map((line) => (typeof line === 'object' && 'label' in line ? line.label.length : 0));
+    const indent = labels.reduce((a, b) => Math.max(a, b), 0) + 2;
+    for (const line of lines) this.write(output, this.render(line, output, indent));
   }
 
   private render(line: Line, output: Output, indent: number): string[] {

@@ -1,0 +1,53 @@
+import type { Context } from '../aws/context';
+import type { Deployment } from '../aws/deployment';
+import { Addresses, CALLS } from '../many/addresses';
+import { type Choice, select, whyLeftAlone } from '../many/select';
+import { summarize } from '../many/summary';
+import { type Outcome, secrets, workThrough } from '../many/work-through';
+import { recoverWhenFree } from '../rotate/recover-when-free';
+import type { Line, Report } from '../terminal/terminal';
+import { judgeRecovery, REVOKED_BY_OTHERS } from './recover';
+
+export async function recoverMany(context: Context, choice: Choice): Promise<Report> {
+  const selection = await select(context, choice);
+  const addresses = new Addresses(context.clock, selection.neighbours);
+  const actionRows: Line[] = [];
+  const run = async (deployment: Deployment): Promise<Outcome> => {
+    await addresses.waitForTurn(deployment, CALLS.recover);
+    const recovery = await recoverWhenFree(context, deployment);
+    const { actions, revokedByOthers } = recovery;
+    const { ok, troubles, nextStep } = judgeRecovery(recovery);
+    for (const action of actions)
+      actionRows.push({ label: 'Done', text: `${deployment.name}: ${action}`, tone: 'good' });
+    // The first trouble's own advice may be to run `recover`, which has just been tried.
+    const [first = ok ? undefined : { problem: 'It is not yet recovered.' }, ...others] = troubles;
+    return {
+      deployment,
+      ok,
+      result: !ok ? 'FAILED' : actions.length > 0 ? 'recovered' : 'unchanged',
+      troubles: [
+        ...(first ? [{ ...first, nextStep: nextStep ?? '' }] : []),
+        ...others,
+        ...(revokedByOthers ? [REVOKED_BY_OTHERS] : []),
+      ],
+      details: ok ? [] : recovery.problems,
+      data: recovery,
+    };
+  };
+  const deployments = selection.secrets.flatMap((secret) => (whyLeftAlone(secret) ? [] : secret.deployment));
+  const outcomes = await workThrough(context, deployments, { command: 'recover', run });
+
+  const leftAlone = selection.secrets.flatMap((secret) => {
+    const why = whyLeftAlone(secret);
+    return why ? [{ name: secret.deployment.name, why }] : [];
+  });
+  const recovered = outcomes.filter(({ result }) => result === 'recovered').length;
+  return summarize(
+    { ...selection, outcomes, skipped: [...leftAlone, ...selection.skipped] },
+    ({ failed, total }) => {
+      if (failed > 0) return `NOT recovered: ${failed} of ${secrets(total)}.`;
+      return recovered > 0 ? `Recovered ${secrets(recovered)}.` : 'There was nothing to recover.';
+    },
+    actionRows.length > 0 ? ['', ...actionRows] : [],
+  );
+}

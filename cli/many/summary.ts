@@ -1,0 +1,79 @@
+/** The report on many secrets: what became of each, each cause once, and one verdict. */
+import { inOneLine } from '../errors';
+import { causeLines } from '../health/causes';
+import { conclusion } from '../health/report';
+import type { Line, Report } from '../terminal/terminal';
+import type { Selection } from './select';
+import type { Outcome } from './work-through';
+
+export interface Summary extends Pick<Selection, 'unusable' | 'skipped'> {
+  readonly outcomes: readonly Outcome[];
+}
+
+export interface Counts {
+  readonly done: number;
+  readonly failed: number;
+  /** All but those that were skipped. */
+  readonly total: number;
+}
+
+/** `more` stands between the causes and the verdict. */
+export function summarize(
+  { outcomes, unusable, skipped }: Summary,
+  verdictOn: (counts: Counts) => string,
+  more: readonly Line[] = [],
+): Report {
+  const total = outcomes.length + unusable.length;
+  const done = outcomes.filter(({ ok }) => ok).length;
+  const ok = total > 0 && done === total;
+  const verdict = verdictOn({ done, failed: total - done, total });
+  const results = namesBy(outcomes.map(({ deployment: { name }, result }) => [result, name]));
+  return {
+    ok,
+    data: {
+      secrets: outcomes.map(({ deployment: { name, arn }, ok, result, troubles: [first], data }) => {
+        return {
+          ok,
+          name,
+          arn,
+          result: result.toLowerCase(),
+          ...data,
+          error: !ok && first ? inOneLine(first) : undefined,
+        };
+      }),
+      errors: unusable.map(({ name, trouble }) => ({ name, error: inOneLine(trouble) })),
+      skipped,
+    },
+    lines: [
+      ...results.map(([result, names]) => ({
+        label: result.replace(/^./, (first) => first.toUpperCase()),
+        text: names,
+      })),
+      ...skippedRows(skipped),
+      ...causeLines(outcomes),
+      ...unusable.flatMap(({ name, trouble: { problem, nextStep } }): Line[] => [
+        '',
+        { label: 'Problem', text: problem, tone: 'bad' },
+        { label: 'For', text: name },
+        ...(nextStep ? [{ nextStep, secret: name, underRow: true }] : []),
+      ]),
+      ...more,
+      ...conclusion(ok, skipped.length > 0 ? `${verdict} Skipped: ${skipped.length}.` : verdict),
+    ],
+  };
+}
+
+export function skippedRows(skipped: Selection['skipped']): Line[] {
+  return namesBy(skipped.map(({ name, why }) => [why, name])).map(([why, names]) => ({
+    label: 'Skipped',
+    text: `${names}: ${why}`,
+    tone: 'warning',
+  }));
+}
+
+/** Each text once, with the list of the names that have it. */
+export function namesBy(pairs: readonly (readonly [text: string, name: string])[]): [string, string][] {
+  const lists = new Map<string, string>();
+  for (const [text, name] of pairs) lists.set(text, lists.has(text) ? `${lists.get(text)}, ${name}` : name);
+  return [...lists];
+}
