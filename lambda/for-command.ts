@@ -22,11 +22,12 @@ export {
 export { type Liveness, Workspace } from './enkryptify/workspace';
 export { messageOf, quote, RotationError, type Trouble } from './errors';
 export { requireRotatable, requireWorkspace } from './evidence/before-call';
-export { verdictOn } from './evidence/ownership';
+export { verdictOn, verdictOnEarlier } from './evidence/ownership';
 export { mustLastUntil } from './evidence/rotation-status';
 export { valueWith } from './first-value';
 export type { Diagnosis } from './handlers/doctor';
-export type { Health } from './handlers/health-fields';
+export type { Health, HealthCode, HealthTrouble } from './handlers/health-fields';
+export { holdsToken, thenRecover, troublesOf } from './handlers/health-troubles';
 export type { Recovery } from './handlers/recover';
 export type { Retirement } from './handlers/retire';
 export {

@@ -45,11 +45,6 @@ export function isListDown({ state, problem, blocker }: Liveness): boolean {
   return state === 'live' && problem !== undefined && !blocker;
 }
 
-/** A member's token lists only that member's tokens, so it takes every list to see the tokens of several members. */
-export function joinLists(sightings: readonly Liveness[]): ListedToken[] {
-  return [...new Map(sightings.flatMap(({ list = [] }) => list).map((listed) => [listed.id, listed])).values()];
-}
-
 /** A new token may be refused for a moment. This many tries take about 7 s. */
 export const TRIES_FOR_NEW_TOKEN = 9;
 

@@ -2,7 +2,7 @@
 
 import { MINUTE } from '../clock';
 import type { ListedToken, Token } from '../enkryptify/replies';
-import { standbyName } from '../enkryptify/tokens';
+import { standbyName, withListing } from '../enkryptify/tokens';
 import type { Credentials } from '../enkryptify/workspace';
 import type { View } from '../run';
 import { wasKilledLately } from '../state/killed-values';
@@ -16,11 +16,11 @@ import {
   strayFromList,
   strayFromValue,
 } from '../state/strays';
+import { twinOf } from '../state/twin';
 import { earlierVersions } from '../store/history';
 import type { State, Stray } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
 import { candidates, findEffect, isSettled } from './lost-token';
-import { twinOf } from './ownership';
 
 /** How many other tokens of earlier versions are asked about, when someone has saved the secret by hand. */
 const MAX_EARLIER_TOKENS = 3;
@@ -51,6 +51,26 @@ export async function findStrays(view: View, snapshot: Snapshot, current?: Token
     rotation.phase === 'issued' ? rotation.newToken : undefined,
   ];
   return stillLive(view, suspects, { current, alsoInUse, list }, [current?.token]);
+}
+
+/**
+ * The same while the secret holds no live token. A rejection may then be an outage, so the journal's strays are all
+ * kept, and a token that was saved over is added only if Enkryptify accepts it.
+ */
+export async function findStraysWithNoLiveToken(view: View, snapshot: Snapshot, current?: Token): Promise<Stray[]> {
+  const { state, loaded } = view.journal;
+  const now = view.clock.now();
+  const isIdle = loaded && state.rotation.phase === 'idle';
+  const displaced = isIdle ? [state.active, ...(await savedByHand(view, snapshot, current))] : [];
+  const tried = new Set([current?.token, twinOf(state, current?.token)?.token.token]);
+  const live: Stray[] = [];
+  for (const token of displaced) {
+    if (!token || tried.has(token.token)) continue;
+    tried.add(token.token);
+    const seen = await view.workspace.tryAndList(token);
+    if (seen.state === 'live') live.push(strayFromValue(withListing(token, seen.listed)));
+  }
+  return mergeStrays(applyFates(state.strays, { now, current }), live);
 }
 
 /** The strays that nothing proves dead. One that the list does not show is asked about with its own value. */

@@ -1,8 +1,11 @@
 /**
- * May this token be promoted, rotated or revoked? Only if it is the secret's own, and `whoseToken` decides that for
- * every token that comes from the secret, its earlier versions or the journal.
+ * Whose token is it? The function promotes, rotates and revokes only a token that is the secret's own. It leaves any
+ * other as it is, and reports it. `whoseToken` decides, for every token that comes from the secret, its earlier versions
+ * or the journal. (A token whose value never arrived has been in none of those. `lost-token.ts` recognises that one.)
  *
- * A token whose value never arrived has been in none of those places. It is recognised by `lost-token.ts`.
+ * A token's identity is its name, permission and scope. The secret's identity is the one that the deployment declares,
+ * or else the one that the journal remembers. The journal learns it in two ways: each rotation records the identity of
+ * its new token, and between rotations the check records what `identityToRemember` gives.
  */
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findByValueOrId, isStandbyName } from '../enkryptify/tokens';
@@ -10,184 +13,160 @@ import { isListDown, type Liveness } from '../enkryptify/workspace';
 import { quote } from '../errors';
 import { differenceOf, type Identity, sameIdentity } from '../identity';
 import type { View } from '../run';
-import type { State } from '../store/journal-state';
+import { isImportVersion } from '../state/rotation';
+import { onlyTokenEver } from '../store/history';
+import type { Snapshot } from '../store/secret';
 
 export interface Verdict {
   readonly whose: 'own' | "another's" | 'cannot tell';
   /** The reason, to follow "because". */
   readonly why: string;
-  /** Set if it is the deployment's settings that the token goes against. They may be what is wrong. */
+  /** Set if the token goes against the deployment's settings. It may be the settings that are wrong. */
   readonly againstSettings?: boolean;
 }
 
-/** A token that the secret has held, and whether `import` stored it. */
-export type HeldToken = Token & { readonly imported?: boolean };
-
 /** What is known of the token in question. */
-interface Candidate {
+export interface Candidate {
   readonly value: string;
-  /** Its entry in the token list, if that could be read and shows it. */
-  readonly listed?: ListedToken;
-  /** `reserved` is the version that a running rotation is about to fill. */
-  readonly place: 'AWSCURRENT' | 'reserved' | 'elsewhere';
+  /** Its entry in Enkryptify's token list. Absent if the list could not be read, or does not show it. */
+  readonly listed?: Identity & Pick<ListedToken, 'type'>;
+  /** Where it was found. The rotation's version is the one that a running rotation is to store its new token in. */
+  readonly place: 'AWSCURRENT' | "the rotation's version" | 'elsewhere';
 }
 
 /** What is known of the secret. */
-interface Known {
+export interface SecretFacts {
+  /** From the deployment's settings: the whole identity, or only the name. */
   readonly declared?: Identity;
   readonly tokenName?: string;
-  /** Known whenever the list has been read, since the manager reads it. */
+  /** The identity in the journal. */
+  readonly remembered?: Identity;
+  /** The rest are tokens' values. */
   readonly managerToken?: string;
-  /** The values that a rotation has just made or left in use: the new token, the current one and its twin. */
-  readonly trusted: readonly string[];
-  /** The value that the journal last saw in AWSCURRENT, which a person may have stored by mistake. */
-  readonly active?: string;
-  /** The last token that a rotation made or `import` stored. An earlier release's journal may give only its name. */
-  readonly remembered?: Identity | Pick<Identity, 'name'>;
-  /** The tokens that the secret has held, the last one first. They count only where nothing is remembered. */
-  readonly held: readonly { readonly value: string; readonly listed?: Identity }[];
+  /** The token that the running rotation has just got from Enkryptify. */
+  readonly newToken?: string;
+  /** The tokens that the last rotation left in use: the one in AWSCURRENT and, under `alternating`, its twin. */
+  readonly leftInUse?: readonly string[];
+  /** The token that the journal last saw in AWSCURRENT. A person may have stored it by mistake. */
+  readonly lastInUse?: string;
+  /** Set if the secret has held one token in its whole life. */
+  readonly onlyTokenEver?: string;
 }
 
 const own = (why: string): Verdict => ({ whose: 'own', why });
 const anothers = (why: string): Verdict => ({ whose: "another's", why });
-const notAsDeployed = (why: string): Verdict => ({ ...anothers(why), againstSettings: true });
-const cannotTell = (why: string): Verdict => ({ whose: 'cannot tell', why });
+const againstSettings = (why: string): Verdict => ({ ...anothers(why), againstSettings: true });
 
 /** The rule. The first line that applies decides. */
-function whoseToken(token: Candidate, secret: Known): Verdict {
-  const { value, listed, place } = token;
+export function whoseToken({ value, listed, place }: Candidate, secret: SecretFacts): Verdict {
   const { declared, tokenName, remembered } = secret;
+  const wasLeftInUse = secret.leftInUse?.includes(value);
 
+  // Some tokens are never own, wherever they are found.
   if (value === secret.managerToken) return anothers("it is the manager's token");
-  if (listed?.type === 'cli')
+  if (listed?.type === 'cli') {
     return anothers("it comes from a person's login to Enkryptify's CLI, and is meant to last eight hours");
+  }
   if (listed && isStandbyName(listed.name)) return anothers('it is a standby token');
   if (listed && tokenName && !declared && listed.name !== tokenName) {
-    return notAsDeployed(
+    return againstSettings(
       `it is named ${quote(listed.name)}, and this deployment rotates only tokens named ${quote(tokenName)}`,
     );
   }
 
-  if (secret.trusted.includes(value)) return own('the rotator made it or has worked with it');
+  if (value === secret.newToken) return own('the rotation has just made it');
+  // With no declaration, a person chooses the token by storing it. If a name is set, the list must show that name.
   if (place === 'AWSCURRENT' && !declared && (listed || !tokenName)) return own('a person stored it');
-  if (!listed) return withoutListing(token, secret);
 
-  if (declared) return byDeclaration(listed, declared, token, secret);
-  if (!remembered) return byHistory(listed, token, secret);
-  if ('scope' in remembered) return sameAs(listed, remembered);
-  const byName = sameAs(listed, { ...listed, name: remembered.name });
-  return byName.whose === 'own'
-    ? doubtUnlessReserved(token, "the rights of the secret's last token are not known")
-    : byName;
-}
+  // Where both identities are known, they decide.
+  if (listed && declared) {
+    const difference = differenceOf(listed, declared);
+    if (!difference) return own('it is what the deployment declares');
+    // After a change of declaration, the token that was in use stays own, so that a rotation can replace it.
+    const wasInUse = value === secret.lastInUse || place === "the rotation's version";
+    const hadTheRights = remembered && sameIdentity(listed, remembered);
+    if (wasLeftInUse || (wasInUse && hadTheRights)) return own('it was own until the declaration changed');
+    return againstSettings(`it is not as declared: ${difference}`);
+  }
+  if (listed && remembered) {
+    const difference = differenceOf(listed, remembered);
+    if (!difference) return own("it has the name and rights of the secret's last token");
+    return anothers(`it differs from the secret's last token: ${difference}`);
+  }
 
-function byDeclaration(listed: Identity, declared: Identity, token: Candidate, { active, remembered }: Known): Verdict {
-  const difference = differenceOf(listed, declared);
-  if (!difference) return own('it is what the deployment declares');
-  const wasInUse = token.value === active || token.place === 'reserved';
-  const hadTheRights = remembered && 'scope' in remembered && sameIdentity(listed, remembered);
-  if (wasInUse && hadTheRights) return own('it was own until the declaration changed');
-  return notAsDeployed(`it is not as declared: ${difference}`);
-}
-
-function withoutListing(token: Candidate, { tokenName, remembered, held }: Known): Verdict {
-  const isOnlyTokenEver =
-    !tokenName && !remembered && held.length > 0 && held.every(({ value }) => value === token.value);
-  if (isOnlyTokenEver) return own('it is the only token that the secret has held');
-  return doubtUnlessReserved(token, 'the token list does not show its name and rights');
-}
-
-/** With a new journal, the last token that was stored gives the identity, unless an earlier one contradicts it. */
-function byHistory(listed: Identity, token: Candidate, { held, tokenName }: Known): Verdict {
-  const relevant = held.filter((other) => !tokenName || (other.listed?.name ?? tokenName) === tokenName);
-  const last = relevant[0]?.listed;
-  if (!last) return doubtUnlessReserved(token, "the name and rights of the secret's last token are not known");
-  const verdict = sameAs(listed, last);
-  const contradicted = relevant.some((other) => other.listed && !sameIdentity(other.listed, last));
-  return verdict.whose === 'own' && contradicted
-    ? cannotTell('the secret has held tokens of different names or rights')
-    : verdict;
-}
-
-function sameAs(listed: Identity, last: Identity): Verdict {
-  const difference = differenceOf(listed, last);
-  return difference
-    ? anothers(`it differs from the secret's last token: ${difference}`)
-    : own("it has the name and rights of the secret's last token");
-}
-
-/** The rotator writes its new token to the reserved version, so where the list cannot tell, that is proof enough. */
-function doubtUnlessReserved({ place }: Candidate, doubt: string): Verdict {
-  return place === 'reserved' ? own("it is in the rotation's own version") : cannotTell(doubt);
-}
-
-/** May the token in AWSCURRENT be rotated, renewed, or revoked by `retire`? */
-export function verdictOnCurrent(view: Context, token: Token, seen: Seen): Verdict {
-  return whoseToken({ value: token.token, listed: seen.listed, place: 'AWSCURRENT' }, knownOf(view, seen, []));
-}
-
-/** May a token be made AWSCURRENT? `held` are the tokens that the secret has held, the last one first. */
-export function verdictOn(view: Context, token: Token, seen: Seen, held: readonly HeldToken[]): Verdict {
-  return whoseToken({ value: token.token, listed: seen.listed, place: 'elsewhere' }, knownOf(view, seen, held));
-}
-
-/** The same, for a token that was found in the version that a running rotation has reserved. */
-export function verdictOnReserved(view: Context, token: Token, seen: Seen, held: readonly HeldToken[]): Verdict {
-  const identity = knownOf(view, seen, held);
-  const { rotation } = view.journal.state;
-  const remembered = (rotation.phase !== 'idle' && rotation.identity) || identity.remembered;
-  return whoseToken({ value: token.token, listed: seen.listed, place: 'reserved' }, { ...identity, remembered });
+  // Otherwise only the token's origin can show that it is own.
+  if (wasLeftInUse) return own('a rotation left it in use');
+  if (place === "the rotation's version") return own("it is in the rotation's own version");
+  if (value === secret.onlyTokenEver && (listed || !tokenName)) {
+    return own('it is the only token that the secret has held');
+  }
+  const why = listed
+    ? "the journal does not know the name and rights of the secret's own token"
+    : 'the token list does not show its name and rights';
+  return { whose: 'cannot tell', why };
 }
 
 /**
- * The twin of the token in AWSCURRENT. It is `paired` with the token that it was made beside, and no other. The next
- * rotation rotates a paired twin, and revokes one that is not. `activeSavedByHand` means that no rotation made `active`.
+ * The identity of the live, own token in AWSCURRENT, if the journal lacks it and should record it. A token that was
+ * saved over another may be a mistake, so it counts only if `import` stored it, which shows a person its rights first.
  */
-export function twinOf(state: State, current: string | undefined): { token: Token; paired: boolean } | undefined {
-  const { active, twin, activeSavedByHand } = state;
-  if (!twin) return undefined;
-  // After a rollback to the twin, the two swap roles. A token that a person stored beside it is no twin at all.
-  if (twin.token === current) return active && !activeSavedByHand ? { token: active, paired: true } : undefined;
-  return { token: twin, paired: active?.token === current && !activeSavedByHand };
+export async function identityToRemember(
+  view: View,
+  snapshot: Snapshot,
+  { token }: Token,
+  identity: Identity,
+): Promise<Identity | undefined> {
+  const { declared, remembered, leftInUse } = factsOf(view);
+  if (declared || (remembered && sameIdentity(remembered, identity))) return undefined;
+  if (isImportVersion(snapshot.current?.id)) return identity;
+  if (remembered) return undefined;
+  // The rotations of versions 0.1.0 and 0.2.0 recorded their token, and not its identity.
+  return leftInUse?.includes(token) || token === (await onlyTokenEver(view.secret, snapshot)) ? identity : undefined;
 }
 
 type Context = Pick<View, 'config' | 'clock' | 'journal' | 'workspace'>;
 type Seen = Pick<Liveness, 'list' | 'listed'>;
 
-function knownOf(
-  { config, clock, journal, workspace }: Context,
-  { list = [] }: Seen,
-  held: readonly HeldToken[],
-): Known {
-  const { active, twin, activeSavedByHand, identity, rotation } = journal.state;
-  const trusted = [
-    twin,
-    rotation.phase === 'issued' ? rotation.newToken : undefined,
-    activeSavedByHand ? undefined : active,
-  ];
-  const listingOf = (token: Token): ListedToken | undefined => findByValueOrId(list, token, clock.now());
-  // A token that a person stored in the middle of a rotation is `active` too, and must not vouch for itself.
-  const last = activeSavedByHand ? undefined : active;
-  const lastKnown = last && (listingOf(last) ?? (last.name ? { name: last.name } : undefined));
-  // A token that was imported and then overwritten was a decision. One that was saved some other way may be a mistake.
-  const imported = held[0]?.imported ? listingOf(held[0]) : undefined;
-  return {
-    declared: config.declared,
-    tokenName: config.tokenName,
-    managerToken: workspace.manager?.token,
-    trusted: imported ? [] : trusted.flatMap((token) => token?.token ?? []),
-    active: active?.token,
-    remembered: imported ?? identity ?? lastKnown,
-    held: held.map((token) => ({ value: token.token, listed: listingOf(token) })),
-  };
+/** The verdict on the token in AWSCURRENT, before it is rotated, renewed or retired. */
+export function verdictOnCurrent(view: Context, { token }: Token, { listed }: Seen): Verdict {
+  return whoseToken({ value: token, listed, place: 'AWSCURRENT' }, factsOf(view));
 }
 
-/** Whether only a list that is down for the moment keeps the verdict in doubt. */
+/** The verdict on a token from an earlier version, AWSPENDING or the journal, before it is put back or revoked. */
+export function verdictOnEarlier(view: Context, { token }: Token, { listed }: Seen, more: SecretFacts = {}): Verdict {
+  return whoseToken({ value: token, listed, place: 'elsewhere' }, { ...factsOf(view), ...more });
+}
+
+/** The verdict on the token in the rotation's version. It must be like what the rotation asked for, or `replaced`. */
+export function verdictOnRotated(view: Context, { token }: Token, seen: Seen, replaced: Token | undefined): Verdict {
+  const { rotation, identity } = view.journal.state;
+  const askedFor = rotation.phase === 'idle' ? undefined : rotation.identity;
+  const remembered = askedFor ?? identity ?? (replaced && findByValueOrId(seen.list ?? [], replaced, view.clock.now()));
+  const candidate = { value: token, listed: seen.listed, place: "the rotation's version" } as const;
+  return whoseToken(candidate, { ...factsOf(view), remembered });
+}
+
+/** Whether the verdict is in doubt only because the token list is down for the moment. */
 export function mayClearUp(seen: Liveness, { whose }: Verdict): boolean {
   return whose === 'cannot tell' && isListDown(seen);
 }
 
-/** Whether only the tokens that the secret has held can say what its own looks like. */
-export function goesByHistory({ config, journal: { state } }: View): boolean {
-  return !state.identity && !config.declared && (!state.active || state.activeSavedByHand === true);
+function factsOf({ config, journal, workspace }: Context): SecretFacts {
+  const { active, twin, activeSavedByHand, identity, rotation } = journal.state;
+  return {
+    declared: config.declared,
+    tokenName: config.tokenName,
+    remembered: identity,
+    managerToken: workspace.manager?.token,
+    newToken: rotation.phase === 'issued' ? rotation.newToken.token : undefined,
+    leftInUse: [activeSavedByHand ? undefined : active, twin].flatMap((token) => token?.token ?? []),
+    lastInUse: active?.token,
+  };
+}
+
+export { twinOf } from '../state/twin';
+
+export function verdictOn(view: Context, token: Token, seen: Seen, [current]: readonly Token[]): Verdict {
+  const remembered = current && findByValueOrId(seen.list ?? [], current, view.clock.now());
+  return verdictOnEarlier(view, token, seen, { remembered });
 }

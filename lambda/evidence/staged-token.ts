@@ -2,13 +2,12 @@
 
 import { advise, RESTORE_A_TOKEN } from '../advice';
 import type { Token } from '../enkryptify/replies';
-import { isListDown, joinLists, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { isListDown, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
 import { credentialsOf } from '../state/rotation';
-import { earlierVersions } from '../store/history';
-import { goesByHistory, type Verdict, verdictOn, verdictOnReserved } from './ownership';
+import { type Verdict, verdictOnEarlier, verdictOnRotated } from './ownership';
 
 /** Whether a token that someone staged as AWSPENDING may take the place of `current`, and whether it works. */
 export async function judgeStaged(
@@ -18,16 +17,7 @@ export async function judgeStaged(
   tries = 3,
 ): Promise<Liveness & { readonly verdict: Verdict }> {
   const seen = await view.workspace.tryAndList(staged, { tries, comparedWith: [current?.token] });
-  const held = current ? [current] : [];
-  const sightings = [seen];
-  if (goesByHistory(view) && seen.listed) {
-    for await (const { value } of earlierVersions(view.secret, await view.secret.snapshot())) {
-      if ([staged, ...held].some(({ token }) => token === value.token)) continue;
-      held.push(value);
-      sightings.push(await view.workspace.tryAndList(value));
-    }
-  }
-  return { ...seen, verdict: verdictOn(view, staged, { ...seen, list: joinLists(sightings) }, held) };
+  return { ...seen, verdict: verdictOnEarlier(view, staged, seen) };
 }
 
 /** The same for the version that a rotation has reserved. It throws while Enkryptify or its list cannot be asked. */
@@ -43,5 +33,5 @@ export async function judgeReserved(view: View, token: Token, replaced: Token | 
   if (seen.state === 'unreachable' || isListDown(seen)) throw new TransientError('enkryptify', doubt);
   // A dead token shows nothing of what the rotation's call did, so the list has to.
   if (seen.state === 'dead') return { whose: 'cannot tell', why: 'it is dead' };
-  return verdictOnReserved(view, token, seen, replaced ? [replaced] : []);
+  return verdictOnRotated(view, token, seen, replaced);
 }

@@ -1,20 +1,19 @@
-/** The searches for a live token to put back. Each gives only one that `verdictOn` allows. */
+/** The searches for a live token to put back. Each gives only a token that `ownership.ts` says is the secret's own. */
 
 import { type Advice, advise, followedBy, SECTIONS, WAIT_FOR_RETRY } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { findByValueOrId, showValue, withListing } from '../enkryptify/tokens';
-import { isRefused, joinLists, type Liveness } from '../enkryptify/workspace';
+import { isRefused, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import { type Identity, identityOf } from '../identity';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
-import { isImportVersion } from '../state/rotation';
-import { earlierVersions } from '../store/history';
+import { earlierVersions, onlyTokenEver } from '../store/history';
 import type { Snapshot } from '../store/secret';
 import { withJournalDetails } from './current-token';
 import { getNewToken } from './from-scratch';
-import { goesByHistory, type HeldToken, mayClearUp, type Verdict, verdictOn } from './ownership';
+import { mayClearUp, type Verdict, verdictOnEarlier } from './ownership';
 
 export interface Found {
   readonly token: Token;
@@ -35,52 +34,23 @@ const IMPORT_FROM_VERSION = advise(
 
 /** For `recover`: the newest own live token, wherever it is. If there is none, the error says what to do. */
 export async function findLiveToken(view: View, snapshot: Snapshot): Promise<Found> {
-  const { state } = view.journal;
-  const value = tokenIn(snapshot.current?.text);
-  const current = value && { ...value, imported: isImportVersion(snapshot.current?.id) };
-  const history: Found[] = [];
-  for await (const { id, value } of earlierVersions(view.secret, snapshot)) {
-    const token: HeldToken = { ...value, imported: isImportVersion(id) };
-    history.push({ token, place: value.token === state.active?.token ? JOURNAL : `version ${id}` });
-  }
-  const pending = tokenIn((await view.secret.labelled('AWSPENDING'))?.text);
-  const all = [...(current ? [current] : []), ...history.map(({ token }) => token)];
-  const held = all.filter(({ token }) => !wasKilledLately(state, token));
-  // The history comes before the journal, since a token may have been imported after the journal last saw the secret.
-  const everyToken = [
-    { token: state.rotation.phase === 'issued' ? state.rotation.newToken : undefined, place: JOURNAL },
-    ...history,
-    ...[state.active, state.twin].map((token) => ({ token, place: JOURNAL })),
-    { token: pending, place: 'AWSPENDING' },
-    ...state.strays.map(({ token, id, oursToRevoke }) => ({
-      token: token && !oursToRevoke ? { token, id } : undefined,
-      place: JOURNAL,
-    })),
-  ];
-
-  const tried = new Set([current?.token]);
-  const live: (Found & { readonly seen: Liveness })[] = [];
-  for (const { token, place } of everyToken) {
-    if (!token || tried.has(token.token) || wasKilledLately(state, token.token)) continue;
+  const { config, journal, secret, workspace } = view;
+  const isKnown = journal.state.identity ?? config.declared;
+  const facts = isKnown ? {} : { onlyTokenEver: await onlyTokenEver(secret, snapshot) };
+  const tried = new Set([tokenIn(snapshot.current?.text)?.token]);
+  const leftAlone: Refused[] = [];
+  for await (const { token, place } of everyToken(view, snapshot)) {
+    if (tried.has(token.token) || wasKilledLately(journal.state, token.token)) continue;
     tried.add(token.token);
-    const seen = await view.workspace.tryAndList(token);
+    const seen = await workspace.tryAndList(token);
     if (isRefused(seen)) continue;
-    const verdict = verdictOn(view, token, seen, held);
+    const verdict = verdictOnEarlier(view, token, seen, facts);
     if (seen.state === 'unreachable' || mayClearUp(seen, verdict))
       throw new TransientError('enkryptify', seen.problem ?? '');
-    const found = foundAt(place, token, seen);
-    if (verdict.whose === 'own' && !goesByHistory(view)) return found;
-    live.push({ ...found, seen });
+    if (verdict.whose === 'own') return foundAt(place, token, seen);
+    leftAlone.push({ ...foundAt(place, token, seen), verdict });
   }
-
-  const list = joinLists(live.map(({ seen }) => seen));
-  const judged = live.map(({ seen, ...found }) => ({
-    ...found,
-    verdict: verdictOn(view, found.token, { ...seen, list }, held),
-  }));
-  const own = judged.find(({ verdict }) => verdict.whose === 'own');
-  if (own) return own;
-  throw await nothingFound(view, judged);
+  throw await nothingFound(view, leftAlone);
 }
 
 /**
@@ -93,39 +63,53 @@ export async function findTokenBeforeStaleSave(
   stale: Token,
 ): Promise<Found | undefined> {
   const { state } = view.journal;
-  const { active } = state;
-  async function* newestFirst(): AsyncGenerator<HeldToken> {
-    for await (const { id, value } of earlierVersions(view.secret, snapshot)) {
-      const mayBeLive = value.token === active?.token || !mayHaveBeenKilled(state, value.token);
-      if (value.token !== stale.token && mayBeLive)
-        yield { ...withJournalDetails(state, value), imported: isImportVersion(id) };
-    }
-    if (active) yield active;
-  }
   const refused: Token[] = [];
-  const held: HeldToken[] = [];
-  for await (const token of newestFirst()) {
-    held.push(token);
+  for await (const { token } of onceInUse(view, snapshot)) {
+    const mayBeLive = token.token === state.active?.token || !mayHaveBeenKilled(state, token.token);
+    if (token.token === stale.token || !mayBeLive) continue;
     const seen = await view.workspace.tryAndList(token, { tries: 3 });
     if (seen.state === 'unreachable') return undefined;
+    const { whose } = verdictOnEarlier(view, token, seen);
     if (isRefused(seen)) {
-      if (verdictOn(view, token, seen, held).whose === 'own') return undefined;
+      if (whose === 'own') return undefined;
       refused.push(token);
-      continue;
+    } else if (whose !== "another's") {
+      // A dead token cannot read the list, so the live token's list is used to judge the dead ones that came after it.
+      const isAnothers = (dead: Token): boolean => {
+        const listed = findByValueOrId(seen.list ?? [], dead, view.clock.now());
+        return verdictOnEarlier(view, dead, { listed }).whose === "another's";
+      };
+      return whose === 'own' && refused.every(isAnothers) ? foundAt(BEFORE_STALE_SAVE, token, seen) : undefined;
     }
-    const { whose } = verdictOn(view, token, seen, held);
-    if (whose === "another's") continue;
-    // A dead token cannot read the list, so it is judged by this one's.
-    const isAnothers = (dead: Token): boolean => {
-      const listed = findByValueOrId(seen.list ?? [], dead, view.clock.now());
-      return verdictOn(view, dead, { ...seen, listed }, held).whose === "another's";
-    };
-    return whose === 'own' && refused.every(isAnothers) ? foundAt(BEFORE_STALE_SAVE, token, seen) : undefined;
   }
   return undefined;
 }
 
-function foundAt(place: string, { imported: _imported, ...token }: HeldToken, { listed }: Liveness): Found {
+async function* everyToken(view: View, snapshot: Snapshot): AsyncGenerator<Found> {
+  const { rotation, twin } = view.journal.state;
+  if (rotation.phase === 'issued') yield { token: rotation.newToken, place: JOURNAL };
+  yield* onceInUse(view, snapshot);
+  if (twin) yield { token: twin, place: JOURNAL };
+  const pending = tokenIn((await view.secret.labelled('AWSPENDING'))?.text);
+  if (pending) yield { token: pending, place: 'AWSPENDING' };
+}
+
+/**
+ * The tokens that the secret has held, newest first. The versions come before the journal, since a token may have been
+ * imported after the journal last saw the secret. After a change of KMS key, the journal may have the only readable copy.
+ */
+async function* onceInUse({ secret, journal: { state } }: View, snapshot: Snapshot): AsyncGenerator<Found> {
+  for await (const { id, value } of earlierVersions(secret, snapshot)) {
+    const place = value.token === state.active?.token ? JOURNAL : `version ${id}`;
+    yield { token: withJournalDetails(state, value), place };
+  }
+  if (state.active) yield { token: state.active, place: JOURNAL };
+  for (const { token, id, oursToRevoke } of state.strays.toReversed()) {
+    if (token && !oursToRevoke) yield { token: { token, id }, place: JOURNAL };
+  }
+}
+
+function foundAt(place: string, token: Token, { listed }: Liveness): Found {
   return { token: withListing(token, listed), place, identity: listed && identityOf(listed) };
 }
 

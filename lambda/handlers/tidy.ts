@@ -1,17 +1,19 @@
 import { showToken } from '../enkryptify/tokens';
 import { stillUnsettled } from '../evidence/find-strays';
+import { identityToRemember } from '../evidence/ownership';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run } from '../run';
 import { inUseByJournal } from '../state/rotation';
 import { isSameStray, withoutValue } from '../state/strays';
-import { replaceStrays } from '../state/transitions';
+import { recordIdentity, replaceStrays } from '../state/transitions';
 import type { Stray } from '../store/journal-state';
 import type { HealthReading } from './health';
 import type { Health } from './health-fields';
 
 /**
  * Revokes the strays that are the rotator's own, and drops from the journal those that are proven dead. It writes only
- * when the journal gets shorter, so repeating it cannot fill the journal. Gives the health afterwards, and what it did.
+ * when the journal gets shorter or learns the secret's identity, so repeating it cannot fill the journal. Gives the
+ * health afterwards, and what it did.
  */
 export async function tidy(run: Run, reading: HealthReading): Promise<{ health: Health; actions: string[] }> {
   const { health, current, strays, listWasRead } = reading;
@@ -19,6 +21,7 @@ export async function tidy(run: Run, reading: HealthReading): Promise<{ health: 
   const isIdle = run.journal.loaded && state.rotation.phase === 'idle';
   if (!isIdle || health.token === 'unreachable') return { health, actions: [] };
 
+  await rememberIdentity(run, reading);
   const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
   const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;
   // Keep a stray that a person restored to AWSCURRENT until the journal records it as `active`.
@@ -34,4 +37,12 @@ export async function tidy(run: Run, reading: HealthReading): Promise<{ health: 
     run.log('info', 'Revoked tokens that were left over.', { revoked: revoked.map(withoutValue) });
   const actions = revoked.map((stray) => `Revoked token ${showToken(stray)}, which a rotation had left over.`);
   return { health: { ...health, strays: left.map(withoutValue) }, actions };
+}
+
+async function rememberIdentity(run: Run, { health, snapshot, current }: HealthReading): Promise<void> {
+  const { token, tokenName: name, permission, scope, wrongToken, rotation } = health;
+  // A write would make a rotation that has just begun start again.
+  if (token !== 'live' || wrongToken || rotation === 'running' || !current || !name || !permission) return;
+  const identity = await identityToRemember(run, snapshot, current, { name, permission, scope });
+  if (identity) await recordIdentity(run, identity);
 }

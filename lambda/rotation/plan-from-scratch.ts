@@ -5,9 +5,10 @@ import { knownTokenIn } from '../evidence/current-token';
 import { findStrays, stillUnsettled } from '../evidence/find-strays';
 import { identityFromScratch } from '../evidence/from-scratch';
 import { tokensBeforeCall } from '../evidence/lost-token';
-import { twinOf, verdictOn } from '../evidence/ownership';
+import { verdictOnEarlier } from '../evidence/ownership';
 import { differenceOf } from '../identity';
 import type { View } from '../run';
+import { twinOf } from '../state/twin';
 import type { Snapshot } from '../store/secret';
 import { callerIn, createCall, notCalledYet, type Plan } from './plan';
 /**
@@ -28,7 +29,7 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
 
   const now = clock.now();
   const inSecret = knownTokenIn(state, snapshot.current);
-  // The journal never holds the manager's token.
+  // If someone has saved the manager's token here, it must not be copied to this secret's journal.
   const stored = inSecret?.token === workspace.manager.token ? undefined : inSecret;
   const listed = stored && findListed(list, stored, now);
   // A person may have stored a token with fewer rights since the last rotation, and must not get the old ones back.
@@ -36,7 +37,7 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
   if (difference)
     throw rightsUnknown(`the secret's token differs from the one that the journal remembers: ${difference}`);
   const oldToken = stored && withListing(stored, listed);
-  const isOwn = oldToken && verdictOn(view, oldToken, { list, listed }, []).whose === 'own';
+  const isOwn = oldToken && verdictOnEarlier(view, oldToken, { listed }).whose === 'own';
   const twin = twinOf(state, oldToken?.token)?.token;
   const { call, warnings } = createCall(config, state.lifetimeMs ?? 0);
   const caller = callerIn(view, list);

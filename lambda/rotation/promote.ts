@@ -2,7 +2,7 @@ import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
 import { isInDoubt, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { TransientError } from '../errors';
-import { verdictOn } from '../evidence/ownership';
+import { verdictOnEarlier } from '../evidence/ownership';
 import { retry } from '../retry';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
@@ -96,9 +96,9 @@ export async function operatorsToken(
     const doubt = `Token ${showValue(stored)} was stored in the middle of the rotation, and cannot be tested. ${problem}`;
     throw new TransientError('enkryptify', doubt);
   }
-  // The journal never holds the manager's token, and consumers must not either.
+  // The manager's token never wins: it must reach neither this secret's journal nor its consumers.
   if (stored.token === view.workspace.manager?.token) return undefined;
-  const mayBeMistake = verdictOn(view, stored, seen, []).whose !== 'own';
+  const mayBeMistake = verdictOnEarlier(view, stored, seen).whose !== 'own';
   return state === 'dead' ? undefined : { by: withListing(stored, listed), mayBeMistake };
 }
 

@@ -91,3 +91,11 @@ export function withNote<T extends Rotation>({ log }: Pick<View, 'log'>, rotatio
   log('warn', `Recovery: ${text}.`);
   return { ...rotation, notes: [...rotation.notes, text.slice(0, 300)].slice(-10) };
 }
+
+/** When this token was made, if the last rotation made it and the journal records that. */
+export function issuedAtOf(
+  { active, activeSavedByHand, issuedAt }: State,
+  token: Token | undefined,
+): number | undefined {
+  return !activeSavedByHand && active?.token === token?.token ? issuedAt : undefined;
+}

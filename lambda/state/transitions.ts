@@ -83,7 +83,15 @@ export function issuedBy(calling: Calling, newToken: Token, replied?: Identity):
   const unansweredCall = calling.callsInDoubt > 1 ? recordOf(calling) : undefined;
   const { fromScratch, identity } = calling;
   const rightsConfirmed = (fromScratch && identity && replied && sameIdentity(replied, identity)) || undefined;
-  return { ...kept, phase: 'issued', newToken, lostToken, unansweredCall, rightsConfirmed };
+  return {
+    ...kept,
+    phase: 'issued',
+    newToken,
+    issuedAt: calling.lastCalledAt,
+    lostToken,
+    unansweredCall,
+    rightsConfirmed,
+  };
 }
 
 /** → issued, unless the journal says the same already. */
@@ -142,7 +150,13 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
       finished: [...new Set([...state.finished, rotation.id, rotation.versionId])].slice(-8),
     }),
     ...(outcome === 'rotated'
-      ? { rotatedAt: run.clock.now(), identity: rotation.identity, activeSavedByHand: undefined, backOff: undefined }
+      ? {
+          rotatedAt: run.clock.now(),
+          issuedAt: issued ? rotation.issuedAt : undefined,
+          identity: rotation.identity,
+          activeSavedByHand: undefined,
+          backOff: undefined,
+        }
       : byHand && { activeSavedByHand: true, lifetimeMs: undefined }),
     ...(outcome === 'promoted' && rotation.identity && { identity: rotation.identity }),
     ...(outcome === 'refused' && { backOff: backOffOf(run, rotation, failuresOf(run, rotation), ending.trouble) }),
@@ -156,6 +170,11 @@ export async function replaceStrays(
   unansweredCalls = journal.state.unansweredCalls,
 ): Promise<void> {
   await journal.append('reset', { strays: mergeStrays(strays), unansweredCalls });
+}
+
+/** idle → idle. */
+export async function recordIdentity({ journal }: Pick<Run, 'journal'>, identity: Identity): Promise<void> {
+  await journal.append('reset', { identity });
 }
 
 /** idle → idle. The secret has no twin from here on: the caller has put it among `strays`. It writes only a change. */

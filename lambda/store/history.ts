@@ -1,6 +1,6 @@
 import { HOUR } from '../clock';
 import { isObject, tokenIn } from '../secret-value';
-import { type FilledVersion, filled, isOlder, type SecretReader, type Snapshot } from './secret';
+import { type FilledVersion, filled, isOlder, type SecretReader, type Snapshot, type Version } from './secret';
 
 /** A bare value has usually always been bare, and the search would then read every version. */
 const MOST_LOOKS_FOR_SHAPE = 10;
@@ -8,21 +8,43 @@ const MOST_LOOKS_FOR_SHAPE = 10;
 /** How far a token's time of creation in Enkryptify's list may be off. */
 const CLOCK_MARGIN_MS = HOUR;
 
+/** One look at a secret may go through its history several times. Versions never change, so each is read once. */
+const versionsRead = new WeakMap<Snapshot, Map<string, Version | undefined>>();
+
 /**
  * The versions other than the current one that hold a token: AWSPREVIOUS, and then the rest from the newest. A role
  * that may not list versions gets AWSPREVIOUS alone. One that cannot be read is skipped, and noted in `secret.unreadable`.
  */
 export async function* earlierVersions(
   secret: SecretReader,
-  { labels }: Snapshot,
+  snapshot: Snapshot,
   { since, until }: { readonly since?: number; readonly until?: (id: string) => boolean } = {},
 ): AsyncGenerator<FilledVersion> {
-  if (!labels.previous || until?.(labels.previous)) return;
-  for (const id of new Set([labels.previous, ...((await secret.versionIds(since)) ?? [])])) {
-    if (until?.(id)) return;
-    const version = id === labels.current ? undefined : await secret.versionIfReadable(id);
-    if (tokenIn(version?.text)) yield filled(version);
+  const { current, previous } = snapshot.labels;
+  if (!previous) return;
+  async function* ids(first: string): AsyncGenerator<string> {
+    yield first;
+    yield* ((await secret.versionIds(since)) ?? []).filter((id) => id !== first);
   }
+  const read = versionsRead.get(snapshot) ?? new Map<string, Version | undefined>();
+  versionsRead.set(snapshot, read);
+  for await (const id of ids(previous)) {
+    if (until?.(id)) return;
+    if (id !== current && !read.get(id)) read.set(id, await secret.versionIfReadable(id));
+    if (tokenIn(read.get(id)?.text)) yield filled(read.get(id));
+  }
+}
+
+/** The secret's token, if no version has ever held another. A version that cannot be read may have. */
+export async function onlyTokenEver(secret: SecretReader, snapshot: Snapshot): Promise<string | undefined> {
+  // The labels and the value are read apart. If a save came between them, the labels do not show the version before it.
+  if (snapshot.labels.current !== snapshot.current?.id) return undefined;
+  let only = tokenIn(snapshot.current?.text)?.token;
+  for await (const { value } of earlierVersions(secret, snapshot)) {
+    only ??= value.token;
+    if (value.token !== only) return undefined;
+  }
+  return secret.unreadable.size === 0 ? only : undefined;
 }
 
 /**

@@ -41,7 +41,7 @@ function decodeCall({ attributes, ...call }: StoredCall): CallRecord {
 
 /** A rotation under the names that format 1 stores. The fields after `ended` are missing from the oldest entries. */
 interface StoredRotation
-  extends Pick<Issued, 'versionId' | 'base' | 'call' | 'leaseUntil' | 'fromScratch' | 'rightsConfirmed'> {
+  extends Pick<Issued, 'versionId' | 'base' | 'call' | 'leaseUntil' | 'fromScratch' | 'rightsConfirmed' | 'issuedAt'> {
   readonly rotationId: string;
   readonly from?: Token;
   readonly kills?: Token;
@@ -88,6 +88,7 @@ function encodeRotation(rotation: Rotation): StoredRotation {
     return {
       ...common,
       issued: rotation.newToken,
+      issuedAt: rotation.issuedAt,
       unansweredCall: rotation.unansweredCall && encodeCall(rotation.unansweredCall),
       rightsConfirmed: rotation.rightsConfirmed,
     };
@@ -157,6 +158,7 @@ function decodeRotation(work: StoredRotation): Rotation {
       call,
       unansweredCall,
       rightsConfirmed: work.rightsConfirmed,
+      issuedAt: work.issuedAt,
     };
   }
   return {

@@ -87,6 +87,8 @@ export interface Calling extends RotationBase, CallRecord {
 export interface Issued extends RotationBase {
   readonly phase: 'issued';
   readonly newToken: Token;
+  /** When the call that made it was sent. */
+  readonly issuedAt?: number;
   /** Absent when no call was made, because a token that exists already is being put back. */
   readonly call?: Call;
   readonly identity?: Identity;
@@ -115,11 +117,13 @@ export interface State {
   readonly twin?: Token;
   /** Set when `active` did not come from a rotation, so that `rotatedAt` does not give its age. */
   readonly activeSavedByHand?: boolean;
-  /** The name and rights of the last token that a rotation made, or else of the first that one started from. */
+  /** The name and rights of the secret's own token. `ownership.ts` says how the journal learns them. */
   readonly identity?: Identity;
   /** How long the token that was first stored was made to last. A renewed token gets at least as long. */
   readonly lifetimeMs?: number;
+  /** When the last rotation ended, and when its token was made. An interrupted rotation may end days later. */
   readonly rotatedAt?: number;
+  readonly issuedAt?: number;
   /** The ids of the last rotations that ended for good. A late step of one is ignored. */
   readonly finished: readonly string[];
   /** The values that the rotator killed: fingerprints of the last 16, and a Bloom filter of them all. */

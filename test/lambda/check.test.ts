@@ -65,7 +65,7 @@ test.each([
   const scene = setUp();
   await arrange(scene);
   expect(await checked(scene)).toMatchObject({ token: 'live', rotation, metrics: { RotationOverdue: 1 } });
-  expect(scene.count(isWrite)).toBe(0);
+  expect(scene.count(isWrite)).toBe(1); // the secret's identity
 });
 
 test.each(['single', 'alternating'])(

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { DECLARED, setUpDeclared } from '../support/declared';
 import { awsError, diesAfter, inject, journalPut, pendingPut } from '../support/faults';
+import { AS_FIRST_TOKEN } from '../support/identity';
 import { setUp, valueFor } from '../support/scene';
 import { DAY } from '../support/virtual-time';
 
@@ -67,7 +68,7 @@ test('the check puts back a token that was imported in the middle of a rotation'
 });
 
 test('a new journal goes on reporting a displaced token after the check has promoted AWSPENDING', async () => {
-  const scene = setUp({ switches: { pendingAfterRotation: 'left' } });
+  const scene = setUp({ switches: { pendingAfterRotation: 'left' }, env: AS_FIRST_TOKEN });
   scene.save(valueFor(scene.tokens.create()));
   await scene.rotate();
   scene.deployment.env.JOURNAL_SECRET_ARN = scene.world.secrets.create('new journal').arn;

@@ -109,6 +109,7 @@ describe('recover', () => {
 
   test('promotes the only live token, and does not discard it', async () => {
     const scene = setUp();
+    await scene.check();
     scene.begin();
     const { value } = scene.tokens.rotate(scene.ours()[0]);
     scene.secret.put(scene.rotationId, { SecretString: value }, ['AWSPENDING']);

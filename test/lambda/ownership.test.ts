@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { importVersionId } from '../../lambda/state/rotation';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import { awsError, diesAfter, diesBefore, inject, journalPut, lostReply, status } from '../support/faults';
+import { AS_FIRST_TOKEN } from '../support/identity';
 import { setUp, valueFor } from '../support/scene';
 import { DAY, HOUR, MINUTE } from '../support/virtual-time';
 
@@ -272,6 +273,7 @@ describe('versions that cannot be read since the KMS key changed', () => {
 
   test('do not stop recover, which names them if it finds nothing', async () => {
     const scene = await rekeyed();
+    Object.assign(scene.deployment.env, AS_FIRST_TOKEN);
     scene.save('oops');
     expect((await scene.act('recover')).token).toBe('live');
     revokeCurrent(scene);
@@ -351,7 +353,7 @@ describe('a token with fewer rights that `import` stored is the identity at once
     revokeCurrent(scene);
     expect(await scene.act('recover')).toMatchObject({ token: 'dead', actions: [] });
     scene.events = scene.world.rotations.start(scene.secret, 'reissue-'.padEnd(32, '0'));
-    expect((await scene.retry()).error).toMatch(/Nothing says what rights .* its scope is environments/);
+    expect([await scene.retry(), scene.tokens.byValue(scene.current()).scope]).toEqual([{}, NARROW]);
   });
 });
 

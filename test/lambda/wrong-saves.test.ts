@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { anyEnkryptify, awsError, diesAfter, inject, status } from '../support/faults';
+import { AS_FIRST_TOKEN } from '../support/identity';
 import { setUp, valueFor } from '../support/scene';
 import { DAY, HOUR, MINUTE } from '../support/virtual-time';
 
@@ -65,7 +66,7 @@ describe("someone else's token that was once saved is never put back", () => {
     scene.save(valueFor(scene.first));
     useNewJournal(scene);
     const { actions, problems } = await scene.act('recover');
-    expect([actions, problems[0]]).toEqual([[], expect.stringMatching(/These seem to be others': .*"other"/)]);
+    expect([actions, problems[0]]).toEqual([[], expect.stringMatching(/nothing says which is its own.*"other"/)]);
   });
 });
 
@@ -101,7 +102,7 @@ describe('a live token stays reported when the rotator writes over later saves',
   const strayIds = async (scene) => (await scene.checkLater()).strays.map(({ id }) => id).sort();
 
   test('the twin that a new journal does not know', async () => {
-    const scene = await rotated({ strategy: 'alternating' });
+    const scene = await rotated({ strategy: 'alternating', env: AS_FIRST_TOKEN });
     useNewJournal(scene);
     scene.save('oops');
     await scene.act('recover');

@@ -20,15 +20,17 @@ test('every promise holds with people in the histories', async () => {
 });
 
 const OWNERSHIP = 'lambda/evidence/ownership.ts';
-const RULE = 'function whoseToken(token: Candidate, secret: Identity): Verdict {';
+const RULE = 'const wasLeftInUse =';
+const PAIRED = 'paired: active?.token === current && !activeSavedByHand';
+const BY_NAME = "listed.name !== remembered.name && 'name'";
 
 test.each([
-  ['the rule of ownership', /another's token was handed/, RULE, `${RULE} return own('');`],
-  ['the rule of ownership', /another's token was rotated or revoked/, RULE, `${RULE} return own('');`],
-  ['the rights in that rule', /another's token/, 'differenceOf(listed, last)', "listed.name !== last.name && 'name'"],
-  ["the twin's rule", /died with a member/, 'paired: active?.token === current && !activeSavedByHand', 'paired: true'],
-])('without %s: %s', async (_name, promise, safeguard, without) => {
-  expect(await failureOf(await mutant(OWNERSHIP, safeguard, without), promise)).toMatch(promise);
+  ['the rule of ownership', /another's token was handed/, OWNERSHIP, RULE, `return own(''); ${RULE}`],
+  ['the rule of ownership', /another's token was rotated or revoked/, OWNERSHIP, RULE, `return own(''); ${RULE}`],
+  ['the rights in that rule', /another's token/, OWNERSHIP, 'differenceOf(listed, remembered)', BY_NAME],
+  ["the twin's rule", /died with a member/, 'lambda/state/twin.ts', PAIRED, 'paired: true'],
+])('without %s: %s', async (_name, promise, ...change) => {
+  expect(await failureOf(await mutant(...change), promise)).toMatch(promise);
 });
 
 describe.skipIf(!isInClone('0.2.0'))('version 0.2.0, which had no rule of ownership', () => {

@@ -1,5 +1,5 @@
 import { isChange, isWrite } from '../../support/faults';
-import { DAY } from '../../support/virtual-time';
+import { DAY, MINUTE } from '../../support/virtual-time';
 import { rightsOf } from './team';
 
 export const isStandby = ({ name }) => name.startsWith('enkryptify-rotator standby');
@@ -31,16 +31,6 @@ function adoptIfDecided(team, { Step, revoke }) {
   if (isDecided && token && token.value === team.storedByHand && team.accepts(token)) adopt(team, token);
 }
 
-/** The two cases in which the function is documented to take a token on trust. */
-function isTakenOnTrust(run, team, { action }) {
-  const { current } = team;
-  // With no journal to go by, `recover` takes the only live token that it can read in the secret's history.
-  const isAlone = !team
-    .readable()
-    .some((value) => value !== current && team.held.has(value) && run.tokens.byValue(value));
-  return action === 'recover' && !team.wasRotated && team.held.has(current) && isAlone && team.accepts(team.token);
-}
-
 function adopt(team, token) {
   team.own.add(token.value);
   team.identities.add(rightsOf(token));
@@ -57,15 +47,26 @@ function noteMade(run, team, value, { isOrphan }) {
 }
 
 function judgeKill(run, team, value, { action }) {
-  if (!team.owns(value)) run.broken("another's token was rotated or revoked", team, value);
+  if (!team.owns(value) && !wasSharedUntilJustNow(run, team, value))
+    run.broken("another's token was rotated or revoked", team, value);
   if (action !== 'retire') team.killed.add(value);
   run.noteDeath(value, team);
+}
+
+/**
+ * A person has left one token in two secrets, so each function rotates it. Where rotation keeps the id, one may rotate
+ * it in the moment between the other's reading of the list and its call, which then kills the value after the one it meant.
+ */
+function wasSharedUntilJustNow({ tokens, world }, team, value) {
+  const { token } = tokens.values.get(value);
+  const isSameToken = ([earlier, record]) =>
+    record.token === token && team.own.has(earlier) && record.diedAt > world.time.now - MINUTE;
+  return [...tokens.values].some(isSameToken);
 }
 
 function judgeHandOver(run, team, event) {
   const { current } = team;
   const { token } = run.tokens.values.get(current);
-  if (team.token && !team.owns(current) && isTakenOnTrust(run, team, event)) adopt(team, token);
   if (!team.owns(current) || isStandby(token)) run.broken("another's token was handed to the consumers", team, current);
   const wasAsked = event.action === 'recover' || event.ClientRequestToken?.startsWith('reissue-');
   if (team.revoked && !wasAsked) run.broken('a token that was revoked on purpose was replaced unasked', team, current);

@@ -55,11 +55,11 @@ function checkTrue(run, team, health) {
 
 function checkReported(run, team, health) {
   const named = [...health.strays, health.twin, health.standby].filter(Boolean);
-  // Where a live token was saved over, the alarm is on, and that token is the one to put back.
-  const awaitsRecover = !team.token && !(team.revoked && team.made.has(team.current));
   const isHeldUp = team.overwritten || (team.manager && !team.manager.token);
   for (const left of leftOver(run, team)) {
-    if (awaitsRecover && !isStandby(left)) continue;
+    // With no live token in the secret, the alarm is on. The list is not read, and an open rotation keeps its tokens.
+    const awaitsRecover = !team.token && (!run.written.has(left.value) || health.rotation === 'stuck');
+    if (awaitsRecover && !isStandby(left) && !team.revoked) continue;
     // With a new journal, the check does not search while the token is dead, or in the version of a stuck rotation.
     // Either raises an alarm that leads to `recover`, which does.
     const isStaged = left.value === tokenOf(team.secret.text('AWSPENDING')) && health.rotation === 'stuck';

@@ -1,3 +1,4 @@
+import { importVersionId } from '../../../lambda/state/rotation';
 import { ADMIN } from '../../../sandbox/token-registry';
 import { tokenOf, valueFor } from '../../support/scene';
 import { World } from '../../support/world';
@@ -11,6 +12,7 @@ export class Run {
   failures = [];
   /** The values that a function has stored anywhere. It never had the others that it made, or had them briefly. */
   written = new Set();
+  imports = 0;
   members = [ADMIN, 'member 1', 'member 2'];
 
   constructor({ seed, switches, hasManager, teams }, totals) {
@@ -75,12 +77,12 @@ export class Run {
     else if (!team.killed.has(value)) team.overwritten = true;
   }
 
-  /** Creates a token in the dashboard, and stores it. */
+  /** Creates a token in the dashboard, and stores it: half the time with `import`, and otherwise in the console. */
   importNew(team, spec) {
     const token = this.tokens.create({ ...team.rights, ...spec });
     token.lastUsedAt = token.firstUsedAt = this.world.time.now; // `import` tries it first
     team.own.add(token.value);
-    this.store(team, valueFor(token));
+    this.store(team, valueFor(token), this.imports++ % 2 ? { versionId: importVersionId(token.id) } : {});
   }
 
   /** Starts an action of the function's. Time has to be run for it to get anywhere. */

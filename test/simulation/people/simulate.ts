@@ -124,7 +124,10 @@ async function keepSchedule(run) {
     const needsReissue = isInOrder && team.declared && !team.wasRotated && rightsOf(token) !== rightsOf(team.rights);
     run.tell(team, 'the schedule rotates');
     const { error } = await run.world.time.run(run.rotate(team));
-    if (error && isInOrder && !needsReissue) run.broken('a rotation with no faults failed', team, error);
+    // With no manager, a token cannot create one with wider rights, so a person has to import that.
+    const needsImport = isInOrder && team.declared && !manager && /cannot exceed its creator/.test(error);
+    if (error && isInOrder && !needsReissue && !needsImport)
+      run.broken('a rotation with no faults failed', team, error);
     await run.world.pass(10 * SECOND);
   }
   if (due.length > 0) await settle(run);
