@@ -1,30 +1,54 @@
+import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
+import { isMainThread, parentPort, Worker } from 'node:worker_threads';
+import { VirtualTime } from '../support/virtual-time';
 import { simulatePeople } from './people/simulate';
 import { simulate } from './simulate';
 
 const SIMULATIONS = { 'faults alone': simulate, 'with people': simulatePeople };
+const HISTORIES_PER_SEED = 200;
 
-/** npm run simulate -- [--rotations 100000] [--seed 1]. The two simulations take turns until they add up to that. */
+/**
+ * npm run simulate -- [--people 20000] [--faults 2000] [--seed <first>]. The first two are numbers of histories. Without
+ * --seed, the seeds are new. It stops at the first promise that is broken.
+ */
 async function main() {
-  const { values } = parseArgs({ options: { rotations: { type: 'string' }, seed: { type: 'string' } } });
-  const wanted = Number(values.rotations ?? 100_000);
-  const firstSeed = Number(values.seed ?? Date.now() % 1e9);
-  if (!(wanted > 0) || !Number.isInteger(firstSeed)) throw new Error('--rotations and --seed take whole numbers.');
+  const text = { type: 'string' };
+  const { values } = parseArgs({ options: { people: text, faults: text, seed: text } });
+  const { people = 20_000, faults = 2000, seed = Math.floor(Date.now() / 1000) } = values;
+  if (![people, faults, seed].every((it) => /^\d+$/.test(it))) throw new Error('Each option takes a whole number.');
+  const batchesOf = (name, histories) =>
+    Array.from({ length: Math.ceil(histories / HISTORIES_PER_SEED) }, (_, i) => ({ name, seed: Number(seed) + i }));
+  const batches = [...batchesOf('faults alone', faults), ...batchesOf('with people', people)];
   const totals = {};
-  let rotations = 0;
-  for (let seed = firstSeed; rotations < wanted; seed++) {
-    for (const [name, simulation] of Object.entries(SIMULATIONS)) {
-      const batch = await simulation({ histories: 200, seed });
-      totals[name] ??= {};
-      for (const key in batch) totals[name][key] = (totals[name][key] ?? 0) + batch[key];
-      rotations += batch.rotations;
-      console.log(`seed ${seed}, ${name}: ${JSON.stringify(totals[name])}`);
-    }
-  }
-  console.log(`Every promise held through ${rotations} rotations, from seed ${firstSeed}.`);
+
+  const work = () =>
+    new Promise((resolve, reject) => {
+      const worker = new Worker(__filename).on('error', reject);
+      const next = () => (batches.length > 0 ? worker.postMessage(batches.shift()) : resolve(worker.terminate()));
+      worker.on('message', ({ name, seed, counts }) => {
+        totals[name] ??= {};
+        for (const key in counts) totals[name][key] = (totals[name][key] ?? 0) + counts[key];
+        console.log(`seed ${seed}, ${name}: ${JSON.stringify(totals[name])}`);
+        next();
+      });
+      next();
+    });
+  await Promise.all(Array.from({ length: availableParallelism() }, work));
+  console.log(`Every promise held, from seed ${seed}: ${JSON.stringify(totals)}`);
 }
 
-main().catch((error) => {
-  console.error(error.message);
-  process.exitCode = 1;
-});
+if (isMainThread) {
+  main().catch((error) => {
+    console.error(error.message);
+    process.exit(1);
+  });
+} else {
+  // Both save time. Nothing here waits for real input or output, and a failure tells its own story.
+  VirtualTime.whenIdle = process.nextTick;
+  Error.stackTraceLimit = 0;
+  parentPort.on('message', async ({ name, seed }) => {
+    const counts = await SIMULATIONS[name]({ histories: HISTORIES_PER_SEED, seed });
+    parentPort.postMessage({ name, seed, counts: { histories: HISTORIES_PER_SEED, ...counts } });
+  });
+}

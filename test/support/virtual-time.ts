@@ -16,6 +16,9 @@ export function seeded(seed) {
 
 /** Time that passes only when everything is waiting, and then jumps to the next timer. */
 export class VirtualTime {
+  /** Calls back once everything that can run has run. */
+  static whenIdle = setImmediate;
+
   now = Date.UTC(2030, 0, 1);
   timers = [];
 
@@ -41,7 +44,7 @@ export class VirtualTime {
     };
     promise.then(settle, settle);
     for (;;) {
-      await new Promise(setImmediate);
+      await new Promise(VirtualTime.whenIdle);
       if (settled) return promise;
       const timer = this.timers.pop();
       if (!timer) throw new Error('Nothing is left to wake the simulation.');

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { buildRelease, isInClone } from '../released/releases';
 import { mutant } from '../simulation/mutant';
-import { simulatePeople } from '../simulation/people/simulate';
+import { historyAt, noTotals, replay, simulatePeople } from '../simulation/people/simulate';
 
 // The function and its mutants meet the same histories, so a mutant's failure is its own.
 const SEED = 1;
@@ -17,6 +17,13 @@ const failureOf = (handler, only, options) =>
 test('every promise holds with people in the histories', async () => {
   const totals = await simulatePeople({ histories: HISTORIES, seed: SEED });
   expect(Math.min(...Object.values(totals))).toBeGreaterThan(20);
+});
+
+/** Each once broke a promise. It is given as its seed, and its place among that seed's histories. */
+const FOUND_A_FAULT = '77421:68 77424:88 77424:165 77437:119 77445:161 77447:91 90913:84 90918:36 90924:87 200004:40';
+
+test.each(FOUND_A_FAULT.split(' '))('every promise holds in history %s', async (name) => {
+  await expect(replay(historyAt(...name.split(':').map(Number)), noTotals())).resolves.toBeUndefined();
 });
 
 const OWNERSHIP = 'lambda/evidence/ownership.ts';

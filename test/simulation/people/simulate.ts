@@ -34,6 +34,10 @@ export async function simulatePeople({ histories, seed, shrink = true, declarati
   return totals;
 }
 
+/** The history at this place, from 0, among those that `seed` gives. */
+export const historyAt = (seed, place) =>
+  fc.sample(history({ declarations: true }), { seed, numRuns: place + 1 }).at(-1);
+
 /** One history, such as the counterexample that a failure prints. */
 export async function replay({ days, ...setting }, totals, { handler, only = /./, declarations = true } = {}) {
   const run = Object.assign(new Run(setting, totals), { declarations });
