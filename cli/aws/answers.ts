@@ -3,6 +3,7 @@ import type { Diagnosis, Health, Recovery, Retirement } from '../../lambda/for-c
 
 export interface Answers {
   status: Health;
+  check: Health;
   doctor: Diagnosis;
   recover: Recovery;
   retire: Retirement;
@@ -13,6 +14,7 @@ type Fields = Readonly<Record<string, unknown>>;
 /** Each checks the fields that every release gives. */
 export const IS_ANSWER: Record<keyof Answers, (answer: unknown) => boolean> = {
   status: isHealth,
+  check: isHealth,
   doctor: (answer) =>
     isRecord(answer) &&
     listOf(answer.blockers, (blocker) => isRecord(blocker) && isText(blocker.problem)) &&

@@ -52,7 +52,8 @@ export async function displacedBy(
     return [...others.map(strayFromValue).map(withoutValue), ...strays];
   };
   const seesIt = ({ prefix = '' }: Health): boolean => hasPrefix(stored.token, { prefix });
-  const ask = (): Promise<Health> => deployment.ask('status');
+  // The check, unlike `status`, records the new token's name and rights as the secret's own.
+  const ask = (): Promise<Health> => deployment.ask('check');
   let why: string;
   try {
     const health = await lookUntil(clock, ask, (seen) => (seesIt(seen) ? 0 : STALE_READ_MS));
