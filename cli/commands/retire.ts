@@ -1,7 +1,12 @@
-import { CancelRotateSecretCommand, DescribeSecretCommand } from '@aws-sdk/client-secrets-manager';
-import { type Health, MINUTE, type Retirement, SECOND, showToken, tokenIn } from '../../lambda/for-command';
+import {
+  CancelRotateSecretCommand,
+  DescribeSecretCommand,
+  GetSecretValueCommand,
+} from '@aws-sdk/client-secrets-manager';
+import { type Health, MINUTE, type Retirement, SECOND, showToken, showValue, tokenIn } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
+import { RotatorRemoved } from '../aws/unusable';
 import { CommandError, explain, isDenied } from '../errors';
 import { type Holder, type Holders, showHolder } from '../fleet/holders';
 import { managedBy, otherSecrets } from '../fleet/other-secrets';
@@ -21,7 +26,9 @@ export interface RetireOptions {
 const ROLES = { 'in use': 'the token in use', twin: 'the twin', standby: 'a standby token', stray: 'a stray' } as const;
 
 export async function retire(context: Context, secretId: string, { revoke, yes }: RetireOptions): Promise<Report> {
-  const deployment = await Deployment.find(context, secretId);
+  const deployment = await Deployment.find(context, secretId).catch(async (error: unknown) => {
+    throw error instanceof RotatorRemoved ? await retireByHand(context, secretId) : error;
+  });
   const { name, arn } = deployment;
   const command: CommandLine = revoke ? 'retire --revoke' : 'retire';
   context.terminal.progress('Asking the function what the secret holds…');
@@ -73,6 +80,19 @@ export async function retire(context: Context, secretId: string, { revoke, yes }
       ...steps.map((step, index) => ({ nextStep: step, number: index + 1 })),
     ],
   };
+}
+
+/** Only the function revokes tokens, and only its settings say which secret is the journal. */
+async function retireByHand({ secrets }: Context, secretId: string): Promise<CommandError> {
+  const current = await secrets.send(new GetSecretValueCommand({ SecretId: secretId })).catch(() => undefined);
+  const token = tokenIn(current?.SecretString);
+  return new CommandError(
+    `Nothing was changed. Rotation of ${secretId} is off and its function is gone, so this command cannot revoke ` +
+      'anything. A token that nobody has revoked works until it expires. The journal outlives the function, and holds tokens.',
+    `In Enkryptify's dashboard, revoke ${token ? `token ${showValue(token)}` : "the secret's token"} and, under ` +
+      'alternating, its twin of the same name. Then delete the secret and its journal. The journal is a second secret, ' +
+      'with "Journal" and the removed construct\'s id in its name.',
+  );
 }
 
 /** The other secrets that need the token in `health`. */

@@ -12,7 +12,9 @@ async function setUpWrongAddress(managerOf) {
   const elsewhere = await serve(({ method, url, headers }, body) => {
     bearers.add(headers.authorization.replace('Bearer ', ''));
     const isList = method === 'GET' && url.includes('/tokens');
-    return isList ? { status: 403, body: '{"message":"Forbidden"}' } : box.enkryptify.handle({ method, path: url, headers, body });
+    return isList
+      ? { status: 403, body: '{"message":"Forbidden"}' }
+      : box.enkryptify.handle({ method, path: url, headers, body });
   });
   onTestFinished(elsewhere.close);
   const manager = managerOf(scene);

@@ -29,7 +29,10 @@ export async function paste(box, line, input = '') {
     const [program, ...args] = words[0] === 'npx' ? words.slice(1) : words;
     if (program === 'aws') result = await aws(box, args);
     else if (program === 'enkryptify-rotator')
-      result = await inProcess(args, { env: { ...box.awsEnv(), ENKRYPTIFY_API_URL: box.apiUrl }, input: result.stdout });
+      result = await inProcess(args, {
+        env: { ...box.awsEnv(), ENKRYPTIFY_API_URL: box.apiUrl },
+        input: result.stdout,
+      });
     else throw new Error(`The sandbox cannot run: ${line}`);
   }
   return result;
