@@ -23,7 +23,7 @@ export function validateFinalTemplate(scope: IConstruct, find: () => Iterable<Fi
     validate() {
       startValidation(find);
       const errors: string[] = [];
-      for (const finding of find()) {
+      for (const finding of findingsOf(find)) {
         const text = new Redactor().text(finding.text);
         if (finding.warning) warn(scope, finding.warning, text);
         else errors.push(text);
@@ -31,4 +31,14 @@ export function validateFinalTemplate(scope: IConstruct, find: () => Iterable<Fi
       return errors;
     },
   });
+}
+
+/** The checks read the template through a private method of CDK. A version without it must not block a deploy. */
+function* findingsOf(find: () => Iterable<Finding>): Iterable<Finding> {
+  try {
+    yield* find();
+  } catch (cause) {
+    const risk = 'Run `enkryptify-rotator doctor` after deploying, in case other code has changed the resources.';
+    yield warning('templateNotChecked', `The final template could not be checked (${cause}). ${risk}`);
+  }
 }

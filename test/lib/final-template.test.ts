@@ -11,14 +11,14 @@ import {
   Tags,
 } from 'aws-cdk-lib';
 import { Port, SecurityGroup, SubnetType, Vpc } from 'aws-cdk-lib/aws-ec2';
-import { AccountRootPrincipal, ManagedPolicy, PermissionsBoundary, PolicyStatement } from 'aws-cdk-lib/aws-iam';
+import { AccountRootPrincipal, Effect, ManagedPolicy, PermissionsBoundary, PolicyStatement } from 'aws-cdk-lib/aws-iam';
 import { Key } from 'aws-cdk-lib/aws-kms';
 import { Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { CfnResourcePolicy, CfnRotationSchedule, Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { CfnTopic, Topic, TopicPolicy } from 'aws-cdk-lib/aws-sns';
 import { describe, expect, test, vi } from 'vitest';
 import { EnkryptifySharedAlarms, EnkryptifyTokenRotation } from '../../lib';
-import { arnOf, constructWith, declaredWithManager, ENV, newApp, resourcesOf } from '../support/template';
+import { arnOf, constructWith, declaredWithManager, ENV, newApp, resourcesOf, warningsOf } from '../support/template';
 
 const PLACES = {
   stack: (app) => new Stack(app, 'Stack'),
@@ -62,6 +62,8 @@ const boundary = (statement) => (stack) =>
   PermissionsBoundary.of(stack).apply(
     new ManagedPolicy(stack, 'Boundary', { statements: [new PolicyStatement({ resources: ['*'], ...statement })] }),
   );
+const denyPut = (resource) =>
+  new PolicyStatement({ effect: Effect.DENY, actions: ['secretsmanager:Put*'], resources: [resource] });
 const policyOn = (scope, topic) =>
   new TopicPolicy(scope, 'Policy', { topics: [topic] }).document.addStatements(
     new PolicyStatement({ principals: [new AccountRootPrincipal()], actions: ['sns:Publish'], resources: ['*'] }),
@@ -83,6 +85,7 @@ describe.each(Object.keys(PLACES))('in a %s', (place) => {
       Tags.of(stack).add('team', 'web');
       RemovalPolicies.of(stack).retain();
       boundary({ notActions: ['iam:*'] })(stack);
+      rotation.function.addToRolePolicy(denyPut(arnOf('secretsmanager', 'secret:other-*')));
       rotation.function.addEnvironment('HTTPS_PROXY', 'http://proxy.example.com:3128');
       rotation.function.addEnvironment('TOKEN_RENEWAL', '{{resolve:ssm:/renewal}}');
     };
@@ -125,6 +128,11 @@ test.each([
     /^rolePermissions: .* secretsmanager:PutSecretValue, secretsmanager:UpdateSecretVersionStage, which .* boundary/,
     boundary({ actions: ['logs:*', 'secretsmanager:Get*', 'secretsmanager:List*', 'secretsmanager:DescribeSecret'] }),
   ],
+  [
+    /^rolePermissions: .* needs secretsmanager:PutSecretValue, which .* policy/,
+    (_stack, rotation) => rotation.function.addToRolePolicy(denyPut('*')),
+  ],
+  [/^functionRuntime: .*is (?!.*WrongPlace)/, set('Function', 'Runtime', 'ek_live_PastedInTheWrongPlace123')],
   [/^secretValue: .*overwrites the live token/, set('Secret', 'GenerateSecretString', { PasswordLength: 32 })],
   [/^secretKey: .*secret's KMS key/, set('Secret', 'KmsKeyId', 'alias/company')],
   [/^secretKey: .*journal's KMS key/, set('Journal', 'KmsKeyId', 'alias/company')],
@@ -164,6 +172,15 @@ test('a stack-wide removal policy is warned of, until that is acknowledged', () 
     Annotations.of(stack).acknowledgeWarning('enkryptify-rotator:notRetained');
   };
   expect(outcome(acknowledged)).toEqual([]);
+});
+
+test('without the private method of CDK that the checks use, they warn and stop nothing', () => {
+  const { stack, rotation } = constructWith({ alarmEmail: 'on-call@example.com' });
+  const fn = rotation.function.node.defaultChild;
+  fn._toCloudFormation = undefined;
+  expect(rotation.node.validate()).toEqual([]);
+  delete fn._toCloudFormation;
+  expect(warningsOf(stack, 'templateNotChecked')).toEqual(only(/_toCloudFormation.*doctor/));
 });
 
 test("a property injector's change is seen", () => {
