@@ -1,7 +1,8 @@
+import { chmodSync, copyFileSync, mkdirSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
-import { Duration, RemovalPolicy } from 'aws-cdk-lib';
-import { PolicyStatement, type Role } from 'aws-cdk-lib/aws-iam';
+import { basename, dirname, join } from 'node:path';
+import { Duration, Names, PhysicalName, RemovalPolicy, Stage } from 'aws-cdk-lib';
+import { PolicyStatement, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
 import { Architecture, Code, Function as LambdaFunction, Runtime, RuntimeFamily } from 'aws-cdk-lib/aws-lambda';
 import { LogGroup, RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { Construct } from 'constructs';
@@ -22,11 +23,29 @@ export const ROTATION_ACTIONS = [
   'UpdateSecretVersionStage',
 ];
 
+/** The function's role. It gets a name only if a policy in another account's stack, a manager's, has to refer to it. */
+export class RotationRole extends Role {
+  constructor(scope: Construct, id: string) {
+    super(scope, id, {
+      assumedBy: new ServicePrincipal('lambda.amazonaws.com'),
+      roleName: PhysicalName.GENERATE_IF_NEEDED,
+    });
+  }
+
+  /** CDK starts the name with the stack's, and a nested stack's is not known until deployment. */
+  protected override generatePhysicalName(): string {
+    if (!this.stack.nested) return super.generatePhysicalName();
+    // Roles are global, and the same stack may be deployed to several regions.
+    const suffix = `-${this.stack.region}`;
+    return Names.uniqueResourceName(this, { maxLength: 64 - suffix.length }) + suffix;
+  }
+}
+
 export function rotationFunction(
   scope: Construct,
   role: Role,
   variables: Readonly<Record<string, string | undefined>>,
-  { vpc, vpcSubnets, securityGroups, logRetention = RetentionDays.ONE_YEAR }: EnkryptifyTokenRotationProps,
+  { vpc, vpcSubnets, securityGroups, logRetention = RetentionDays.THIRTEEN_MONTHS }: EnkryptifyTokenRotationProps,
 ): LambdaFunction {
   const logGroup = new LogGroup(scope, 'Logs', {
     retention: logRetention,
@@ -37,10 +56,10 @@ export function rotationFunction(
 
   const fn = new LambdaFunction(scope, 'Function', {
     description: 'Rotates one Enkryptify API token, and checks on it',
-    code: Code.fromAsset(bundleFolder()),
+    code: Code.fromAsset(readableFolder(scope, bundleFile())),
     handler: 'index.handler',
-    // Older versions of CDK have no constant for it.
-    runtime: new Runtime('nodejs24.x', RuntimeFamily.NODEJS),
+    // Older versions of CDK have no NODEJS_24_X. A layer that is declared for it needs an equal runtime, options included.
+    runtime: new Runtime('nodejs24.x', RuntimeFamily.NODEJS, { supportsInlineCode: true }),
     architecture: Architecture.ARM_64,
     timeout: Duration.seconds(TIMEOUT_SECONDS),
     memorySize: MEMORY_MB,
@@ -57,12 +76,26 @@ export function rotationFunction(
   return fn;
 }
 
-/** The folder with the function's code. A bundler may have moved this file, so the working directory is tried too. */
-function bundleFolder(): string {
+/**
+ * The folder to upload. Lambda runs the code as another user, and the upload keeps the file's mode. So a file that was
+ * installed under a umask such as 027 is uploaded from a copy that anyone may read.
+ */
+function readableFolder(scope: Construct, file: string): string {
+  const stage = Stage.of(scope);
+  if (statSync(file).mode & 0o004 || !stage) return dirname(file);
+  const copy = join(stage.assetOutdir, 'enkryptify-rotator-code', basename(file));
+  mkdirSync(dirname(copy), { recursive: true });
+  copyFileSync(file, copy);
+  chmodSync(copy, 0o644);
+  return dirname(copy);
+}
+
+/** The function's code. A bundler may have moved this file, so the working directory is tried too. */
+function bundleFile(): string {
   const thisFile = typeof __filename === 'string' ? __filename : import.meta.url;
   for (const from of [thisFile, join(process.cwd(), 'cdk.json')]) {
     try {
-      return dirname(createRequire(from).resolve('enkryptify-rotator/lambda'));
+      return createRequire(from).resolve('enkryptify-rotator/lambda');
     } catch {}
   }
   throw new Error(

@@ -1,4 +1,4 @@
-import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 
 export const ROOT = join(__dirname, '..');
@@ -8,6 +8,8 @@ export function writeOutput(path: string, text: string): void {
   const target = resolve(ROOT, path);
   const temporary = join(ROOT, 'dist', `.${process.pid}`);
   mkdirSync(dirname(target), { recursive: true });
-  writeFileSync(temporary, text, { mode: text.startsWith('#!') ? 0o755 : 0o644 });
+  writeFileSync(temporary, text);
+  // Whatever the umask, since Lambda runs the function's code as another user.
+  chmodSync(temporary, text.startsWith('#!') ? 0o755 : 0o644);
   renameSync(temporary, target);
 }
