@@ -3,7 +3,7 @@ import type { ISecurityGroup, IVpc, SubnetSelection } from 'aws-cdk-lib/aws-ec2'
 import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { RetentionDays } from 'aws-cdk-lib/aws-logs';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
-import type { AlarmTopicProps } from './monitoring/alarm-topic';
+import type { AlarmProps } from './monitoring/alarms';
 import type { EnkryptifySharedAlarms } from './monitoring/shared-alarms';
 
 export const RotationStrategy = {
@@ -28,7 +28,7 @@ export type TokenScope =
       readonly environments?: readonly string[];
     };
 
-export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
+export interface EnkryptifyTokenRotationProps extends AlarmProps {
   /** The slug or UUID of the Enkryptify workspace. */
   readonly workspace: string;
 
@@ -131,7 +131,7 @@ export interface EnkryptifyTokenRotationProps extends AlarmTopicProps {
 
   /**
    * How long the function's logs, and so its audit records, are kept.
-   * @default RetentionDays.ONE_YEAR
+   * @default RetentionDays.THIRTEEN_MONTHS - 400 days, since an audit comes after its year has ended
    */
   readonly logRetention?: RetentionDays;
 

@@ -1,14 +1,15 @@
-import { CfnDeletionPolicy, PhysicalName, Stack } from 'aws-cdk-lib';
+import { CfnDeletionPolicy, Stack } from 'aws-cdk-lib';
 import type { Metric, MetricOptions } from 'aws-cdk-lib/aws-cloudwatch';
 import type { IBaseService } from 'aws-cdk-lib/aws-ecs';
 import { type OnEventOptions, Rule, RuleTargetInput, Schedule } from 'aws-cdk-lib/aws-events';
 import { LambdaFunction as FunctionTarget } from 'aws-cdk-lib/aws-events-targets';
-import { type Grant, type IGrantable, Role, ServicePrincipal } from 'aws-cdk-lib/aws-iam';
+import type { Grant, IGrantable } from 'aws-cdk-lib/aws-iam';
 import { CfnPermission, type Function as LambdaFunction } from 'aws-cdk-lib/aws-lambda';
 import { CfnRotationSchedule, type ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct, type IConstruct } from 'constructs';
 import { DEFAULT_API_URL } from '../lambda/config';
+import { warn } from './check-props/bad-prop';
 import { createsToken, declarationVariables, warnOfSameDeclaration } from './check-props/declared-token';
 import { scheduleOf } from './check-props/schedule';
 import { validateManager, validateProps } from './check-props/validate';
@@ -22,9 +23,10 @@ import { type RotationAlarms, rotationAlarms } from './monitoring/alarms';
 import { CHECK_EVERY, type MetricSource, metricsOf } from './monitoring/metrics';
 import type { EnkryptifySharedAlarms } from './monitoring/shared-alarms';
 import type { EnkryptifyTokenRotationProps } from './props';
-import { ROTATION_ACTIONS, rotationFunction } from './rotation-function';
+import { ROTATION_ACTIONS, RotationRole, rotationFunction } from './rotation-function';
 import { grantOnSecret } from './secret/access';
 import { arnPattern, cfnSecretOf, secretIdOf, usesManagedKey } from './secret/arn';
+import { grantAudit, grantOperate } from './secret/command-access';
 import { emptySecret, journalSecret, tokenSecretDescription } from './secret/empty-secret';
 import { requireOneSchedule } from './secret/one-schedule';
 import { secretWithKey } from './secret/with-key';
@@ -44,6 +46,7 @@ export class EnkryptifyTokenRotation extends Construct {
   readonly sharedAlarms?: EnkryptifySharedAlarms;
   private readonly metric: MetricSource;
   readonly #props: EnkryptifyTokenRotationProps;
+  readonly #check: Rule;
   #firstToken?: FirstToken;
 
   constructor(scope: Construct, id: string, props: EnkryptifyTokenRotationProps) {
@@ -62,11 +65,7 @@ export class EnkryptifyTokenRotation extends Construct {
     // Not `secretArn`, which in a stack of another region turns into a partial ARN that no metric has as its dimension.
     const secretId = cfnSecretOf(this.secret)?.ref ?? secretIdOf(this.secret);
 
-    const role = new Role(this, 'Role', {
-      assumedBy: new ServicePrincipal('lambda.amazonaws.com'),
-      // Named only if the policy of a manager secret in another account's stack has to refer to it.
-      roleName: PhysicalName.GENERATE_IF_NEEDED,
-    });
+    const role = new RotationRole(this, 'Role');
     const journal = journalSecret(this, 'Journal', key ?? this.secret.encryptionKey, role);
     grantOnSecret(role, this.secret, ROTATION_ACTIONS);
     grantOnSecret(role, journal, ['GetSecretValue', 'PutSecretValue']);
@@ -84,6 +83,7 @@ export class EnkryptifyTokenRotation extends Construct {
       ...declaration,
       TOKEN_RENEWAL: props.renewal === false ? 'false' : undefined,
       STANDBY_TOKEN: props.standbyToken === false ? 'false' : undefined,
+      NOTIFY_ON_RECOVERY: props.notifyOnRecovery ? 'true' : undefined,
       METRIC_GROUP: sharedAlarms?.group,
     };
     this.function = rotationFunction(this, role, variables, props);
@@ -114,6 +114,8 @@ export class EnkryptifyTokenRotation extends Construct {
       targets: [new FunctionTarget(this.function, { event: RuleTargetInput.fromObject({ action: 'check' }) })],
     });
 
+    this.#check = check;
+
     this.sharedAlarms = sharedAlarms;
     sharedAlarms?._addToken(Boolean(managerSecret));
     this.alarmTopic = sharedAlarms?.alarmTopic ?? alarmTopicOf(this, props);
@@ -121,6 +123,7 @@ export class EnkryptifyTokenRotation extends Construct {
       sharedAlarms?.alarms ??
       rotationAlarms(new Construct(this, 'Alarms'), {
         topic: this.alarmTopic,
+        notifyOnRecovery: props.notifyOnRecovery,
         metric: this.metric,
         secretId,
         hasManager: () => Boolean(managerSecret),
@@ -138,6 +141,22 @@ export class EnkryptifyTokenRotation extends Construct {
   /** Lets a consumer read the token, as `secret.grantRead` does. It gives no access to the journal. */
   grantRead(grantee: IGrantable): Grant {
     return this.secret.grantRead(grantee);
+  }
+
+  /**
+   * Lets a role, user or group of this account run `status`, `report` and `audit`. It can invoke nothing and read no
+   * token. It can list the region's secrets and search CloudTrail's event history, as IAM cannot narrow those.
+   */
+  grantAudit(grantee: IGrantable): Grant {
+    return grantAudit(this, grantee);
+  }
+
+  /**
+   * Lets a role, user or group of this account run the commands on this secret, and so read, replace and revoke its
+   * token. It includes `grantAudit`, and gives no access to the journal or to `managerSecret`.
+   */
+  grantOperate(grantee: IGrantable): Grant {
+    return grantOperate(this, this.#check, grantee);
   }
 
   /**
@@ -173,6 +192,10 @@ export class EnkryptifyTokenRotation extends Construct {
 
   /** Redeploys an ECS service after each rotation, since its tasks read secrets only when they start. */
   redeployOnRotation(service: IBaseService): Rule {
+    if ((this.#props.strategy ?? 'single') === 'single') {
+      const risk = 'the running tasks hold a revoked token until new ones replace them';
+      warn(this, 'redeployUnderSingle', `Under the strategy single, ${risk}. Set strategy to alternating.`);
+    }
     return redeployOn(this, rotatedPattern(this.secret), service);
   }
 
@@ -186,12 +209,12 @@ export class EnkryptifyTokenRotation extends Construct {
     return this.metric('TokenDead', options);
   }
 
-  /** 1 while the token would expire before its next rotation. */
+  /** 1 while the token would expire before its next rotation, or Enkryptify refuses to renew it. */
   metricTokenExpiring(options?: MetricOptions): Metric {
     return this.metric('TokenExpiring', options);
   }
 
-  /** 1 while rotation is overdue, stuck or turned off. */
+  /** 1 while rotation is overdue, stuck or turned off, or cannot go ahead. */
   metricRotationOverdue(options?: MetricOptions): Metric {
     return this.metric('RotationOverdue', options);
   }

@@ -49,15 +49,15 @@ test("the policy and variables for a hand-made function are the construct's own"
     standbyToken: false,
     sharedAlarms: new EnkryptifySharedAlarms(scope, 'Shared'),
   }));
+  const notifying = constructWith({ notifyOnRecovery: true }).stack;
   const actions = (statements) =>
     statements.map(({ Action }) => Action).filter((action) => !String(action).startsWith('logs:'));
   expect(actions(JSON.parse(blocks('docs/without-cdk.md', 'json')[0]))).toEqual(actions(statementsOf(stack)));
   const documented = read('docs/without-cdk.md')
     .match(/^\| `[A-Z_]+`[^|]*/gm)
     .flatMap((cell) => cell.match(/[A-Z_]+/g));
-  expect(documented.sort()).toEqual(
-    Object.keys(resourcesOf(stack, 'AWS::Lambda::Function')[0].Environment.Variables).sort(),
-  );
+  const variablesIn = (it) => Object.keys(resourcesOf(it, 'AWS::Lambda::Function')[0].Environment.Variables);
+  expect(new Set(documented)).toEqual(new Set([stack, notifying].flatMap(variablesIn)));
 });
 
 test("the plain template's parameters, intervals and logical id are as documented", () => {

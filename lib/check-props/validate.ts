@@ -61,7 +61,7 @@ export function validateProps(scope: Construct, props: EnkryptifyTokenRotationPr
   for (const prop of ['vpcSubnets', 'securityGroups'] as const) {
     if (props[prop] && !props.vpc) refuse(prop, 'needs vpc');
   }
-  for (const prop of ['alarmTopic', 'alarmEmail', 'alarmTopicKey'] as const) {
+  for (const prop of ['alarmTopic', 'alarmEmail', 'alarmTopicKey', 'notifyOnRecovery'] as const) {
     if (props[prop] && sharedAlarms) refuse(prop, 'cannot be used with sharedAlarms; give it to that construct');
   }
 

@@ -4,7 +4,18 @@ import { SnsAction } from 'aws-cdk-lib/aws-cloudwatch-actions';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import type { Construct } from 'constructs';
 import type { MetricName } from '../../lambda/metric-names';
+import { badProp } from '../check-props/bad-prop';
+import type { AlarmTopicProps } from './alarm-topic';
 import type { MetricSource } from './metrics';
+
+export interface AlarmProps extends AlarmTopicProps {
+  /**
+   * Whether the alarms also notify the topic when they clear, so that an incident closes by itself. A new alarm does so
+   * once too. A shared alarm can clear too early, while the check of the token at fault reports nothing.
+   * @default false
+   */
+  readonly notifyOnRecovery?: boolean;
+}
 
 export interface RotationAlarms {
   readonly rotationFailed: Alarm;
@@ -16,6 +27,7 @@ export interface RotationAlarms {
 
 export interface RotationAlarmsProps {
   readonly topic: ITopic;
+  readonly notifyOnRecovery?: boolean;
   readonly metric: MetricSource;
   /** How the commands in the alarms' descriptions name the secret. */
   readonly secretId: string;
@@ -28,7 +40,10 @@ export interface RotationAlarmsProps {
 }
 
 export function rotationAlarms(scope: Construct, props: RotationAlarmsProps): RotationAlarms {
-  const { topic, metric, secretId, hasManager, howToFind, heartbeats } = props;
+  const { topic, notifyOnRecovery = false, metric, secretId, hasManager, howToFind, heartbeats } = props;
+  if (typeof notifyOnRecovery !== 'boolean') {
+    throw badProp(scope, 'notifyOnRecovery', notifyOnRecovery, 'must be true or false');
+  }
   const command = (name: string): string => `\`enkryptify-rotator ${name} ${secretId}\``;
   const alarm = (id: string, name: MetricName, text: string, options: Partial<CreateAlarmOptions> = {}): Alarm => {
     const created = new Alarm(scope, id, {
@@ -43,8 +58,13 @@ export function rotationAlarms(scope: Construct, props: RotationAlarmsProps): Ro
       ...options,
     });
     created.addAlarmAction(new SnsAction(topic));
+    if (notifyOnRecovery) created.addOkAction(new SnsAction(topic));
     return created;
   };
+
+  // A failed step reports once, so a gap after it would pass for a recovery. With NOTIFY_ON_RECOVERY the check reports
+  // 0 when the failure is over, and only that clears the alarm. In a group, the other tokens' zeros would clear it too.
+  const waitsForZero = notifyOnRecovery && !heartbeats;
 
   return {
     rotationFailed: alarm(
@@ -52,20 +72,24 @@ export function rotationAlarms(scope: Construct, props: RotationAlarmsProps): Ro
       'RotationFailed',
       'The rotation of an Enkryptify token failed in a way that retries cannot fix, or has been stuck for 15 minutes. ' +
         `Run ${command('doctor')} to see the cause and what to do.`,
-      { evaluationPeriods: 1, treatMissingData: TreatMissingData.NOT_BREACHING },
+      {
+        evaluationPeriods: 1,
+        treatMissingData: waitsForZero ? TreatMissingData.IGNORE : TreatMissingData.NOT_BREACHING,
+      },
     ),
     tokenDead: alarm('TokenDead', 'TokenDead', Lazy.string({ produce: () => tokenDeadText(secretId, hasManager()) })),
     tokenExpiring: alarm(
       'TokenExpiring',
       'TokenExpiring',
-      `An Enkryptify token will expire before its next rotation. Run ${command('rotate')} to renew it now. ` +
-        `If it is not renewed, ${command('doctor')} says why and what to do.`,
+      'An Enkryptify token will expire before its next rotation, or Enkryptify refused to renew it. ' +
+        `Run ${command('doctor')} to see the cause and what to do.`,
     ),
     rotationOverdue: alarm(
       'RotationOverdue',
       'RotationOverdue',
-      'The rotation of an Enkryptify token is overdue, stuck or turned off. ' +
-        `Run ${command('recover')}, then ${command('rotate')}.`,
+      'The rotation of an Enkryptify token is overdue, stuck or turned off, or cannot go ahead: the secret holds the ' +
+        'wrong token, the manager is unusable, or the journal is gone. ' +
+        `Run ${command('doctor')} to see the cause and what to do.`,
       { evaluationPeriods: 3 },
     ),
     checkSilent: alarm(

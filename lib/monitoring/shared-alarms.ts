@@ -2,8 +2,8 @@ import { Lazy, Stack } from 'aws-cdk-lib';
 import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct } from 'constructs';
 import type { MetricName } from '../../lambda/metric-names';
-import { type AlarmTopicProps, alarmTopicOf } from './alarm-topic';
-import { type RotationAlarms, rotationAlarms } from './alarms';
+import { alarmTopicOf } from './alarm-topic';
+import { type AlarmProps, type RotationAlarms, rotationAlarms } from './alarms';
 import { metricsOf } from './metrics';
 
 /** One set of metrics and alarms for several tokens. Pass it to each of them as `sharedAlarms`. */
@@ -15,13 +15,14 @@ export class EnkryptifySharedAlarms extends Construct {
   private tokens = 0;
   private hasManager = false;
 
-  constructor(scope: Construct, id: string, props: AlarmTopicProps = {}) {
+  constructor(scope: Construct, id: string, props: AlarmProps = {}) {
     super(scope, id);
     const stack = Stack.of(this);
     this.group = `${stack.stackName}${this.node.path.slice(stack.node.path.length)}`;
     this.alarmTopic = alarmTopicOf(this, props);
     this.alarms = rotationAlarms(this, {
       topic: this.alarmTopic,
+      notifyOnRecovery: props.notifyOnRecovery,
       metric: metricsOf(this, { METRIC_GROUP: this.group }),
       secretId: '<secret>',
       hasManager: () => this.hasManager,
@@ -43,7 +44,8 @@ function howToFind(group: string, metricName: MetricName): string {
   const query = `filter Group = "${group}" and ${metricName} > 0 | stats max(@timestamp) by Secret`;
   const which = metricName === 'Heartbeat' ? 'the one that is missing or oldest' : 'listed';
   return (
-    'This alarm covers several tokens. `enkryptify-rotator status` shows the state of each. The secret at fault is ' +
+    'This alarm covers several tokens, and can clear while one is still in trouble. ' +
+    '`enkryptify-rotator status` shows the state of each. The secret at fault is ' +
     `${which} when you run this CloudWatch Logs Insights query on the functions' log groups: \`${query}\``
   );
 }

@@ -116,6 +116,7 @@ const SETTINGS = strict(
       alarmEmail: text,
       alarmTopicArn: arn(/^arn:[\w-]+:sns:[\w-]+:\d{12}:[\w-]+$/, "a standard SNS topic's ARN"),
       alarmTopicKeyArn: keyArn,
+      notifyOnRecovery: flag,
       sharedAlarms: flag,
       dashboard: flag,
       trail: flag,

@@ -38,6 +38,7 @@ export interface StackSettings extends TokenSettings {
   readonly alarmEmail?: string;
   readonly alarmTopicArn?: string;
   readonly alarmTopicKeyArn?: string;
+  readonly notifyOnRecovery?: boolean;
   readonly sharedAlarms?: boolean;
   readonly dashboard?: boolean;
   readonly trail?: boolean;

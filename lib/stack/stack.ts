@@ -32,7 +32,7 @@ export class EnkryptifyRotatorStack extends Stack {
   constructor(scope: Construct, id: string, { settings: given, ...props }: EnkryptifyRotatorStackProps) {
     const settings = readSettings(given);
     super(scope, id, { stackName: settings.stackName, description: 'Rotates Enkryptify API tokens', ...props });
-    const { alarmEmail, alarmTopicArn, alarmTopicKeyArn } = settings;
+    const { alarmEmail, alarmTopicArn, alarmTopicKeyArn, notifyOnRecovery } = settings;
     this.alarmTopic = alarmTopicOf(this, {
       alarmEmail,
       alarmTopic: alarmTopicArn ? Topic.fromTopicArn(this, 'AlarmTopic', alarmTopicArn) : undefined,
@@ -43,13 +43,21 @@ export class EnkryptifyRotatorStack extends Stack {
       warn(this, 'topicPolicy', `The policy of the topic in alarmTopicArn must allow sns:Publish to ${services}.`);
     }
     if (settings.sharedAlarms) {
-      this.sharedAlarms = new EnkryptifySharedAlarms(this, 'SharedAlarms', { alarmTopic: this.alarmTopic });
+      this.sharedAlarms = new EnkryptifySharedAlarms(this, 'SharedAlarms', {
+        alarmTopic: this.alarmTopic,
+        notifyOnRecovery,
+      });
     }
 
     for (const entry of settings.tokens ?? [{ id: 'Token' }]) this.addEntry(entry, settings);
     const rotations = [...this.rotations.values()];
     if (settings.dashboard !== false) new EnkryptifyRotationDashboard(this, 'Dashboard', { rotations });
-    if (settings.trail) new AuditTrail(this, 'Audit');
+    if (settings.trail)
+      new AuditTrail(
+        this,
+        'Audit',
+        rotations.map((rotation) => rotation.function),
+      );
     new CfnOutput(this, 'AlarmTopicArn', { value: this.alarmTopic.topicArn });
   }
 
@@ -75,7 +83,7 @@ export class EnkryptifyRotatorStack extends Stack {
     const rotation = addToken(this, id, {
       ...props,
       managerSecret: manager?.secret ?? props.managerSecret,
-      ...(sharedAlarms ? { sharedAlarms } : { alarmTopic }),
+      ...(sharedAlarms ? { sharedAlarms } : { alarmTopic, notifyOnRecovery: defaults.notifyOnRecovery }),
     });
     this.rotations.set(id, rotation);
   }

@@ -1,5 +1,6 @@
 import {
   type App,
+  Aws,
   BootstraplessSynthesizer,
   CfnCondition,
   CfnMapping,
@@ -93,6 +94,7 @@ const PARAMETERS = {
     '[^\\s@,;<>]+@[^\\s@,;<>]+\\.[^\\s@,;<>]+',
     'one e-mail address',
   ),
+  NotifyOnRecovery: { ...flag('Whether the alarms also notify when they clear.'), default: 'false' },
   ApiUrl: {
     description: "The root of Enkryptify's API, without /v1.",
     default: DEFAULT_API_URL,
@@ -102,7 +104,7 @@ const PARAMETERS = {
   LogRetentionDays: {
     description: "How long the function's log, and so its audit records, is kept.",
     type: 'Number',
-    default: String(RetentionDays.ONE_YEAR),
+    default: String(RetentionDays.THIRTEEN_MONTHS),
     allowedValues: Object.values(RetentionDays)
       .filter((days) => typeof days === 'number' && days !== RetentionDays.INFINITE)
       .map(String),
@@ -158,6 +160,7 @@ export function parameterizedStack(app: App): Stack {
   rotation.function.addEnvironment('ENKRYPTIFY_TOKEN_PERMISSION', value('TokenPermission'));
   rotation.function.addEnvironment('ENKRYPTIFY_TOKEN_SCOPE', scopeVariable(stack, value('TokenScope')));
   (rotation.function.node.defaultChild as CfnResource).addPropertyOverride('Code', '../lambda');
+  notifyOnRecoveryIf(Fn.conditionEquals(value('NotifyOnRecovery'), 'true'), rotation);
 
   const isEmpty = (name: Name): ICfnConditionExpression => Fn.conditionEquals(value(name), '');
   const isSet = (name: Name): ICfnConditionExpression => Fn.conditionNot(isEmpty(name));
@@ -185,6 +188,21 @@ export function parameterizedStack(app: App): Stack {
   new CfnCondition(stack, 'CreatesToken', { expression });
   chooseTexts(stack, rotation);
   return stack;
+}
+
+/** What the prop `notifyOnRecovery` changes, under a condition. */
+function notifyOnRecoveryIf(expression: ICfnConditionExpression, rotation: EnkryptifyTokenRotation): void {
+  const { logicalId } = new CfnCondition(Stack.of(rotation), 'NotifiesOnRecovery', { expression });
+  const choose = (on: unknown, off: string = Aws.NO_VALUE): string => Fn.conditionIf(logicalId, on, off).toString();
+  const { alarms, alarmTopic } = rotation;
+  for (const { node } of Object.values(alarms)) {
+    (node.defaultChild as CfnResource).addPropertyOverride('OKActions', choose([alarmTopic.topicArn]));
+  }
+  (alarms.rotationFailed.node.defaultChild as CfnResource).addPropertyOverride(
+    'TreatMissingData',
+    choose('ignore', 'notBreaching'),
+  );
+  rotation.function.addEnvironment('NOTIFY_ON_RECOVERY', choose('true'));
 }
 
 /** The texts that the construct chooses by its props are chosen here by the parameters. */

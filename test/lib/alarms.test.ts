@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest';
+import { EnkryptifySharedAlarms } from '../../lib';
 import { inject, status } from '../support/faults';
 import { startSandbox } from '../support/sandbox';
 import { tokenOf } from '../support/scene';
-import { resourcesOf, stackWith } from '../support/template';
+import { constructWith, resourcesOf, stackWith } from '../support/template';
 import { deploy } from './deploy';
 
 const STATISTICS = {
@@ -102,4 +103,21 @@ test('shared alarms fire for any one token, and their text leads to it', async (
 
   const [{ DashboardBody }] = resourcesOf(template, 'AWS::CloudWatch::Dashboard');
   expect([alarms.length, JSON.parse(DashboardBody).widgets.length]).toEqual([5, 3]);
+});
+
+test.each([false, true])('with sharedAlarms %s, the alarms notify when they clear only if asked to', (sharedAlarms) => {
+  const alarmsWith = (settings) =>
+    resourcesOf(stackWith({ workspace: 'acme', sharedAlarms, ...settings }), 'AWS::CloudWatch::Alarm');
+  expect(alarmsWith({}).map(({ OKActions }) => OKActions)).toEqual(Array(5).fill(undefined));
+  for (const alarm of alarmsWith({ notifyOnRecovery: 'true', managerSecret: 'manager', tokenName: 'ci' })) {
+    expect(alarm.OKActions).toEqual(alarm.AlarmActions);
+    expect(alarm.AlarmDescription.includes('can clear while one is still in trouble')).toBe(sharedAlarms);
+    expect(alarm.AlarmDescription.length).toBeLessThanOrEqual(1024);
+  }
+});
+
+test('notifyOnRecovery must be true or false, and belongs to the shared alarms if there are any', () => {
+  expect(() => constructWith({ notifyOnRecovery: 'false' })).toThrow(/notifyOnRecovery must be true or false/);
+  const shared = (scope) => ({ notifyOnRecovery: true, sharedAlarms: new EnkryptifySharedAlarms(scope, 'Shared') });
+  expect(() => constructWith(shared)).toThrow(/notifyOnRecovery cannot be used with sharedAlarms/);
 });

@@ -99,3 +99,13 @@ test('a service that CodeDeploy deploys gets a warning', () => {
   rotation.redeployOnRotation(service);
   expect(warningsOf(stack, 'deploymentController')).toEqual([expect.stringContaining('CODE_DEPLOY')]);
 });
+
+test.each([
+  [undefined, 1],
+  ['single', 1],
+  ['alternating', 0],
+])('a redeployment under the strategy %s gets %i warning', (strategy, count) => {
+  const { stack, rotation } = constructWith({ strategy }, { env: ENV });
+  rotation.redeployOnRotation(importedService(stack));
+  expect(warningsOf(stack, 'redeployUnderSingle')).toHaveLength(count);
+});

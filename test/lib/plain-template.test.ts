@@ -65,6 +65,7 @@ test.each([
       Renewal: 'false',
       StandbyToken: 'false',
       AlarmEmail: 'on-call@example.com',
+      NotifyOnRecovery: 'true',
       ApiUrl: 'https://enkryptify.example.com',
       LogRetentionDays: '30',
     },
@@ -80,6 +81,7 @@ test.each([
       renewal: false,
       standbyToken: false,
       alarmEmail: 'on-call@example.com',
+      notifyOnRecovery: true,
       apiUrl: 'https://enkryptify.example.com',
       logRetentionDays: 30,
     },
@@ -138,6 +140,7 @@ test("70 ids are allowed and fit Lambda's environment beside long names, and 72 
   const parameters = {
     ...declared(withIds(70)),
     Workspace: A,
+    NotifyOnRecovery: 'true',
     TokenName: 'n'.repeat(64),
     ExistingSecretArn: long('s'),
     ManagerSecretArn: long('m'),

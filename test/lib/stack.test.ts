@@ -89,6 +89,19 @@ test('the trail validates its logs, and its bucket is private and retained', () 
   ]);
 });
 
+test("the trail records the account's management events, and the invocations of each token's function", () => {
+  const stack = stackWith({ workspace: 'acme', trail: true, tokens: [{ id: 'A' }, { id: 'B' }] });
+  const Values = [/^AFunction\w+\.Arn$/, /^BFunction\w+\.Arn$/].map((arn) => expect.stringMatching(arn));
+  expect(resourcesOf(stack, 'AWS::CloudTrail::Trail')[0].EventSelectors).toEqual([
+    { IncludeManagementEvents: true, ReadWriteType: 'All' },
+    {
+      IncludeManagementEvents: false,
+      ReadWriteType: 'All',
+      DataResources: [{ Type: 'AWS::Lambda::Function', Values }],
+    },
+  ]);
+});
+
 test('values from -c are read as their types', () => {
   const given = {
     renewal: 'false',
@@ -142,7 +155,9 @@ test.each([
     const list = (length) =>
       Array.from({ length }, (_, i) => ({ id: `T${i}`, managerSecret: 'manager', tokenName: 'ci' }));
     expect(maxTokens(sharedAlarms)).toBe(most);
-    const template = Template.fromStack(stackWith({ ...EVERY_OPTION, sharedAlarms, tokens: list(most) })).toJSON();
+    const template = Template.fromStack(
+      stackWith({ ...EVERY_OPTION, notifyOnRecovery: true, sharedAlarms, tokens: list(most) }),
+    ).toJSON();
     const resources = Object.keys(template.Resources).length + 1; // the CDK's command adds its metadata
     expect(resources).toBeLessThanOrEqual(500);
     expect(resources + each).toBeGreaterThan(500);

@@ -1,1 +1,0 @@
-export { badProp } from './check-props/bad-prop';

@@ -1,1 +1,0 @@
-export { createsToken } from './check-props/declared-token';
