@@ -7,8 +7,8 @@ export interface Finding extends Partial<Omit<Trouble, 'problem'>> {
   readonly text: string;
 }
 
-export function findingOf(level: Finding['level'], { problem, nextStep, remedy, section }: Trouble): Finding {
-  return { level, text: problem, nextStep, remedy, section };
+export function findingOf(level: Finding['level'], { problem, nextStep, remedy, section, code }: Trouble): Finding {
+  return { level, text: problem, nextStep, remedy, section, code };
 }
 
 /** Runs a check with the operator's own permissions. One that cannot be run says nothing against the deployment. */

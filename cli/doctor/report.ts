@@ -55,10 +55,10 @@ export function linesOfAll(checkups: readonly Checkup[]): Line[] {
     causeLines(
       checkups.map(({ deployment, findings }) => ({
         deployment,
-        troubles: withLevel(findings, level).map(({ text, nextStep = '', section }) => ({
+        troubles: withLevel(findings, level).map(({ text, nextStep = '', ...rest }) => ({
+          ...rest,
           problem: text,
           nextStep,
-          section,
         })),
       })),
       { label: level, tone: TONES[level] },

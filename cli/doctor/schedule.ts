@@ -1,5 +1,5 @@
 import type { Health } from '../../lambda/for-command';
-import { rotationTrouble } from '../health/troubles';
+import { scheduleTrouble } from '../health/troubles';
 import { shortTime } from '../terminal/terminal';
 import { type Finding, findingOf } from './finding';
 
@@ -7,7 +7,7 @@ import { type Finding, findingOf } from './finding';
 export function scheduleFindings(health: Health): Finding[] {
   const { rotation, failure, problems } = health;
   // `failure.nextStep` is left out: it may say to run doctor, and a cause that still stands is among the blockers.
-  const trouble = rotationTrouble({ ...health, failure: undefined });
+  const trouble = scheduleTrouble(health);
   const others = rotation === 'stuck' ? problems.filter((problem) => problem !== failure?.problem) : [];
   const reasons = [...(failure ? [`Its last attempt failed: ${failure.problem}`] : []), ...others];
   const state: Finding = trouble

@@ -1,6 +1,8 @@
 /** The function words its advice for a line in its log. Here it is made fit for someone who has just run a command. */
 import type { Advice, Trouble } from '../../lambda/for-command';
 
+export { thenRecover } from '../../lambda/for-command';
+
 type Given = Omit<Trouble, 'problem'>;
 
 /** What the operator typed, less the secret. */
@@ -9,9 +11,6 @@ export type CommandLine = `${'recover' | 'rotate' | 'retire'}${string}`;
 const WAIT =
   'If Enkryptify or AWS is down, wait until it is back. If both are up, see that the function can reach them, and ' +
   'that no firewall blocks it.';
-
-/** Each of these also clears away a rotation that failed. */
-const CLEARS_THE_WAY: readonly (Advice['remedy'] | undefined)[] = ['recover', 'import', 'reissue'];
 
 /** For `doctor`, whose advice must not be to run `doctor`. It adds where the runbook has more. */
 export function forDoctor(trouble: Trouble, readLog: string): Trouble {
@@ -38,10 +37,4 @@ export function wayOut(troubles: readonly Given[], command: CommandLine): string
     steps.add(`${run} \`enkryptify-rotator ${command}\` again.`);
   }
   return [...steps].join(' ');
-}
-
-/** The function's advice mends the cause of a failure. The rotation that failed still has to be cleared away. */
-export function thenRecover({ nextStep, remedy, section }: Given): Given {
-  if (CLEARS_THE_WAY.includes(remedy)) return { nextStep, remedy, section };
-  return { nextStep: `${nextStep} Once the cause is gone, run \`enkryptify-rotator recover\`.`, remedy, section };
 }

@@ -30,12 +30,12 @@ const MOST_DETAILS = 3;
  */
 export function causeLines(all: readonly SecretTroubles[], row: Row = { label: 'Problem', tone: 'bad' }): Line[] {
   return causesOf(all).flatMap((cause): Line[] => {
-    const { problem, nextStep } = cause.trouble;
+    const { nextStep } = cause.trouble;
     const names = cause.secrets.map(({ deployment }) => deployment.name);
     const isAll = names.length > 1 && names.length === all.length;
     return [
       '',
-      { ...row, text: problem },
+      ...problemsOf(cause).map((text) => ({ ...row, text })),
       ...detailsOf(cause).map((text) => ({ label: 'Detail', text })),
       { label: 'For', text: isAll ? `all ${names.length} secrets` : names.join(', ') },
       ...(nextStep ? [{ nextStep, secret: names, underRow: true }] : []),
@@ -87,20 +87,33 @@ function causesOf(all: readonly SecretTroubles[]): Cause[] {
   return [...causes.values()].sort((a, b) => distanceFromManager(a) - distanceFromManager(b) || turn(a) - turn(b));
 }
 
-function keyOf({ problem, nextStep }: Trouble): string {
-  return JSON.stringify([problem, nextStep]);
+/** Troubles with one code are one cause even if their words differ, as when each names a token. */
+function keyOf({ code, problem, nextStep }: Trouble): string {
+  return JSON.stringify([code ?? problem, nextStep]);
 }
 
-/** A detail that only some of the cause's secrets have says which. */
-function detailsOf({ trouble, secrets }: Cause): string[] {
-  const namesByDetail = new Map<string, string[]>();
-  for (const { deployment, troubles, details = [] } of secrets) {
-    if (troubles.map(keyOf)[0] !== keyOf(trouble)) continue;
-    for (const detail of details) namesByDetail.set(detail, [...(namesByDetail.get(detail) ?? []), deployment.name]);
-  }
-  const texts = [...namesByDetail].map(([detail, names]) =>
-    names.length === secrets.length ? detail : `${names.join(', ')}: ${detail}`,
+function problemsOf(cause: Cause): string[] {
+  return eachOnce(cause, ({ troubles }) =>
+    troubles.filter((trouble) => keyOf(trouble) === keyOf(cause.trouble)).map(({ problem }) => problem),
+  );
+}
+
+function detailsOf(cause: Cause): string[] {
+  const texts = eachOnce(cause, ({ troubles, details = [] }) =>
+    troubles.map(keyOf)[0] === keyOf(cause.trouble) ? details : [],
   );
   const more = texts.length - MOST_DETAILS;
   return more > 1 ? [...texts.slice(0, MOST_DETAILS), `And ${more} more. Name a secret to see its own.`] : texts;
+}
+
+/** The texts of a cause's secrets, without repeats. A text that only some of them have begins with their names. */
+function eachOnce({ secrets }: Cause, textsOf: (secret: SecretTroubles) => readonly string[]): string[] {
+  const namesByText = new Map<string, Set<string>>();
+  for (const secret of secrets) {
+    for (const text of textsOf(secret))
+      namesByText.set(text, (namesByText.get(text) ?? new Set()).add(secret.deployment.name));
+  }
+  return [...namesByText].map(([text, names]) =>
+    names.size === secrets.length ? text : `${[...names].join(', ')}: ${text}`,
+  );
 }

@@ -65,7 +65,7 @@ async function failedCheck(context: Context, { fn }: Deployment, period: Period)
 
 /** Checks before 0.4.0 log an unusable manager only as a sentence, which cannot be told from a harmless one. */
 function unexplainedProblems(health: Health): Trouble[] {
-  if ('troubles' in health || troublesOf(health).length > 0) return [];
+  if (health.troubles || troublesOf(health).length > 0) return [];
   return health.problems.map((problem) => ({ problem, ...ASK_AN_OPERATOR }));
 }
 

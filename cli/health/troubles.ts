@@ -1,83 +1,35 @@
-import { advise, type Health, RUN_RECOVER, SECTIONS, showToken, type Trouble } from '../../lambda/for-command';
-import { thenRecover } from './advice';
+/** The function names a health's troubles (lambda/handlers/health-troubles.ts). Each command picks from them here. */
+import {
+  advise,
+  type Health,
+  type HealthCode,
+  type HealthTrouble,
+  type Trouble,
+  troublesOf as workOutTroubles,
+} from '../../lambda/for-command';
 
-const RECOVER_TOKEN = advise(
-  'recover',
-  'Run `enkryptify-rotator recover`, which looks for a live token and puts it back.',
-);
+export { holdsToken } from '../../lambda/for-command';
 
-const TOKEN_TROUBLE: Partial<Record<Health['token'], Trouble>> = {
-  dead: { problem: 'The token is dead, so consumers are failing.', ...RECOVER_TOKEN },
-  invalid: { problem: 'The secret holds no readable token, so consumers are failing.', ...RECOVER_TOKEN },
-  unfilled: {
-    problem: 'The secret awaits its first token.',
-    ...advise('import', 'Create a token in Enkryptify, and store it with `enkryptify-rotator import`.'),
-  },
-  unreachable: {
-    problem: 'Enkryptify does not answer the function, so whether the token works is not known.',
-    remedy: 'wait',
-    nextStep:
-      'If Enkryptify is down, wait: the check goes on trying. If it is up, see that the function can reach it. ' +
-      'Then run `enkryptify-rotator status`.',
-  },
-};
+const OF_THE_SCHEDULE: readonly HealthCode[] = ['retired', 'rotation-stuck', 'rotation-overdue', 'rotation-off'];
 
-const AWAITS_MANAGER: Trouble = {
-  problem: 'The token cannot be created yet, because the manager has no token.',
-  remedy: 'repair',
-  nextStep: "Run `import` on the manager's secret. This secret's token is then created within five minutes.",
-};
-
-const AWAITS_CREATION: Trouble = {
-  problem: 'The declared token has not been created yet.',
-  remedy: 'rotate',
-  nextStep: 'The check creates it within five minutes, while rotation is on. `enkryptify-rotator rotate` does it now.',
-};
+/** `doctor` runs a rotation's own checks, which fail on these and say more about them than the health does. */
+const FOUND_BY_A_ROTATION: readonly HealthCode[] = [
+  'journal-unusable',
+  'manager-unusable',
+  'list-refused',
+  'token-dead',
+  'token-invalid',
+  'wrong-token',
+  'enkryptify-unreachable',
+  'awaiting-import',
+  'awaiting-manager',
+];
 
 const CHANGE_NOW = advise('rotate', 'To change it now, run `enkryptify-rotator rotate`.');
 
-const ROTATION_TROUBLE: Partial<Record<Health['rotation'], Trouble>> = {
-  stuck: { problem: 'A rotation is stuck.', ...RUN_RECOVER },
-  overdue: { problem: 'Rotation is overdue.', ...advise('rotate', 'Run `enkryptify-rotator rotate`.') },
-  off: {
-    problem: 'Rotation is switched off.',
-    ...advise('rotate', 'Run `enkryptify-rotator rotate`, which also switches it on again.'),
-  },
-};
-
-const EXPIRING: Trouble = {
-  problem: 'The token expires before its next rotation.',
-  remedy: 'rotate',
-  nextStep:
-    'Run `enkryptify-rotator rotate`, which renews it. ' +
-    'Where renewal is off or refused, store a new token with `enkryptify-rotator import`.',
-};
-
-/** All that is wrong, in the order in which to mend it. A healthy secret has none. */
-export function troublesOf(health: Health): Trouble[] {
-  const { blocker, wrongToken } = health;
-  return [blocker, tokenTrouble(health), wrongToken, rotationTrouble(health), ...lesserTroubles(health)].filter(
-    (trouble) => trouble !== undefined,
-  );
-}
-
-function tokenTrouble(health: Health): Trouble | undefined {
-  const { token, twin, retired, awaiting, rotation, problems } = health;
-  if (retired) return undefined;
-  if (awaiting === 'manager') return { ...AWAITS_MANAGER, problem: problems[0] ?? AWAITS_MANAGER.problem };
-  // If the creation has failed, the rotation's trouble says why.
-  if (awaiting === 'creation') return rotation === 'stuck' ? undefined : AWAITS_CREATION;
-  const trouble = TOKEN_TROUBLE[token];
-  if (!trouble || token !== 'dead' || !twin) return trouble;
-  return {
-    ...trouble,
-    problem: `${trouble.problem} Its twin ${showToken(twin)} may still give the same access.`,
-    nextStep: `${trouble.nextStep} But if the token was revoked to cut off access, revoke the twin instead.`,
-  };
-}
-
-export function holdsToken({ token }: Health): boolean {
-  return token !== 'dead' && token !== 'invalid' && token !== 'unfilled';
+/** All that is wrong, in the order in which to mend it. A function before 0.4.0 gives only the facts behind them. */
+export function troublesOf(health: Health): readonly HealthTrouble[] {
+  return health.troubles ?? workOutTroubles(health);
 }
 
 /** A token that is still expiring was not renewed, so another rotation is no way out. */
@@ -86,45 +38,20 @@ export function troublesAfterRotation(health: Health): Trouble[] {
     'import',
     'Renewal is off, or Enkryptify refused it. Store a token that lasts longer with `enkryptify-rotator import --yes`.',
   );
-  return troublesOf(health).map((trouble) => (trouble === EXPIRING ? { ...trouble, ...advice } : trouble));
+  return troublesOf(health).map((trouble) => (trouble.code === 'expiring' ? { ...trouble, ...advice } : trouble));
 }
 
-export function rotationTrouble(health: Health): Trouble | undefined {
-  const { rotation, failure, retired } = health;
-  if (retired) return retirement(health);
-  if (!failure || rotation !== 'stuck') return ROTATION_TROUBLE[rotation];
-  return { problem: `A rotation is stuck. Its last attempt failed: ${failure.problem}`, ...thenRecover(failure) };
-}
-
-function retirement(health: Health): Trouble {
-  const [remedy, commands] = holdsToken(health)
-    ? (['rotate', '`enkryptify-rotator rotate`'] as const)
-    : health.canReissue
-      ? (['reissue', '`enkryptify-rotator rotate --reissue`'] as const)
-      : (['import', '`enkryptify-rotator import`, then `enkryptify-rotator rotate`'] as const);
-  return {
-    problem: 'The secret is retired, so nothing rotates or renews its token.',
-    ...advise(remedy, `Remove its construct, and deploy. Or, to take it back into use, run ${commands}.`),
-  };
+/** Why rotation is not going on as scheduled, without the advice of its last failure. */
+export function scheduleTrouble(health: Health): Trouble | undefined {
+  return workOutTroubles({ ...health, failure: undefined }).find(({ code }) => OF_THE_SCHEDULE.includes(code));
 }
 
 /** For `doctor`: all that it should mention, and that does not stand in the way of the next rotation. */
 export function warningsOf(health: Health, isBlocked: boolean): Trouble[] {
-  const { awaiting, changeWaiting } = health;
-  const willBeCreated = awaiting === 'creation' && !isBlocked && !rotationTrouble(health);
-  return [
-    ...(willBeCreated ? [AWAITS_CREATION] : []),
-    ...(changeWaiting ? [{ problem: changeWaiting, ...CHANGE_NOW }] : []),
-    ...lesserTroubles(health),
-  ];
-}
-
-function lesserTroubles({ expiring, retired, strays }: Health): Trouble[] {
-  const problem = `Stray tokens are still live: ${strays.map(showToken).join(', ')}.`;
-  const advice = advise(
-    'repair',
-    'Revoke each stray token in Enkryptify, unless something uses it. But if someone saved another token over it by ' +
-      `mistake, keep it, and see "${SECTIONS.overwritten}" in the runbook.`,
-  );
-  return [...(expiring && !retired ? [EXPIRING] : []), ...(strays.length > 0 ? [{ problem, ...advice }] : [])];
+  const { changeWaiting } = health;
+  const willRotate = !isBlocked && !scheduleTrouble(health);
+  const others = troublesOf(health)
+    .filter(({ code }) => !OF_THE_SCHEDULE.includes(code) && !FOUND_BY_A_ROTATION.includes(code))
+    .filter(({ code }) => willRotate || code !== 'awaiting-creation');
+  return [...(changeWaiting ? [{ problem: changeWaiting, ...CHANGE_NOW }] : []), ...others];
 }

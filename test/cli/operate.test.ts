@@ -41,7 +41,7 @@ describe('status', () => {
     );
     expect(await cli('status')).toMatchObject(exits(0, /theirs was skipped/));
     box.deploy('copy', current());
-    expect(await cli('status')).toMatchObject(exits(1, /copy\nProblem +It holds the same token as ci/));
+    expect(await cli('status')).toMatchObject(exits(1, /It holds the same token as ci.*\nFor +copy /));
   });
 
   test.each(['status', 'doctor'])('%s names the strategy, function, log group and journal', async (name) => {

@@ -68,7 +68,7 @@ describe('status of a region', () => {
 describe('causes', () => {
   const secret = (name, problems, more = {}) => ({
     deployment: { name, arn: name, managerId: more.managerId },
-    troubles: problems.map((problem) => ({ problem, nextStep: '', section: more.section })),
+    troubles: problems.map((problem) => ({ problem, nextStep: '', section: more.section, code: more.code })),
     details: more.details,
   });
   const texts = (...secrets) => causeLines(secrets).flatMap((line) => line.text ?? []);
@@ -80,6 +80,11 @@ describe('causes', () => {
   test("begin with a manager's, even one that only its dependants can see", () => {
     const dependant = secret('b', ['no manager'], { managerId: 'plain', section: 'The manager secret cannot be used' });
     expect(texts(secret('a', ['late']), dependant)).toEqual(['no manager', 'b', 'late', 'a']);
+  });
+
+  test('with one code share their advice, and each keeps its own words', () => {
+    const strays = (name) => secret(name, [`stray of ${name}`], { code: 'strays' });
+    expect(texts(strays('a'), strays('b'))).toEqual(['a: stray of a', 'b: stray of b', 'all 2 secrets']);
   });
 
   test('stay short when each secret has a detail of its own', () => {

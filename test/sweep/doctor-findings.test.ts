@@ -134,8 +134,7 @@ describe('doctor with no secret', () => {
     expect(result).toMatchObject(exits(1, /For +team\/001, team\/002.*same token as ci.*ready .*: 4 of 5/s));
     expect(result.commands).toEqual(
       expect.arrayContaining([
-        'enkryptify-rotator rotate team/001',
-        'enkryptify-rotator rotate team/002',
+        'enkryptify-rotator rotate team/001 team/002',
         'enkryptify-rotator import team/003',
         expect.stringMatching(/restore-secret .*team\/004/),
       ]),
