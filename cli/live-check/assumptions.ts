@@ -1,7 +1,7 @@
 /** What the rotator assumes about Enkryptify, and the experiment that tests each. docs/assumptions.md has the same rows. */
 
 import { randomUUID } from 'node:crypto';
-import { hasPrefix, isScope, type ListedToken, MINUTE, SECOND, sameIdentity } from '../../lambda/for-command';
+import { hasPrefix, isLive, isScope, type ListedToken, MINUTE, SECOND, sameIdentity } from '../../lambda/for-command';
 import { ENDINGS, outlivesCreator, STILL_SAFE, Unclear, unlessRefused } from './outlives-creator';
 import type { Rights, Throwaway, Throwaways } from './throwaways';
 
@@ -152,7 +152,9 @@ export const ASSUMPTIONS: readonly Assumption[] = [
     async holds(tokens) {
       const token = await tokens.create();
       await tokens.revoke(token);
-      return (await caughtUpList(tokens)).some(({ id }) => id === token.id);
+      // The list may lag. Once it shows a token that is made now, it also shows the revocation.
+      await rowOf(tokens, await tokens.create());
+      return (await tokens.list()).some(({ id }) => id === token.id);
     },
   },
   {
@@ -200,9 +202,9 @@ export const ASSUMPTIONS: readonly Assumption[] = [
     text: 'The list is not paged',
     ifFalse: 'A token on a later page cannot be rotated. Please report this.',
     async holds(tokens) {
-      // A page rarely holds more than 100, unless more are asked for.
-      if ((await caughtUpList(tokens)).length > 100) return true;
-      throw new Unclear('The list is too short to tell.');
+      // A first page looks just like a whole list, so only a person can tell.
+      const live = (await tokens.list()).filter((row) => isLive(row, tokens.clock.now()));
+      throw new Unclear(`It shows ${live.length} live tokens. Compare that with the dashboard.`);
     },
   },
 ];
@@ -236,10 +238,4 @@ async function rowOf(tokens: Throwaways, token: Throwaway): Promise<ListedToken>
   const row = await findRow(tokens, token);
   if (!row) throw new Unclear('The list did not show a new token within a minute.');
   return row;
-}
-
-/** The list may lag. Once it shows a token that is made now, it also shows all that happened before. */
-async function caughtUpList(tokens: Throwaways): Promise<ListedToken[]> {
-  await rowOf(tokens, await tokens.create());
-  return tokens.list();
 }

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import { exits, startCommand } from '../support/command';
 import { anyEnkryptify, FAULTS, inject, isChange, lostReply, status } from '../support/faults';
+import { setUp } from '../support/scene';
 import { marked, setUpEmpty } from '../support/throwaways';
 
 const PROOF = /Enkryptify refuses a token once/;
@@ -138,7 +139,6 @@ describe('live-check', () => {
 
   test('marks false what an Enkryptify with other replies contradicts', async () => {
     const { box, liveCheck, changed, tokens } = await setUpEmpty({ clockSkewMs: 300_000 });
-    for (let count = 0; count < 100; count++) tokens.revoke(tokens.create());
     const altered = (row) => ({
       ...row,
       ...(row.name.includes('test') && { prefix: 'other', isOwner: false, permission: 'read-write' }),
@@ -159,7 +159,7 @@ describe('live-check', () => {
         'rotate-is-one-step',
         'times-agree',
       ],
-      [],
+      ['list-is-whole'],
       [],
     ]);
   });
@@ -233,5 +233,22 @@ describe('a signal', () => {
     const result = await ended;
     expect(result).toMatchObject(exits(130, /Interrupted\. Up to 2 of the throwaway tokens may still be live/));
     expect(result.all).toContain(`"${scene.changed()[0].replace(/ \d+$/, '')}"`);
+  });
+});
+
+describe('where a token dies with its creator, the advice is right:', () => {
+  const switches = { diesWithCreator: 'on either', orphanInList: 'live' };
+
+  test('the settings that it calls safe keep a token, through a lost reply too', async () => {
+    const { world, rotate, works } = setUp({ switches, standby: false, env: { TOKEN_RENEWAL: 'false' } });
+    expect([await rotate(), works()]).toEqual([{}, true]);
+    const lost = inject(world, 'rotate', lostReply);
+    expect([await rotate(), lost.hits, works()]).toEqual([{}, 1, true]);
+  });
+
+  test('a renewal, which it calls unsafe, loses the token', async () => {
+    const { rotate, works } = setUp({ switches, token: { expiresIn: '5d' } });
+    await rotate();
+    expect(works()).toBe(false);
   });
 });
