@@ -4,7 +4,7 @@ import type { Run } from '../run';
 import { STRAY_ADVICE } from '../state/strays';
 import { journalTrouble, readHealth } from './health';
 import type { Health, HealthTrouble } from './health-fields';
-import { withTroubles } from './health-troubles';
+import { holdsToken, withTroubles } from './health-troubles';
 import { mend } from './mend';
 import { tidy } from './tidy';
 
@@ -47,7 +47,8 @@ export async function check(run: Run): Promise<CheckResult> {
   for (const [alarm, value] of values) emit(run, alarm, value);
   if (health.hoursToExpiry !== undefined) run.metric('HoursToExpiry', health.hoursToExpiry);
   logHealth(run, result);
-  if (health.strays.length > 0) run.log('warn', STRAY_ADVICE, { strays: health.strays });
+  // While the secret has no live token, a stray may be the one to put back.
+  if (health.strays.length > 0 && holdsToken(health)) run.log('warn', STRAY_ADVICE, { strays: health.strays });
   return result;
 }
 

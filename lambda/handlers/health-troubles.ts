@@ -143,11 +143,14 @@ function expiryTrouble({ expiring, retired }: Health): HealthTrouble | undefined
   return trouble('expiring', 'The token expires before its next rotation.', advise('rotate', nextStep));
 }
 
-function strayTrouble({ strays }: Health): HealthTrouble | undefined {
+function strayTrouble(health: Health): HealthTrouble | undefined {
+  const { strays, retired } = health;
   if (strays.length === 0) return undefined;
   const nextStep =
-    'Revoke each stray token in Enkryptify, unless something uses it. But if someone saved another token over it by ' +
-    `mistake, keep it, and see "${SECTIONS.overwritten}" in the runbook.`;
+    holdsToken(health) || retired
+      ? 'Revoke each stray token in Enkryptify, unless something uses it. But if someone saved another token over it ' +
+        `by mistake, keep it, and see "${SECTIONS.overwritten}" in the runbook.`
+      : 'Revoke none of them until the secret has a live token again, since one may be the token to put back.';
   const problem = `Stray tokens are still live: ${strays.map(showToken).join(', ')}.`;
   return trouble('strays', problem, advise('repair', nextStep));
 }

@@ -6,16 +6,17 @@ import { isListDown, type Liveness } from '../enkryptify/workspace';
 import { hasCode, type Trouble, troubleOf } from '../errors';
 import { notOwnToken } from '../evidence/before-call';
 import { requireToken, withJournalDetails } from '../evidence/current-token';
-import { findStrays, stillLive } from '../evidence/find-strays';
+import { findStrays, findStraysWithNoLiveToken, stillLive } from '../evidence/find-strays';
 import { awaitedBy, awaitingManager, canReissue } from '../evidence/from-scratch';
-import { twinOf, verdictOnCurrent } from '../evidence/ownership';
+import { verdictOnCurrent } from '../evidence/ownership';
 import { mustLastUntil, rotationStatus, tokenChangedAt, unfinishedRotation } from '../evidence/rotation-status';
 import { settledSnapshot } from '../evidence/settled-snapshot';
 import { startedAt } from '../evidence/started-at';
 import { differenceOf } from '../identity';
 import { traceToken, type View } from '../run';
-import { currentSurvivesCall, wasDeadAtRetirement } from '../state/rotation';
+import { currentSurvivesCall, issuedAtOf, wasDeadAtRetirement } from '../state/rotation';
 import { applyFates, strayFromValue, withoutValue } from '../state/strays';
+import { twinOf } from '../state/twin';
 import type { State, Stray } from '../store/journal-state';
 import type { Snapshot } from '../store/secret';
 import type { Health, HealthTrouble, OtherToken } from './health-fields';
@@ -105,7 +106,7 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
     canReissue: canReissue(view) || undefined,
     twin: await ifMayBeLive(view, twin && strayFromValue(twin), { token, current, list }),
     standby: await ifMayBeLive(view, standby, { token, current, list }),
-    tokenAgeHours: changedAt && hours(now - changedAt),
+    tokenAgeHours: changedAt && hours(now - (issuedAtOf(view.journal.state, current) ?? changedAt)),
     strays: found.strays.map(withoutValue),
     rotation,
     retired: retired || undefined,
@@ -164,7 +165,9 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
       changedAt: await tokenChangedAt(view, snapshot, version, listed),
       strays: canTellStrays
         ? await findStrays(view, snapshot, current, list)
-        : applyFates(state.strays, { now: view.clock.now(), current }),
+        : liveness === 'dead'
+          ? await findStraysWithNoLiveToken(view, snapshot, current)
+          : applyFates(state.strays, { now: view.clock.now(), current }),
       listWasRead: liveness === 'live' && list !== undefined,
     };
   } catch (error) {
@@ -172,7 +175,13 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
     const awaiting = error.code === 'unfilled' ? await awaitedBy(view, snapshot) : undefined;
     const trouble = awaiting === 'creation' ? undefined : troubleOf(awaiting ? awaitingManager(view.config) : error);
     const token = error.code === 'unfilled' ? 'unfilled' : 'invalid';
-    return { token, awaiting, strays: state.strays, problem: trouble?.problem, trouble };
+    return {
+      token,
+      awaiting,
+      strays: await findStraysWithNoLiveToken(view, snapshot),
+      problem: trouble?.problem,
+      trouble,
+    };
   }
 }
 

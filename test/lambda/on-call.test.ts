@@ -126,6 +126,7 @@ describe('recover puts back a live token', () => {
 
   test('or a token of another name that was once saved by mistake', async () => {
     const scene = setUp();
+    await scene.check();
     for (const value of [scene.othersValues[1], valueFor(scene.first)]) scene.save(value);
     scene.tokens.revoke(scene.ours()[0]);
     expect(await scene.act('recover')).toMatchObject({
