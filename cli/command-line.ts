@@ -18,6 +18,7 @@ type Loader<Secrets, Options> = () => Promise<
 
 const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   import: ['enkryptify-rotator import enkryptify/ci', 'enkryptify-rotator import enkryptify/ci --yes < token.txt'],
+  'live-check': ['enkryptify-rotator live-check --workspace acme'],
   status: ['enkryptify-rotator status enkryptify/ci', 'enkryptify-rotator status --region eu-west-1 --json'],
   doctor: [
     'enkryptify-rotator doctor enkryptify/ci --profile production',
@@ -101,7 +102,7 @@ export function program(
     'verify a token from a hidden prompt or standard input, and store it',
     async () => (await import('./commands/import')).importToken,
   )
-    .option('-y, --yes', 'replace a live token without asking')
+    .option('-y, --yes', 'replace a live token, or store a first one though tokens die with their creator')
     .option('--token-id <uuid>', 'the id of a token that may not list tokens', uuid);
   onSecret(
     'status',
@@ -160,6 +161,12 @@ export function program(
       if (child.command[0]) return;
       throw new CommanderError(2, 'usage', 'Give the secret, then --, then the command: exec <secret> -- npm test');
     });
+  root
+    .command('live-check')
+    .description('test what the rotator assumes about Enkryptify, with throwaway tokens and no AWS account')
+    .requiredOption('--workspace <slug>', "the workspace's slug or id")
+    .option('--api-url <url>', "as ENKRYPTIFY_API_URL; the default is Enkryptify's own address")
+    .action(async (options) => show(await (await import('./commands/live-check')).liveCheck(terminal, options, clock)));
   root
     .command('demo')
     .description('rotate a token against local stand-ins, with no account')
