@@ -10,6 +10,7 @@ import { bareNode, boto3In, bundleIn, coldStart } from './cold-start';
 import { benchCommands } from './commands';
 import { findAwsCli, readToken, withAwsCli, withExec } from './exec';
 import { createFleet, rotateFleet } from './fleet';
+import { benchRotateMany } from './rotate-many';
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
@@ -57,15 +58,9 @@ async function reportCreation() {
   }
 }
 
-/** npm run bench -- [--rounds 21] [--node <binary>] */
-async function main() {
-  const { values } = parseArgs({ options: { rounds: { type: 'string' }, node: { type: 'string' } } });
-  const rounds = Number(values.rounds ?? 21);
-  const node = values.node ? resolve(values.node) : process.execPath;
+async function reportFunction({ rounds, node }) {
   const files = { ours: resolve('dist/lambda/index.mjs'), baseline: buildBaseline() };
   const python = spawnSync('python3', ['-c', 'import boto3, sys; print(sys.executable)']).stdout?.toString().trim();
-  const version = spawnSync(node, ['--version']).stdout.toString().trim();
-  console.log(`Node ${version}, ${cpus().length} x ${cpus()[0].model}, medians of ${rounds} rounds\n`);
   const start = (name, options) => () => coldStart(bundleIn(node, files[name]), options);
 
   const cold = await interleave(rounds, {
@@ -108,7 +103,10 @@ async function main() {
       detail,
     );
   }
+  rmSync(dirname(files.baseline), { recursive: true });
+}
 
+async function reportExec({ rounds, node }) {
   const aws = findAwsCli();
   if (aws) {
     const reads = await interleave(rounds, {
@@ -117,15 +115,37 @@ async function main() {
     });
     compare(reads, 'whole', 'aws', "exec, against the AWS CLI's read", 0.35);
   } else console.log('exec, against the AWS CLI: skipped, since the AWS CLI is not here');
-  await benchCommands(report);
+}
 
+async function reportFleet() {
   const fleet = await rotateFleet(200);
   const times = `${Math.round(fleet.tookMs / 1000)} s against ${fleet.leastMs / 1000} s; ${fleet.calls} calls, ${fleet.retries} retries, ${fleet.standbysLeft} standby tokens left to the check`;
   report('200 at once, against the least possible time', `${(fleet.tookMs / fleet.leastMs).toFixed(2)}x`, times);
   report('  unfinished, lost or stray', String(200 - fleet.finished + fleet.lost + fleet.strays), '', 0);
   report('  alarms raised', String(fleet.pages), '', 0);
   await reportCreation();
-  rmSync(dirname(files.baseline), { recursive: true });
+}
+
+const BENCHMARKS = {
+  function: reportFunction,
+  exec: reportExec,
+  status: () => benchCommands(report),
+  fleet: reportFleet,
+  'rotate-many': () => benchRotateMany(report),
+};
+
+/** npm run bench -- [name…] [--rounds 21] [--node <binary>]. With no name, it runs them all. */
+async function main() {
+  const options = { rounds: { type: 'string' }, node: { type: 'string' } };
+  const { values, positionals } = parseArgs({ options, allowPositionals: true });
+  const names = Object.keys(BENCHMARKS);
+  const unknown = positionals.find((name) => !names.includes(name));
+  if (unknown) throw new Error(`There is no benchmark "${unknown}". These are: ${names.join(', ')}.`);
+  const rounds = Number(values.rounds ?? 21);
+  const node = values.node ? resolve(values.node) : process.execPath;
+  const version = spawnSync(node, ['--version']).stdout.toString().trim();
+  console.log(`Node ${version}, ${cpus().length} x ${cpus()[0].model}, medians of ${rounds} rounds\n`);
+  for (const name of positionals.length > 0 ? positionals : names) await BENCHMARKS[name]({ rounds, node });
 }
 
 main();

@@ -4,11 +4,11 @@ import { tokenOf, valueFor } from '../support/scene';
 import { HOUR, MINUTE, SECOND } from '../support/virtual-time';
 import { World } from '../support/world';
 
-const CHECK_EVERY_MS = 5 * MINUTE;
+export const CHECK_EVERY_MS = 5 * MINUTE;
 /** A clean creation lists, creates, and then tests the new token with a call of its own. */
 const CALLS_TO_CREATE = 3;
 
-const pagesIn = ({ metrics }) =>
+export const pagesIn = ({ metrics }) =>
   metrics.filter(({ name, value }) => /Failed|Overdue|Dead/.test(name) && value > 0).length;
 
 /** The limit is a window of a minute, and the calls of the last window can all be made as it opens. */
