@@ -11,7 +11,7 @@ import {
   strayFromValue,
   type Token,
   tokenIn,
-  verdictOn,
+  verdictOnEarlier,
   Workspace,
   withListing,
 } from '../../lambda/for-command';
@@ -78,7 +78,7 @@ export async function killOwn(
     const look = (): Promise<boolean> => isRejected(run, token, [bearer]);
     if (listedAsDead || (await look())) continue;
     const known = withListing({ token }, listed);
-    const verdict = verdictOn(run, known, { list, listed }, [current]);
+    const verdict = verdictOnEarlier(run, known, { listed }, { remembered: list && findListed(list, current, now) });
     const [holder] = verdict.whose === 'own' ? await otherHolders(known) : [];
     const spared = holder ? `it is ${showHolder(holder)}` : verdict.whose === 'own' ? undefined : verdict.why;
     const result = spared ? 'left' : await revoke(run, strayFromValue(known), [bearer]).catch(() => 'left');
