@@ -4,8 +4,9 @@ import { type Clock, regionOf } from '../lambda/for-command';
 import { version } from '../package.json';
 import type { AwsOptions, Context } from './aws/context';
 import type { ExecOptions } from './commands/exec';
+import type { ReportOptions } from './commands/report';
 import type { Choice } from './many/select';
-import { choiceOf, pastTime, seconds, secretIds, uuid } from './option-values';
+import { choiceOf, mistake, pastTime, regionAmong, seconds, secretIds, timeInCloudTrail, uuid } from './option-values';
 import type { Target } from './terminal/next-step';
 import type { Outputs, Report, Terminal } from './terminal/terminal';
 
@@ -34,6 +35,7 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   recover: ['enkryptify-rotator recover enkryptify/ci', 'enkryptify-rotator recover --all'],
   tokens: ['enkryptify-rotator tokens enkryptify/manager', 'enkryptify-rotator tokens enkryptify/manager --settings'],
   audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
+  report: ['enkryptify-rotator report', 'enkryptify-rotator report enkryptify/ci --since 90d --csv > report.csv'],
   exec: ['enkryptify-rotator exec enkryptify/ci -- npm test'],
   demo: ['enkryptify-rotator demo'],
   sandbox: ['enkryptify-rotator sandbox'],
@@ -149,8 +151,31 @@ export function program(
     'show from CloudTrail who rotated, read or changed the secret',
     async () => (await import('./commands/audit')).audit,
   ).addOption(
-    new Option('--since <time>', 'such as 12h, 30d or 2030-01-31').argParser(pastTime).default(pastTime('8d'), '8d'),
+    new Option('--since <time>', 'such as 12h, 30d or 2030-01-31')
+      .argParser(timeInCloudTrail)
+      .default(timeInCloudTrail('8d'), '8d'),
   );
+  const past = (value: string): Date => pastTime(value, (clock ?? Date).now());
+  root
+    .command('report')
+    .description("give an auditor each secret's rotations, failures and gaps in the evidence, from the functions' logs")
+    .argument('[secret...]', "each secret's name or ARN; the default is every secret of the region")
+    .option(
+      '--since <time>',
+      'such as 90d, or 2030-01-01 for the start of that day in UTC (default: 365d before the end)',
+      past,
+    )
+    .option('--until <time>', 'the end, in the same form (default: now)', past)
+    .option('--csv', 'print the rows as CSV')
+    .action((named: string[], options: ReportOptions) => {
+      const { since, until, csv } = options;
+      if (since && until && since >= until) throw mistake('--since must come before --until.');
+      if (csv && terminal.json) throw mistake('Give --csv or --json, not both.');
+      const secrets = secretIds(named);
+      return onAws('report', { region: regionAmong(secrets) }, async (context) =>
+        (await import('./commands/report')).report(context, secrets, options),
+      );
+    });
   onSecret<{ timeout: number }>('exec', 'run a command with the token in ENKRYPTIFY_TOKEN', async () => {
     const { exec } = await import('./commands/exec');
     return (context, secretId, { timeout }) => exec(context, secretId, { ...child, timeout });

@@ -47,12 +47,25 @@ export function seconds(value: string): number {
   return Number(value);
 }
 
-export function pastTime(value: string): Date {
-  const [, count, unit] = /^(\d+)([mhd])$/.exec(value) ?? [];
-  const absolute = /^\d{4}-\d\d-\d\d(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/.test(value) ? Date.parse(value) : Number.NaN;
-  const ms = unit ? Date.now() - Number(count) * (unit === 'd' ? DAY : unit === 'h' ? HOUR : MINUTE) : absolute;
-  if (!(ms <= Date.now()))
-    throw new InvalidArgumentError('It must be a span (30m, 12h, 30d) or a past ISO time with its zone.');
-  if (ms < Date.now() - 91 * DAY) throw new InvalidArgumentError("CloudTrail's event history goes back 90 days.");
+export function pastTime(value: string, now: number): Date {
+  const [, count, unit] = /^(\d+)([mhd])$/.exec(value.trim()) ?? [];
+  const ms = unit ? now - Number(count) * (unit === 'd' ? DAY : unit === 'h' ? HOUR : MINUTE) : isoTimeIn(value.trim());
+  if (!(ms >= 0 && ms <= now))
+    throw new InvalidArgumentError('It must be a span (30m, 12h, 30d), a past date or a past ISO time with its zone.');
   return new Date(ms);
+}
+
+function isoTimeIn(value: string): number {
+  const [, day] = /^(\d{4}-\d\d-\d\d)(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/.exec(value) ?? [];
+  // `Date` would read 30 February as a day in March.
+  return day && new Date(day).toJSON()?.startsWith(day) ? Date.parse(value) : Number.NaN;
+}
+
+export function timeInCloudTrail(value: string): Date {
+  const time = pastTime(value, Date.now());
+  if (time.getTime() >= Date.now() - 91 * DAY) return time;
+  throw new InvalidArgumentError(
+    "CloudTrail's event history goes back 90 days. " +
+      `For the rotations of a longer time, run \`enkryptify-rotator report --since ${value.trim()}\`.`,
+  );
 }
