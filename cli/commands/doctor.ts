@@ -3,6 +3,7 @@ import { Deployment } from '../aws/deployment';
 import { scheduledForDeletion } from '../aws/unusable';
 import { type Checkup, checkSurroundings, checkupOf } from '../doctor/checkup';
 import { findingOf } from '../doctor/finding';
+import { lookalikeFindings } from '../doctor/lookalikes';
 import { dataOf, linesOfAll, linesOfOne } from '../doctor/report';
 import { DIAGNOSIS } from '../doctor/rotation';
 import { sharingTroubles } from '../doctor/shared-token';
@@ -17,9 +18,11 @@ export function doctor(context: Context, secretId: string | undefined): Promise<
 async function doctorOfOne(context: Context, secretId: string): Promise<Report> {
   const deployment = await Deployment.find(context, secretId);
   context.terminal.progress("Running a rotation's checks in the function…");
-  const checkup = checkupOf(
-    ...(await Promise.all([askOne(deployment, DIAGNOSIS.ask), checkSurroundings(context, deployment)])),
-  );
+  const [asked, surroundings] = await Promise.all([
+    askOne(deployment, DIAGNOSIS.ask),
+    checkSurroundings(context, deployment),
+  ]);
+  const checkup = checkupOf(asked, [...(await lookalikeFindings(context, asked)), ...surroundings]);
   return { ok: checkup.state === 'ready', data: dataOf(checkup), lines: linesOfOne(checkup) };
 }
 
@@ -27,8 +30,11 @@ async function doctorOfAll(context: Context): Promise<Report> {
   const { deployments, deleted, skipped } = await findFleet(context);
   const asked = await askEach(context, deployments, DIAGNOSIS);
   const surroundings = await severalAtOnce(
-    deployments,
-    (deployment) => checkSurroundings(context, deployment),
+    asked,
+    async (each) => [
+      ...(await lookalikeFindings(context, each)),
+      ...(await checkSurroundings(context, each.deployment)),
+    ],
     counting(context, 'Checked the alarms and permissions of', deployments.length),
   );
   const shared = sharingTroubles(
