@@ -7,7 +7,7 @@ import { explain, inOneLine, isDenied } from '../errors';
 import { type Asked, askHealth, askOne, type Fleet, findFleet, severalAtOnce } from '../fleet/fleet';
 import { causeLines, managersFirst, noteLines } from '../health/causes';
 import { fleetConclusion } from '../health/fleet-conclusion';
-import { type FromLog, healthFromLog } from '../health/from-log';
+import type { FromLog } from '../health/from-log';
 import { addressLines, conclusion, detailsBeyond, healthRows, problemRows, resourceRows } from '../health/report';
 import { troublesOf } from '../health/troubles';
 import { type Line, type Report, shortTime, table } from '../terminal/terminal';
@@ -89,6 +89,8 @@ async function answerOf(context: Context, { deployment, answer, error }: Asked<H
     return { deployment, errors: [{ ...trouble, nextStep: trouble.nextStep || RUN_DOCTOR.nextStep }] };
   };
   if (!isDenied(error)) return failed(error);
+  // Loaded only now, so that an operator does not wait for the client of CloudWatch Logs.
+  const { healthFromLog } = await import('../health/from-log');
   return healthFromLog(context, deployment).then((found) => ({ deployment, ...found }), failed);
 }
 
