@@ -204,6 +204,7 @@ test('finishSecret does not promote an empty version', async () => {
 
 test('a pending value that was staged by hand is promoted, and the token that it replaces is reported', async () => {
   const scene = setUp();
+  await scene.check();
   scene.begin();
   const { value } = scene.tokens.create();
   scene.secret.put(scene.rotationId, { SecretString: value }, ['AWSPENDING']);
