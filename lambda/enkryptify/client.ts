@@ -43,7 +43,7 @@ export class ApiError extends RotationError {
   }
 }
 
-/** A reply that is too large or too deep. Asking again at once would only fetch the same one. */
+/** A reply that is over a limit, or large and of no use. Asking again at once would only fetch the same one. */
 class OverLimit extends ApiError {}
 
 export function hasStatus(error: unknown, ...statuses: number[]): error is ApiError {
@@ -180,8 +180,9 @@ export class Enkryptify {
       const parsed = excess ? undefined : route.read(text, clockAheadMs(reply, sentAt, clock.now()));
       const result = parsed ?? route.salvage?.(text);
       if (result !== undefined) return result;
-      if (excess) throw new OverLimit(`${subject} gave an unreadable reply: it ${excess}.`, 'unknown');
-      throw new ApiError(`${subject} gave an unreadable reply: ${cutShort ?? 'not the documented JSON'}.`, 'unknown');
+      const why = excess ? `it ${excess}` : (cutShort ?? 'not the documented JSON');
+      const isOverLimit = excess !== undefined || (!cutShort && text.length > MAX_REPLY_BYTES);
+      throw new (isOverLimit ? OverLimit : ApiError)(`${subject} gave an unreadable reply: ${why}.`, 'unknown');
     }
     const message = excess ? undefined : readFailure(text);
     const waitMs = retryAfterMs(reply, clock);

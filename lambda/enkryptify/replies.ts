@@ -90,11 +90,14 @@ export const readFailure: Reader<string> = (text) => read(FAILURE, text)?.messag
 
 export const readIssued: Reader<IssuedToken> = (text) => read(ISSUED, text);
 
+/** It matches only a valid JSON string, with the escapes that a token may be written with. */
+const TOKEN_FIELD = /"token"\s*:\s*("(?:[!#-[\]-~]|\\\/|\\u[\da-fA-F]{4}){1,520}")/g;
+
 /** The token alone, from a reply to rotate or create that is cut short, oddly shaped, or too large to parse. */
 export const salvageToken: Reader<IssuedToken> = (text) => {
-  for (const [, literal = ''] of text.matchAll(/"token"\s*:\s*("ek[^"]{1,4096}")/g)) {
-    const token = read(ISSUED.entries.token, literal);
-    if (token) return { token };
+  for (const [, literal = ''] of text.matchAll(TOKEN_FIELD)) {
+    const token: string = JSON.parse(literal);
+    if (isToken(token)) return { token };
   }
   return undefined;
 };

@@ -131,6 +131,7 @@ describe('an event', () => {
 describe("Enkryptify's reply", () => {
   test.each([
     ['too many values', () => `[${'{},'.repeat(2e6)}{}]`, /holds more than 3.5 million values/],
+    ['megabytes of other JSON', () => `["${'x'.repeat(2 * MB)}"]`, /not the documented JSON/],
     ['too much depth', () => nested(100_000), /is nested more than 32 deep/],
   ])('a list with %s is refused, and not fetched again', async (_name, body, message) => {
     const scene = setUp();
