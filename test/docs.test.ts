@@ -63,11 +63,19 @@ test("the policy and variables for a hand-made function are the construct's own"
 test("the plain template's parameters, intervals and logical id are as documented", () => {
   const { Parameters, Resources } = plainTemplate();
   const page = read('docs/without-cdk.md');
-  const rows = [...page.matchAll(/^\| `([A-Z][a-z]\w+)` \|.*\|(.*)\|$/gm)];
-  expect(rows.map(([, name]) => name)).toEqual(Object.keys(Parameters));
-  const [, , intervals] = rows.find(([, name]) => name === 'Interval');
+  const [section] = /## Parameters.*?\n## /s.exec(page);
+  expect(section.match(/(?<=`)[A-Z]\w+(?=`)/g).sort()).toEqual(Object.keys(Parameters).sort());
+  const [intervals] = /^\| `Interval`.*/m.exec(section);
   expect(intervals.match(/\d+[hd]/g)).toEqual(Parameters.Interval.AllowedValues);
   expect(Resources[/get_resource\("(\w+)"\)/.exec(page)[1]].Type).toBe('AWS::Lambda::Function');
+});
+
+test('the security page lists each finding of cdk-nag that the constructs acknowledge', () => {
+  const source = readdirSync('lib', { recursive: true }).flatMap((name) =>
+    name.endsWith('.ts') ? read(join('lib', name)) : [],
+  );
+  const acknowledged = source.join().match(/(?<='AwsSolutions-)\w+/g);
+  expect(new Set(read('docs/security.md').match(/(?<=`)[A-Z]+\d(?=`)/g))).toEqual(new Set(acknowledged));
 });
 
 test('every link between pages leads somewhere', () => {
