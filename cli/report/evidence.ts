@@ -38,9 +38,15 @@ export async function evidenceOf(context: Context, { fn }: Deployment, period: P
   const inPeriod = (): LogRecord[] => sorted().filter(({ at }) => at >= since);
 
   // The values that work when the period begins come from the two rotations before it.
+  const logged = new Set<string>();
   for await (const line of readLog(context, fn, { since: since - 2 * longestWaitMs, until, phrases: PHRASES })) {
     const record = recordOf(line);
-    if (record) all.push(record);
+    if (record?.kind === 'rotation' && record.outcome === 'rotated') {
+      // A function that fails at a rotation's very end logs its record again, perhaps with more tokens revoked.
+      const key = `${record.rotationId} ${record.new?.prefix}`;
+      all.push(logged.has(key) ? { at: record.at, kind: 'revocation', revoked: record.revoked } : record);
+      logged.add(key);
+    } else if (record) all.push(record);
   }
   if (keep(await firstCheck(context, fn, period)) !== undefined) keep(await lastCheck(context, fn, period));
 

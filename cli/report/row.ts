@@ -57,7 +57,7 @@ export function findingsIn(evidence: Evidence, period: Period): Partial<Row> {
   const hasRights = lives.length === 0 || Boolean(rights.permission);
   return {
     ...rights,
-    rotations: new Set(rotations.map((record) => `${record.rotationId} ${record.new?.prefix}`)).size,
+    rotations: rotations.length,
     failures: failed.size,
     failuresMended: [...failed].filter((id) => succeededIds.has(id)).length,
     lastRotatedAt: lastRotation ? iso(lastRotation.at) : null,
@@ -108,7 +108,7 @@ function gapsInRecords({ records, lives }: Evidence, { since }: Period): string[
       .map(
         ({ token, firstSeen, storedAt = firstSeen }) =>
           `By ${short(storedAt)} the secret held ${token.prefix}, which no logged rotation made. Someone stored it, ` +
-          'or lines are missing. The value before it counts as working until it is known to be dead.',
+          'or a record is missing. The value before it counts as working until it is known to be dead.',
       ),
     lives.some(({ storedAt }) => storedAt === undefined) &&
       'The log does not say when one of the values was stored, so its life may have been longer.',
