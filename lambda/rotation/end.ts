@@ -29,6 +29,8 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
   let strays: Reviewed;
   if (promoted || run.journal.holdsLease) {
     strays = await revokeOurs(run, all, [inUse?.token]);
+    // Nothing comes back to a rotation whose end is journalled, so a death just after that write would lose its record.
+    if (promoted) logAuditRecord(run.log, rotation, ending, inUse, strays);
     await endRotation(run, rotation, ending, strays);
   } else {
     // The decision is journalled first. That fails if it was made on a stale read, and then nothing has been revoked.
@@ -49,7 +51,7 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
     }
   }
   if (strays.left.length > 0) run.log('warn', STRAY_ADVICE, { strays: strays.left.map(withoutValue) });
-  logAuditRecord(run.log, rotation, ending, inUse, strays);
+  if (!promoted) logAuditRecord(run.log, rotation, ending, inUse, strays);
 }
 
 /** AWSPENDING on a version that will never be current would block every later rotation, and deploys too. */
