@@ -3,10 +3,15 @@ import { buildFunction } from '../support/build-function';
 
 const ON_SECRET_AND_JOURNAL = ['GetSecretValue', 'PutSecretValue'];
 
-/** Each release's commit, and what its role may do to the rotating secret. */
+/** Each release's commit, what its role may do to the rotating secret, and whether it creates and reissues tokens. */
 export const RELEASES = {
   '0.1.0': { commit: 'd1079c2', onSecret: ['DescribeSecret', 'UpdateSecretVersionStage'] },
   '0.2.0': { commit: 'f1f357e', onSecret: ['DescribeSecret', 'UpdateSecretVersionStage', 'ListSecretVersionIds'] },
+  '0.3.0': {
+    commit: '6f59a6d',
+    onSecret: ['DescribeSecret', 'UpdateSecretVersionStage', 'ListSecretVersionIds'],
+    declaresTokens: true,
+  },
 };
 
 /** A shallow clone lacks the commits. */

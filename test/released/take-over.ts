@@ -34,9 +34,13 @@ export async function takeOver(state, by) {
   const act = async (action) => (await world.invoke(deployment, { action })).result;
 
   await world.pass(5 * MINUTE);
-  if (by === 'retry' && deployment.secret.rotation.running) await world.attempt(deployment, state.events);
+  if (by === 'retry' && state.event) expect((await world.invoke(deployment, state.event)).error).toBeUndefined();
+  const retries = by === 'retry' || state.needsRetry;
+  if (retries && deployment.secret.rotation.running) await world.attempt(deployment, state.events);
   expect(await act('check')).toMatchObject({ token: 'live' });
-  expect(JSON.parse(journal.text() ?? '{}').state?.work).toBeUndefined();
+  // The first format calls an open rotation `work`.
+  const { work, rotation } = JSON.parse(journal.text() ?? '{}').state ?? {};
+  expect([work, rotation?.phase ?? 'idle']).toEqual([undefined, 'idle']);
 
   // The schedule goes on, and in the end nothing is live that should not be.
   await act('recover');
@@ -47,11 +51,10 @@ export async function takeOver(state, by) {
   const inUse = ['AWSCURRENT', ...(alternating ? ['AWSPREVIOUS'] : [])].map((label) =>
     tokenOf(deployment.secret.text(label)),
   );
-  expect([
-    strays,
-    tokens
-      .live()
-      .map(({ value }) => value)
-      .sort(),
-  ]).toEqual([[], [...state.othersValues, ...inUse].sort()]);
+  const displaced = state.displaced ? [state.displaced] : [];
+  const live = tokens.live().map(({ value }) => value);
+  expect({ strays: strays.map(({ id }) => id), live: live.sort() }).toEqual({
+    strays: displaced.map((value) => tokens.byValue(value)?.id),
+    live: [...state.othersValues, ...inUse, ...displaced].sort(),
+  });
 }

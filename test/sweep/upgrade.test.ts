@@ -8,6 +8,11 @@ describe.each(Object.keys(RELEASES))('version %s', (version) => {
   test.skipIf(!isInClone(version))("is killed at each write, and today's function takes over", async () => {
     const states = await recordDeaths(version);
     expect(states.length).toBeGreaterThan(100);
+    if (RELEASES[version].declaresTokens) {
+      for (const kind of ['a first token', 'a reissue']) {
+        expect(states.filter(({ name }) => name.startsWith(kind)).length).toBeGreaterThan(30);
+      }
+    }
     for (const state of states) {
       for (const by of ['check', 'retry']) {
         await takeOver(state, by).catch((error) => {
