@@ -22,7 +22,7 @@ export {
 export { type Liveness, Workspace } from './enkryptify/workspace';
 export { messageOf, quote, RotationError, type Trouble } from './errors';
 export { requireRotatable, requireWorkspace } from './evidence/before-call';
-export { verdictOn, verdictOnEarlier } from './evidence/ownership';
+export { verdictOnEarlier } from './evidence/ownership';
 export { mustLastUntil } from './evidence/rotation-status';
 export { valueWith } from './first-value';
 export type { Diagnosis } from './handlers/doctor';

@@ -163,10 +163,3 @@ function factsOf({ config, journal, workspace }: Context): SecretFacts {
     lastInUse: active?.token,
   };
 }
-
-export { twinOf } from '../state/twin';
-
-export function verdictOn(view: Context, token: Token, seen: Seen, [current]: readonly Token[]): Verdict {
-  const remembered = current && findByValueOrId(seen.list ?? [], current, view.clock.now());
-  return verdictOnEarlier(view, token, seen, { remembered });
-}

@@ -80,13 +80,17 @@ export async function endIfOver(run: Run, rotation: Issued, current: Version | u
   return winner !== undefined;
 }
 
-/** A different token that someone stored in the middle of the rotation. Unless it is proven dead, it wins over ours. */
+/**
+ * A different token that someone stored in the middle of the rotation. Unless it is proven dead, it wins over ours. One
+ * in a version from before the rotation may be a stale read, so that counts only with `evenIfOlder`.
+ */
 export async function operatorsToken(
   view: View,
   rotation: Rotation,
   current: Version | undefined,
+  evenIfOlder = false,
 ): Promise<{ by: Token; mayBeMistake: boolean } | undefined> {
-  const stored = current && savedSince(current, rotation) ? tokenIn(current.text) : undefined;
+  const stored = current && (evenIfOlder || savedSince(current, rotation)) ? tokenIn(current.text) : undefined;
   const comparedWith = credentialsOf(rotation);
   if (!stored || comparedWith.includes(stored.token) || wasKilledLately(view.journal.state, stored.token))
     return undefined;

@@ -76,3 +76,25 @@ test('a new journal goes on reporting a displaced token after the check has prom
   scene.secret.move('AWSCURRENT', AWSCURRENT, AWSPREVIOUS);
   expect(await scene.checkLater()).toMatchObject({ token: 'live', healed: true, strays: [{ id: scene.first.id }] });
 });
+
+test('a rollback to the twin leads out of a rotation whose every credential has been revoked', async () => {
+  const scene = setUp({ strategy: 'alternating', token: { expiresIn: '30d' } });
+  await scene.rotate();
+  await scene.world.pass(20 * DAY);
+  inject(scene.world, 'create', diesAfter);
+  await scene.rotate();
+  scene.tokens.revoke(scene.tokens.byValue(scene.current()));
+  const { AWSCURRENT, AWSPREVIOUS } = scene.secret.labels;
+  scene.secret.move('AWSCURRENT', AWSCURRENT, AWSPREVIOUS);
+  expect(await scene.checkLater()).toMatchObject({ token: 'live', tokenId: scene.first.id, healed: true });
+  expect(await scene.rotate()).toEqual({});
+});
+
+test("an unfinished rotation's new token is named", async () => {
+  const scene = setUp({ strategy: 'alternating' });
+  scene.begin();
+  await scene.step('createSecret');
+  expect((await scene.act('status')).newToken.id).toBe(scene.ours()[1].id);
+  await scene.retry();
+  expect((await scene.act('status')).newToken).toBeUndefined();
+});

@@ -54,11 +54,11 @@ function checkTrue(run, team, health) {
 }
 
 function checkReported(run, team, health) {
-  const named = [...health.strays, health.twin, health.standby].filter(Boolean);
+  const named = [...health.strays, health.twin, health.standby, health.newToken].filter(Boolean);
   const isHeldUp = team.overwritten || (team.manager && !team.manager.token);
   for (const left of leftOver(run, team)) {
     // With no live token in the secret, the alarm is on. The list is not read, and an open rotation keeps its tokens.
-    const awaitsRecover = !team.token && (!run.written.has(left.value) || health.rotation === 'stuck');
+    const awaitsRecover = !team.token && (!run.written.has(left.value) || ['stuck', 'off'].includes(health.rotation));
     if (awaitsRecover && !isStandby(left) && !team.revoked) continue;
     // With a new journal, the check does not search while the token is dead, or in the version of a stuck rotation.
     // Either raises an alarm that leads to `recover`, which does.
