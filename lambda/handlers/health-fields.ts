@@ -56,6 +56,8 @@ export interface Health {
   /** The other tokens that give the same access, while they may be live. */
   readonly twin?: OtherToken;
   readonly standby?: OtherToken;
+  /** The token that an unfinished rotation has made, and has yet to promote. */
+  readonly newToken?: OtherToken;
   /** Since the token was first stored. */
   readonly tokenAgeHours?: number;
   readonly expiresAt?: string;

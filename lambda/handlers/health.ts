@@ -86,6 +86,7 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
     open.phase !== 'idle' && open.standby
       ? strayFromValue(open.standby)
       : found.strays.find(({ name }) => isStandbyName(name));
+  const newToken = open.phase === 'issued' && open.newToken.token !== current?.token ? open.newToken : undefined;
   const { declared } = view.config;
   const difference = declared && listed && !wrongToken ? differenceOf(listed, declared) : undefined;
   const unreadableVersions = [...view.secret.unreadable];
@@ -106,6 +107,7 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
     canReissue: canReissue(view) || undefined,
     twin: await ifMayBeLive(view, twin && strayFromValue(twin), { token, current, list }),
     standby: await ifMayBeLive(view, standby, { token, current, list }),
+    newToken: await ifMayBeLive(view, newToken && strayFromValue(newToken), { token, current, list }),
     tokenAgeHours: changedAt && hours(now - (issuedAtOf(view.journal.state, current) ?? changedAt)),
     strays: found.strays.map(withoutValue),
     rotation,
