@@ -1,7 +1,7 @@
-import { MINUTE } from '../../lambda/for-command';
+import { DAY, MINUTE } from '../../lambda/for-command';
 import { PROXY_PATH } from '../../sandbox/controls';
 import { Sandbox } from '../../sandbox/sandbox';
-import { SAMPLE_SECRETS } from '../../sandbox/secret-routes';
+import { SECOND_ADMIN, type TokenSpec } from '../../sandbox/token-registry';
 import { WIDTH } from '../terminal/layout';
 import type { Terminal } from '../terminal/terminal';
 
@@ -10,11 +10,33 @@ type Variables = Readonly<Record<string, string>>;
 /** Each of these would win over the sandbox's own variables. */
 const UNSET = ['AWS_PROFILE', 'AWS_SESSION_TOKEN', 'AWS_ENDPOINT_URL_SECRETS_MANAGER'];
 
+const DENIED_TO_AUDITOR = [
+  'lambda:InvokeFunction',
+  ...['GetSecretValue', 'PutSecretValue', 'UpdateSecretVersionStage', 'RotateSecret', 'CancelRotateSecret'].map(
+    (action) => `secretsmanager:${action}`,
+  ),
+];
+
+const THINGS_TO_TRY = `
+# Then store a first token, and rotate it. curl stands in for the dashboard:
+#   curl -s -X POST $ENKRYPTIFY_API_URL/sandbox/tokens |
+#     npx enkryptify-rotator import demo/empty
+#   npx enkryptify-rotator rotate demo/empty
+# See all six secrets. demo/manager manages demo/web and demo/declared:
+#   npx enkryptify-rotator status
+# Audit their two weeks of history, with a role that may only look:
+#   AWS_ACCESS_KEY_ID=auditor npx enkryptify-rotator report --since 30d
+# Have the member who made demo/manager's token leave, then follow the runbook:
+#   curl -s -X POST $ENKRYPTIFY_API_URL/sandbox/remove-member
+# List the other faults to rehearse, such as an outage or a lost reply:
+#   curl -s $ENKRYPTIFY_API_URL/sandbox/`.split('\n');
+
 /** Runs until it is interrupted. */
 export async function sandbox(terminal: Terminal): Promise<void> {
   const box = await Sandbox.start();
-  deploySecrets(box);
-  const checks = setInterval(() => box.deployments.map(({ fn }) => fn.invoke({ action: 'check' })), 5 * MINUTE);
+  terminal.progress('Starting the sandbox…');
+  await setUp(box);
+  const checks = setInterval(() => checkAll(box), 5 * MINUTE);
   const stopped = new Promise((resolve) => process.once('SIGINT', resolve).once('SIGTERM', resolve));
 
   const env = {
@@ -26,8 +48,8 @@ export async function sandbox(terminal: Terminal): Promise<void> {
     ENKRYPTIFY_PROXY_URL: box.apiUrl + PROXY_PATH,
   };
   const secrets = box.deployments.map(({ secret }) => secret.name);
-  // What a newcomer needs comes last, and fits a terminal of 24 rows.
-  const lines = [...moreToTry(box.enkryptify.workspace.slug), '', ...firstSteps(), ...setUpLines(env)];
+  // All of it fits a terminal of 24 rows, and can be pasted into a shell, where only the variables take effect.
+  const lines = [...setUpLines(env), ...THINGS_TO_TRY];
   if (terminal.json) terminal.report({ ok: true, data: { env, secrets }, lines: [] });
   else for (const line of lines) terminal.print(line);
   await stopped;
@@ -35,93 +57,45 @@ export async function sandbox(terminal: Terminal): Promise<void> {
   box.stop();
 }
 
+/** Deploys the secrets two weeks in the past, and rotates them each week since, so that an audit has something to find. */
+async function setUp(box: Sandbox): Promise<void> {
+  box.clock.offsetMs = -15 * DAY;
+  deploySecrets(box);
+  await checkAll(box);
+  for (const daysAgo of [8, 1]) {
+    box.clock.offsetMs = -daysAgo * DAY;
+    for (const deployment of box.deployments) await box.rotate(deployment);
+  }
+  box.clock.offsetMs = 0;
+  box.deploy('demo/empty', undefined);
+  await checkAll(box);
+  for (const action of DENIED_TO_AUDITOR) box.permissions.deny('auditor', action);
+}
+
+function checkAll({ deployments }: Sandbox): Promise<unknown> {
+  return Promise.all(deployments.map(({ fn }) => fn.invoke({ action: 'check' })));
+}
+
 function deploySecrets(box: Sandbox): void {
-  const filled = (name: string, permission: 'read' | 'read-write' = 'read-write'): string => {
-    const { value, id } = box.enkryptify.tokens.create({ name, permission });
+  const filled = (spec: TokenSpec): string => {
+    const { value, id } = box.enkryptify.tokens.create(spec);
     return JSON.stringify({ token: value, tokenId: id });
   };
-  box.deploy('demo/single', filled('single'));
-  box.deploy('demo/alternating', filled('alternating'), { ROTATION_STRATEGY: 'alternating' });
-  box.deploy('demo/empty', undefined);
-  const MANAGER_SECRET_ARN = box.deploy('demo/manager', filled('manager')).secret.arn;
-  box.deploy('demo/web', filled('web', 'read'), { MANAGER_SECRET_ARN, ENKRYPTIFY_TOKEN_NAME: 'web' });
+  box.deploy('demo/single', filled({ name: 'single' }));
+  box.deploy('demo/alternating', filled({ name: 'alternating' }), { ROTATION_STRATEGY: 'alternating' });
+  // The manager and its dependants belong to a member who can be removed, to rehearse someone's leaving.
+  const owner = SECOND_ADMIN;
+  const MANAGER_SECRET_ARN = box.deploy('demo/manager', filled({ name: 'manager', owner })).secret.arn;
+  box.deploy('demo/web', filled({ name: 'web', permission: 'read', owner }), {
+    MANAGER_SECRET_ARN,
+    ENKRYPTIFY_TOKEN_NAME: 'web',
+  });
   box.deploy('demo/declared', undefined, {
     MANAGER_SECRET_ARN,
     ENKRYPTIFY_TOKEN_NAME: 'declared',
     ENKRYPTIFY_TOKEN_PERMISSION: 'read',
     ENKRYPTIFY_TOKEN_SCOPE: JSON.stringify({ all: true, teams: [], projects: [], environments: [] }),
   });
-}
-
-const post = (route: string): string => `curl -s -X POST $ENKRYPTIFY_API_URL/sandbox/${route}`;
-const run = (args: string): string => `npx enkryptify-rotator ${args}`;
-
-/** Comments, so that all of the output can be pasted into a shell, and only the variables take effect. */
-function example(title: string, ...commands: string[]): string[] {
-  return [`# ${title}`, ...commands.map((command) => `#   ${command}`)];
-}
-
-function firstSteps(): string[] {
-  return [
-    ...example(
-      "1. Store a first token. The curl command stands for Enkryptify's dashboard:",
-      `${post('tokens')} | ${run('import demo/empty')}`,
-    ),
-    ...example("2. Rotate it, and list the workspace's tokens:", run('rotate demo/empty'), run('tokens demo/empty')),
-    ...example(
-      '3. Have demo/manager create a token whose name and rights are set in code:',
-      run('rotate demo/declared'),
-      run('status demo/declared'),
-    ),
-    ...example(
-      '4. Revoke that token, as someone might in the dashboard, and replace it:',
-      post('revoke/declared'),
-      run('rotate demo/declared --reissue'),
-    ),
-  ];
-}
-
-function moreToTry(workspace: string): string[] {
-  const url = `$ENKRYPTIFY_API_URL/v1/workspace/${workspace}/project/web/secret/API_KEY?environmentId=dev`;
-  const readSecret = `curl -s -H "Authorization: Bearer $ENKRYPTIFY_TOKEN" "${url}"; echo`;
-  return [
-    '# Start with the numbered steps at the end. These are for afterwards.',
-    '# The secrets are demo/single, demo/alternating, demo/empty and demo/manager,',
-    '# which manages the read-only demo/web and demo/declared.',
-    ...example(
-      'Rehearse a lost reply, which the rotation recovers from by itself:',
-      post('lose-reply'),
-      run('rotate demo/single'),
-    ),
-    ...example('Rehearse an outage:', post('outage'), run('status demo/single'), post('end-outage')),
-    ...example(
-      'Rehearse both at once. The token is dead until recover, or the next check:',
-      post('lose-reply-then-outage'),
-      run('rotate demo/single'),
-      post('end-outage'),
-      run('recover demo/single'),
-    ),
-    ...example(
-      'Run a command with the token in ENKRYPTIFY_TOKEN. This reads a sample secret:',
-      run(`exec demo/single -- sh -c '${readSecret}'`),
-    ),
-    ...example(
-      "Try an application that uses Enkryptify's SDK, which reads the variables below:",
-      run('exec demo/alternating -- node your-app.js'),
-    ),
-    `# Give the SDK the workspace "${workspace}", any project and environment, and`,
-    `# cache: { enabled: false }. It can read ${Object.keys(SAMPLE_SECRETS).join(', ')}.`,
-    '# To outlast rotations, it needs client.follow: see docs/consumers.md.',
-    ...example(
-      'Or try:',
-      run('status'),
-      run('doctor demo/single'),
-      run('rotate demo/alternating --leaked'),
-      run('audit demo/single'),
-      run('rotate demo/web'),
-      'aws secretsmanager describe-secret --secret-id demo/single',
-    ),
-  ];
 }
 
 function setUpLines(env: Variables): string[] {
@@ -132,8 +106,7 @@ function setUpLines(env: Variables): string[] {
     else exports.push(`export ${name}=${value}`);
   }
   return [
-    '# Rehearsals of faults, and more to try, are above step 1.',
-    '# The sandbox runs until Ctrl-C. Before step 1, paste this in another terminal:',
+    '# First, paste this into another terminal. The sandbox runs here until Ctrl-C.',
     `unset ${UNSET.join(' ')}`,
     ...exports,
   ];

@@ -22,11 +22,21 @@ test('revokes every token of a name, or one by its id, and shows no value', asyn
   expect(live()).toEqual([]);
 });
 
+test('creates a token with the name that it is given', async () => {
+  const { send } = await setUp();
+  const nameFrom = async (route) => JSON.parse((await send(route))[1]).name;
+  expect([await nameFrom('tokens'), await nameFrom('tokens/a%20b%2Fc')]).toEqual(['ci', 'a b/c']);
+});
+
 test.each([
   ['revoke/demo/web', 'POST', 404, /live ones are: web, a b\/c\./],
   ['revoke/%', 'POST', 404, /No live token/],
   ['revoke/', 'POST', 404, /No live token/],
-  ['revoke/web', 'GET', 404, /POST to one of .*revoke/],
+  ['revoke/web', 'GET', 404, /POST to one of .*revoke/s],
+  ['', 'GET', 200, /remove-member +Remove.*end-outage/s],
+  ['constructor', 'POST', 404, /POST to one of/],
+  ['remove-member/web', 'POST', 404, /POST to one of/],
+  ['remove-member', 'POST', 200, /died with them: none/],
   ['proxy/acme/web/dev', 'POST', 501, /no stand-in for Enkryptify's proxy/],
 ])('%s by %s revokes nothing, and says why', async (route, method, status, message) => {
   const { send, live } = await setUp();

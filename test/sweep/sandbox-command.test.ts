@@ -1,6 +1,6 @@
-import { execFile, execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { promisify } from 'node:util';
+import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { BIN, command, exits } from '../support/command';
 
@@ -20,36 +20,41 @@ async function start() {
   child.stdout.on('data', (chunk) => {
     printed += chunk;
   });
-  while (!/ENKRYPTIFY_PROXY_URL=.*\n/.test(printed)) await once(child.stdout, 'data');
+  while (!printed.endsWith('/sandbox/\n')) await once(child.stdout, 'data');
   // All that was printed is pasted into a shell.
   const shown = execFileSync('/bin/sh', ['-c', `${printed}"${process.execPath}" -p 'JSON.stringify(process.env)'`], {
     env: USERS_OWN,
   });
   const env = JSON.parse(shown);
   expect(env.AWS_IGNORE_CONFIGURED_ENDPOINT_URLS).toBe('false'); // before anything is sent
-  const post = (route) => fetch(`${env.ENKRYPTIFY_API_URL}/sandbox/${route}`, { method: 'POST' });
+  async function post(route) {
+    const response = await fetch(`${env.ENKRYPTIFY_API_URL}/sandbox/${route}`, { method: 'POST' });
+    expect(response.ok).toBe(true);
+    return response.text();
+  }
+  const cli = (line, input) => command(line.split(' '), { env, input });
 
   /** Does what the lines under a heading say, and gives the result of each of this program's commands. */
   async function follow(heading) {
     const results = [];
     let input = '';
     const [, lines] = new RegExp(`^# ${heading}.*\\n((?:#   .*\\n)+)`, 'm').exec(printed);
-    for (const [, route, args] of lines.matchAll(/\/sandbox\/(\S+)|npx enkryptify-rotator (.*)/g)) {
-      if (route) {
-        const response = await post(route);
-        expect(response.ok).toBe(true);
-        input = await response.text();
-      } else results.push(await command(args.split(' '), { env, input }));
+    const steps = lines.matchAll(/\/sandbox\/(\S+)|(?:AWS_ACCESS_KEY_ID=(\w+) )?npx enkryptify-rotator (.*)/g);
+    for (const [, route, AWS_ACCESS_KEY_ID = env.AWS_ACCESS_KEY_ID, args] of steps) {
+      if (route) input = await post(route);
+      else results.push(await command(args.split(' '), { env: { ...env, AWS_ACCESS_KEY_ID }, input }));
     }
     return results;
   }
-  return { child, printed, env, post, follow };
+  return { child, printed, env, post, cli, follow };
 }
 
-test('the first steps and the variables fit 24 rows, and every address is on this machine', async () => {
-  const { printed, env } = await start();
-  const rows = printed.split('\n').flatMap((line) => line.match(/.{1,80}/g) ?? '');
-  expect(rows.slice(-24).join('\n')).toMatch(/^# 1\. .*^unset [^\n]*(\nexport [^\n]*)+\n$/ms);
+test('it fits one screen, opens with what to do first, keeps every address on this machine, and stops cleanly', async () => {
+  const { child, printed, env } = await start();
+  const rows = printed.trimEnd().split('\n');
+  // The command itself, and the cursor below its output, each take a row too.
+  expect([rows.length <= 22, rows.filter((row) => row.length > 80)]).toEqual([true, []]);
+  expect(printed).toMatch(/^# First, paste .*\nunset .*\nexport /);
   const urls = Object.entries(env).filter(([name]) => name.includes('_URL') && !name.includes('IGNORE'));
   expect(Object.fromEntries(urls.map(([name, url]) => [name, new URL(url).hostname]))).toEqual({
     AWS_ENDPOINT_URL: '127.0.0.1',
@@ -57,36 +62,49 @@ test('the first steps and the variables fit 24 rows, and every address is on thi
     ENKRYPTIFY_PROXY_URL: '127.0.0.1',
   });
   expect((await fetch(env.ENKRYPTIFY_PROXY_URL, { method: 'POST' })).status).toBe(501);
-});
-
-test('the numbered steps lead through import, rotate, tokens, a declared token and its reissue', async () => {
-  const { env, follow } = await start();
-  const health = async () => (await command(['status', 'demo/declared', '--json'], { env })).stdout;
-  expect(await follow('1\\.')).toMatchObject([{ code: 0 }]);
-  expect(await follow('2\\.')).toMatchObject([exits(0, /Rotated/), exits(0, /demo\/empty/)]);
-  expect(await health()).toContain('"unfilled"');
-  expect(await follow('3\\.')).toMatchObject([{ code: 0 }, exits(0, /Token +live/)]);
-  const [before] = /ek_live_\w+/.exec(await health());
-  expect(await follow('4\\.')).toMatchObject([{ code: 0 }]);
-  expect(await health()).toMatch(new RegExp(`^(?!.*${before}).*"token": "live"`, 's'));
-  expect(await command(['status'], { env })).toMatchObject(exits(0, /empty +live/));
-});
-
-test('the rehearsals work, and the sandbox stops cleanly', async () => {
-  const { child, printed, env, post, follow } = await start();
-  expect(await follow('Rehearse a lost reply')).toMatchObject([exits(0, /Rotated/)]);
-  expect(await follow('Rehearse an outage')).toMatchObject([exits(1, /Token +unreachable/)]);
-  expect(await follow('Rehearse both')).toMatchObject([exits(1, /Rotation .* failed/), exits(0, /Recovered/)]);
-
-  expect(await command(['rotate', 'demo/web'], { env })).toMatchObject(exits(0, /Rotated/));
-  expect((await post('nonsense')).status).toBe(404);
-  if (spawnSync('curl', ['--version']).status === 0) {
-    const [, args] = /^# {3}npx enkryptify-rotator (exec .*curl.*)/m.exec(printed);
-    const line = `"${process.execPath}" "${BIN}" ${args}`;
-    const { stdout } = await promisify(execFile)('sh', ['-c', line], { env: { ...env, PATH: process.env.PATH } });
-    expect(JSON.parse(stdout)).toMatchObject({ name: 'API_KEY', values: [{ value: 'sample-api-key' }] });
-  }
-  expect(printed).toMatch(/Enkryptify's SDK.*workspace "acme".*DATABASE_URL/s);
   child.kill('SIGINT');
   expect(await once(child, 'close')).toEqual([0, null]);
+});
+
+test("its first steps lead to six healthy secrets, and the README's sample is what status prints then", async () => {
+  const { follow } = await start();
+  const withAnyDigits = (text) => text.replace(/\d+/g, '0');
+  const sample = /^\$ npx enkryptify-rotator status\n(.*?)^```/ms.exec(readFileSync('README.md', 'utf8'))?.[1];
+  expect(await follow('Then store')).toMatchObject([{ code: 0 }, exits(0, /Rotated/)]);
+  const [{ code, stdout }] = await follow('See all');
+  expect([code, withAnyDigits(stdout)]).toEqual([0, withAnyDigits(sample ?? '')]);
+});
+
+test('an auditor finds two weeks of rotations, and can change nothing', async () => {
+  const { env, follow } = await start();
+  const asAuditor = (line) => command(line.split(' '), { env: { ...env, AWS_ACCESS_KEY_ID: 'auditor' } });
+  expect(await follow('Audit')).toMatchObject([exits(0, /demo\/declared/)]);
+  const { secrets } = (await asAuditor('report demo/manager demo/web --since 30d --json')).json;
+  expect(secrets).toMatchObject(Array(2).fill({ rotations: 2, failures: 0 }));
+  expect(await asAuditor('status demo/web')).toMatchObject(exits(0, /was healthy at its last check/));
+  for (const name of ['rotate', 'recover'])
+    expect(await asAuditor(`${name} demo/web`)).toMatchObject(exits(1, /AccessDenied/));
+});
+
+test("a member's leaving kills the manager and its dependants, and a breach can be handled afterwards", async () => {
+  const { cli, post, follow } = await start();
+  await follow('Have the member');
+  expect(await cli('status')).toMatchObject(exits(1, /token is dead.*For +demo\/manager, demo\/declared, demo\/web/s));
+  expect((await cli('import demo/manager', await post('tokens/manager'))).code).toBe(0);
+  expect((await cli('rotate --managed-by demo/manager --reissue --yes')).code).toBe(0);
+  expect((await cli('rotate --all --leaked --yes')).code).toBe(0);
+  expect(await cli('status')).toMatchObject(exits(1, /For +demo\/empty .*NOT healthy: 1 of 6/s));
+});
+
+test('a lost reply and an outage can be rehearsed', async () => {
+  const { cli, post } = await start();
+  await post('lose-reply');
+  expect(await cli('rotate demo/single')).toMatchObject(exits(0, /Rotated/));
+  await post('outage');
+  expect(await cli('status demo/single')).toMatchObject(exits(1, /Token +unreachable/));
+  await post('end-outage');
+  await post('lose-reply-then-outage');
+  expect(await cli('rotate demo/single')).toMatchObject(exits(1, /Rotation .* failed/));
+  await post('end-outage');
+  expect(await cli('recover demo/single')).toMatchObject(exits(0, /Recovered/));
 });
