@@ -13,6 +13,7 @@ export function tokenFindings(health: Health): Finding[] {
   for (const [what, other] of [
     ['twin', health.twin],
     ['standby token', health.standby],
+    ['pending token', health.newToken],
   ] as const) {
     if (!other) continue;
     // Whoever revoked the token to cut off access must learn of the others.

@@ -20,6 +20,7 @@ export function healthRows(name: string, health: Health): Line[] {
     ...(expiresAt ? [{ label: 'Expires', text: shortTime(expiresAt) }] : []),
     ...otherTokenRows('Twin', health.twin),
     ...otherTokenRows('Standby', health.standby),
+    ...otherTokenRows('Pending', health.newToken),
     { label: 'Rotation', text: [health.retired ? 'off (retired)' : rotation, ...dates].join(', ') },
     ...(unreadableVersions?.length ? [{ label: 'Note', text: unreadableNote(unreadableVersions) }] : []),
   ];

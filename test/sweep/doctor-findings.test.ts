@@ -57,6 +57,13 @@ describe('doctor', () => {
     expect((await cli(`${name} ci`)).all).toMatch(new RegExp(`[Ss]tandby.* \\(id ${standbys()[0].id}\\)`));
   });
 
+  test.each(['doctor', 'status'])('%s names the new token of a rotation that cannot finish', async (name) => {
+    const { box, cli, rotate, ours } = await setUpCommand({ manager: true });
+    box.permissions.deny('rotation-function', 'secretsmanager:UpdateSecretVersionStage');
+    await rotate();
+    expect((await cli(`${name} ci`)).all).toMatch(new RegExp(`[Pp]ending.* \\(id ${ours().at(-1).id}\\)`));
+  });
+
   test('names the earlier versions that the function could not read', async () => {
     const { cli, deployment } = await setUpCommand();
     amendAnswer(deployment, 'doctor', (it) => ({ ...it, health: { ...it.health, unreadableVersions: ['v1'] } }));
