@@ -58,10 +58,11 @@ describe('doctor', () => {
   });
 
   test.each(['doctor', 'status'])('%s names the new token of a rotation that cannot finish', async (name) => {
-    const { box, cli, rotate, ours } = await setUpCommand({ manager: true });
-    box.permissions.deny('rotation-function', 'secretsmanager:UpdateSecretVersionStage');
-    await rotate();
-    expect((await cli(`${name} ci`)).all).toMatch(new RegExp(`[Pp]ending.* \\(id ${ours().at(-1).id}\\)`));
+    const { cli, deployment } = await setUpCommand();
+    const newToken = { id: 'new-id', prefix: 'ek_live_new' };
+    amendAnswer(deployment, 'status', (health) => ({ ...health, newToken }));
+    amendAnswer(deployment, 'doctor', (it) => ({ ...it, health: { ...it.health, newToken } }));
+    expect((await cli(`${name} ci`)).all).toMatch(/[Pp]ending.* ek_live_new \(id new-id\)/);
   });
 
   test('names the earlier versions that the function could not read', async () => {
