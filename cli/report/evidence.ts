@@ -76,7 +76,7 @@ export async function evidenceOf(context: Context, { fn }: Deployment, period: P
   const livesInPeriod = (): Life[] => livesIn(sorted()).filter((life) => endOf(life, until) >= since);
   // No record says when a person stored a value, but a check that saw it gives its age.
   for (const { firstSeen } of livesInPeriod().filter(({ storedAt }) => storedAt === undefined)) {
-    keep(await lastCheck(context, fn, { since: firstSeen - DAY, until: firstSeen - 1 }));
+    keep(await lastCheck(context, fn, { since: 0, until: firstSeen - 1 }));
   }
   return { records: inPeriod(), lives: livesInPeriod(), covered, silences };
 }

@@ -91,7 +91,7 @@ function rightsIn(records: readonly LogRecord[]): Partial<Row> {
 function gapsInTime({ silences }: Evidence, covered: Period, period: Period): string[] {
   return [
     covered.since > period.since &&
-      'The log begins after the period does. The function is newer, or the older lines have expired.',
+      'The log begins after the period does. The function is newer, was not running, or its older lines expired.',
     ...silences.map(({ since, until }) => `No check is logged between ${short(since)} and ${short(until)}.`),
     covered.until < period.until && `No check is logged after ${short(covered.until)}.`,
   ].filter((gap) => gap !== false);

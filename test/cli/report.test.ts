@@ -99,6 +99,7 @@ describe('gaps', () => {
         /no logged rotation made/,
       ),
     });
+    expect((await row(17, 21)).coveredFrom).toMatch(/^2030-01-01T18:0/);
     expect(await row(6, 17)).toMatchObject({
       rotations: null,
       failures: null,
