@@ -192,7 +192,10 @@ export async function recordRetirement(
   // After a rollback, the token in use is the one that the journal has as the twin.
   const rolledBack = state.twin &&
     state.twin.token === current?.token && { active: state.twin, activeSavedByHand: true };
-  await journal.append('reset', { retired, ...rolledBack, twin: undefined, strays: mergeStrays(strays) });
+  // If someone saves one of these again, the check then knows to put the token in use back.
+  const toBeRevoked = strays.flatMap(({ token, oursToRevoke }) => (oursToRevoke && token) || []);
+  const killed = withKilled(state, [], toBeRevoked);
+  await journal.append('reset', { retired, ...rolledBack, ...killed, twin: undefined, strays: mergeStrays(strays) });
 }
 
 /** idle → idle. `retire` has found that the secret's token no longer works, or that there is none. */

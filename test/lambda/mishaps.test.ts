@@ -98,3 +98,13 @@ test("an unfinished rotation's new token is named", async () => {
   await scene.retry();
   expect((await scene.act('status')).newToken).toBeUndefined();
 });
+
+test('the check undoes a save of the twin that retire has revoked', async () => {
+  const scene = setUp({ strategy: 'alternating' });
+  await scene.rotate();
+  const inUse = scene.current();
+  scene.world.rotations.cancel(scene.secret);
+  await scene.act('retire');
+  scene.save(valueFor(scene.first));
+  expect([(await scene.checkLater()).token, scene.current()]).toEqual(['live', inUse]);
+});

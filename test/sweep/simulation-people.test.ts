@@ -21,7 +21,7 @@ test('every promise holds with people in the histories', async () => {
 
 /** Each once broke a promise. It is given as its seed, and its place among that seed's histories. */
 const FOUND_A_FAULT = `77421:68 77424:88 77424:165 77437:119 77445:161 77447:91 90913:84 90918:36 90924:87
-  200004:40 200007:85 200014:7 200014:173`;
+  200004:40 200007:85 200014:7 200014:173 200024:171`;
 
 test.each(FOUND_A_FAULT.split(/\s+/))('every promise holds in history %s', async (name) => {
   await expect(replay(historyAt(...name.split(':').map(Number)), noTotals())).resolves.toBeUndefined();

@@ -46,10 +46,10 @@ function noteMade(run, team, value, { isOrphan }) {
   }
 }
 
-function judgeKill(run, team, value, { action }) {
+function judgeKill(run, team, value, { revoke }) {
   if (!team.owns(value) && !wasSharedUntilJustNow(run, team, value))
     run.broken("another's token was rotated or revoked", team, value);
-  if (action !== 'retire') team.killed.add(value);
+  if (!revoke) team.killed.add(value);
   run.noteDeath(value, team);
 }
 
