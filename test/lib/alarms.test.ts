@@ -1,9 +1,10 @@
 import { expect, test } from 'vitest';
 import { EnkryptifySharedAlarms } from '../../lib';
-import { inject, status } from '../support/faults';
+import { anyEnkryptify, inject, status } from '../support/faults';
 import { startSandbox } from '../support/sandbox';
 import { tokenOf } from '../support/scene';
 import { constructWith, resourcesOf, stackWith } from '../support/template';
+import { MINUTE } from '../support/virtual-time';
 import { deploy } from './deploy';
 
 const STATISTICS = {
@@ -19,6 +20,7 @@ async function deployWithAlarms(settings) {
   const alarms = resourcesOf(template, 'AWS::CloudWatch::Alarm', values);
   const records = () =>
     tokens.flatMap(({ fn }) => fn.output.filter((line) => line.includes('"_aws"')).map((line) => JSON.parse(line)));
+  /** True or false for one period's data, and undefined if it leaves the alarm as it was. */
   const isBreached = ({
     Namespace,
     MetricName,
@@ -34,7 +36,7 @@ async function deployWithAlarms(settings) {
       const sameSeries = directive.Namespace === Namespace && JSON.stringify(dimensions) === JSON.stringify(Dimensions);
       return sameSeries && directive.Metrics.some(({ Name }) => Name === MetricName) ? record[MetricName] : [];
     });
-    if (points.length === 0) return TreatMissingData === 'breaching';
+    if (points.length === 0) return { breaching: true, notBreaching: false }[TreatMissingData];
     return STATISTICS[Statistic](points) < Threshold === (ComparisonOperator === 'LessThanThreshold');
   };
   return {
@@ -50,6 +52,8 @@ async function deployWithAlarms(settings) {
       for (const action of actions) await action();
       return alarms.filter(isBreached).map(({ MetricName }) => MetricName);
     },
+    /** The metrics of the alarms that the last period would have cleared. */
+    cleared: () => alarms.filter((alarm) => isBreached(alarm) === false).map(({ MetricName }) => MetricName),
   };
 }
 
@@ -120,4 +124,39 @@ test('notifyOnRecovery must be true or false, and belongs to the shared alarms i
   expect(() => constructWith({ notifyOnRecovery: 'false' })).toThrow(/notifyOnRecovery must be true or false/);
   const shared = (scope) => ({ notifyOnRecovery: true, sharedAlarms: new EnkryptifySharedAlarms(scope, 'Shared') });
   expect(() => constructWith(shared)).toThrow(/notifyOnRecovery cannot be used with sharedAlarms/);
+});
+
+test('with notifyOnRecovery, an alarm clears when its trouble ends, and not at a gap in the data', async () => {
+  const { box, tokens, breachedBy, cleared, revoke } = await deployWithAlarms({ notifyOnRecovery: true });
+  const [{ secret, fn, check, rotate, fill }] = tokens;
+  const clearedBy = async (...actions) => {
+    box.clock.offsetMs += 5 * MINUTE;
+    await breachedBy(...actions);
+    return cleared();
+  };
+  fill();
+
+  const refusal = inject(box, 'rotate', status(403), Infinity);
+  expect(await breachedBy(rotate)).toContain('RotationFailed');
+  expect(await clearedBy()).toEqual([]);
+  fn.kill(); // another instance of the function does not remember the failure
+  for (let period = 0; period < 4; period++) expect(await clearedBy(check)).not.toContain('RotationFailed');
+  refusal.lift();
+  await fn.invoke({ action: 'recover' });
+  expect(await clearedBy(check)).toContain('RotationFailed');
+  // A rotation is no sign that the check runs.
+  expect(await clearedBy(rotate)).toEqual([]);
+
+  revoke({ secret });
+  expect(await breachedBy(check)).toEqual(['TokenDead']);
+  const outage = inject(
+    box,
+    anyEnkryptify,
+    () => ({ status: 403, headers: { 'content-type': 'text/html' }, body: '<html>Blocked</html>' }),
+    Infinity,
+  );
+  expect(await clearedBy(check)).not.toContain('TokenDead');
+  outage.lift();
+  fill();
+  expect(await clearedBy(check)).toContain('TokenDead');
 });

@@ -4,33 +4,11 @@ import { deploy, exercise } from '../lib/deploy';
 import { inject } from '../support/faults';
 import { startSandbox } from '../support/sandbox';
 import { arnOf, ENV, resourcesOf, stackWith } from '../support/template';
-import { haveInstalled, requireInstalled } from './tools';
+import { policyOf, roleArn, verdict } from './iam';
+import { haveInstalled } from './tools';
 
 // CDK's built-in validation of some eighty stacks would take minutes, and other checks run it.
 vi.stubEnv('CDK_VALIDATION', 'false');
-
-const roleArn = (name) => `arn:aws:iam::${ENV.account}:role/${name}`;
-const policyOf = (Statement) => ({ Version: '2012-10-17', Statement });
-
-/** The simulator's verdict on one call: Allowed, ImplicitlyDenied or ExplicitlyDenied. */
-async function verdict({ arn, policy }, action, resource, resourcePolicy, context = {}) {
-  const response = await requireInstalled('@cloud-copilot/iam-simulate').runSimulation(
-    {
-      request: {
-        principal: arn,
-        action,
-        resource: { resource, accountId: ENV.account },
-        contextVariables: { 'aws:PrincipalArn': arn, ...context },
-      },
-      identityPolicies: [{ name: 'own', policy }],
-      resourcePolicy,
-      serviceControlPolicies: [],
-      resourceControlPolicies: [],
-    },
-    {},
-  );
-  return response.overallResult ?? JSON.stringify(response.errors);
-}
 
 /** Deploys a stack into a sandbox, and gives its function's role and the policies of its secrets. */
 async function deployed(settings) {
