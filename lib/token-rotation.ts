@@ -128,7 +128,7 @@ export class EnkryptifyTokenRotation extends Construct {
         secretId,
         hasManager: () => Boolean(managerSecret),
       });
-    // Creating the schedule runs testSecret, which reports a heartbeat. The alarm waits for that, or it would fire at once.
+    // Creating the schedule runs testSecret, which reports a heartbeat. An earlier alarm would fire at once.
     const { checkSilent } = this.alarms;
     if (checkSilent.stack === Stack.of(this)) checkSilent.node.addDependency(schedule, check);
 

@@ -18,7 +18,7 @@ export function eventRule(scope: Construct, id: string, pattern: EventPattern, o
   const named = props.crossStackScope && Stack.of(props.crossStackScope);
   const bind: IRuleTarget['bind'] = (by, targetId) => {
     if (by !== rule) return target.bind(by, targetId);
-    // A target lets in the rule that it is bound to, and that must be the one that delivers.
+    // Binding a target grants this rule access to it. A target elsewhere must grant that to CDK's second rule instead.
     if (named && isElsewhere(named, rule.stack)) {
       addForwardingRole(rule, named);
       return { arn: '', targetResource: named };

@@ -1,6 +1,6 @@
 /**
- * Each token's validation looks through the whole app, so without this the time would grow with the square of their
- * number. Nothing changes the app while CDK validates it, but a test may change it and synthesize it again.
+ * Each token's validation looks through the whole app, so without a cache the time would grow with the square of the
+ * number of tokens. The cache lasts for one synthesis, since a test may change the app and synthesize it again.
  */
 let results = new WeakMap<object, Map<string, unknown>>();
 let validated = new WeakSet<object>();

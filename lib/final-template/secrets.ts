@@ -50,7 +50,7 @@ function* keyFindings(secret: ISecret, role: string): Iterable<Finding> {
   yield warning('secretKey', `Other code sets the ${role}'s KMS key, and the function is not granted its use. ${cure}`);
 }
 
-/** One with a condition is left out, as it may never be deployed. */
+/** The resources of a type that name this secret. One with a condition is left out, as it may never be deployed. */
 function attachedTo(secret: ISecret, type: string): FinalResource[] {
   const name = cfnSecretOf(secret)?.ref ?? secret.secretArn;
   return resourcesAmong(constructsAround(secret), type).filter(

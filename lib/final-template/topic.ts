@@ -16,7 +16,7 @@ import { error, type Finding, warning } from './validation';
 
 const CLOUDWATCH = 'cloudwatch.amazonaws.com';
 
-/** Whether an alarm can get through the topic's policy and its key. `givenKey` is all that is known of an import's. */
+/** Whether an alarm can get through the topic's policy and key. An imported topic's key is known only as `givenKey`. */
 export function* topicFindings(topic: ITopic, givenKey: IKey | undefined): Iterable<Finding> {
   const around = constructsAround(topic);
   const final = finalOf(topic);
@@ -65,7 +65,7 @@ function* keyFindings(topic: ITopic, final: FinalResource | undefined, givenKey:
   );
 }
 
-/** For a topic that the construct created. */
+/** Warns if nothing subscribes to a topic that the construct created. Another topic may have subscribers elsewhere. */
 export function* subscriberFindings(topic: ITopic): Iterable<Finding> {
   const around = constructsAround(topic);
   // A Slack or Teams channel lists its topics, and AWS makes the subscriptions.
