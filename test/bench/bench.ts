@@ -10,6 +10,8 @@ import { bareNode, boto3In, bundleIn, coldStart } from './cold-start';
 import { benchCommands } from './commands';
 import { findAwsCli, readToken, withAwsCli, withExec } from './exec';
 import { createFleet, rotateFleet } from './fleet';
+import { benchLimits } from './limits';
+import { benchReport } from './report';
 import { benchRotateMany } from './rotate-many';
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -128,10 +130,12 @@ async function reportFleet() {
 
 const BENCHMARKS = {
   function: reportFunction,
+  limits: ({ node }) => benchLimits(report, node),
   exec: reportExec,
   status: () => benchCommands(report),
   fleet: reportFleet,
   'rotate-many': () => benchRotateMany(report),
+  report: () => benchReport(report),
 };
 
 /** npm run bench -- [name…] [--rounds 21] [--node <binary>]. With no name, it runs them all. */
