@@ -23,6 +23,21 @@ const revokeAll = ({ tokens, ours }) => ours().map((token) => tokens.revoke(toke
 const scheduleDeletion = ({ box }, { arn }) => box.secrets.call('DeleteSecret', { SecretId: arn });
 const OK = { code: 0 };
 
+/** Deploys a declared token whose manager is the scene's secret. Gives a function that reads the token. */
+async function deployDependant({ box, secret }, name = 'web') {
+  const variables = { MANAGER_SECRET_ARN: secret.arn, ...variablesFor({ ...DECLARED, name }) };
+  const deployment = box.deploy(`enkryptify/${name}`, undefined, variables);
+  expect(await box.rotate(deployment)).toEqual({});
+  return () => tokenOf(deployment.secret.text());
+}
+
+/** The block as it runs here: the scene's secret is the manager, and nobody is there to say yes to a plan. */
+const adapted = (block) =>
+  block
+    .replaceAll('enkryptify/manager', 'ci')
+    .replace(/^#.*\n/gm, '')
+    .replace(/ rotate --(all|managed-by)/g, ' rotate --yes --$1');
+
 async function failRotation(scene) {
   inject(scene.box, 'rotate', status(403));
   expect((await scene.rotate()).error).toMatch(/cannot rotate itself/);
@@ -58,7 +73,7 @@ const INCIDENTS = {
       box.enkryptify.outage = OUTAGES['503'];
     });
     await scene.rotate();
-    expect(await next()).toMatchObject([exits(1, /Token +unreachable/)]);
+    expect(await scene.cli('status ci')).toMatchObject(exits(1, /Token +unreachable/));
     box.enkryptify.outage = undefined;
     expect([await next(), scene.works()]).toMatchObject([[exits(0, /Recovered/)], true]);
   },
@@ -70,43 +85,35 @@ const INCIDENTS = {
     expect([await next(), current()]).toMatchObject([[OK], token]);
   },
   async 'A token has leaked'(scene, next) {
-    const leaked = scene.current();
-    inject(scene.box, 'rotate', status(403));
-    expect(await next()).toMatchObject([exits(1, /STILL OPEN/)]);
-    revokeAll(scene);
-    const closed = exits(0, /Every value that it held before is dead/);
-    expect([await next({ input: scene.tokens.create().value }), scene.works(leaked)]).toMatchObject([
-      [OK, closed],
-      false,
+    const { tokens, works, cli } = scene;
+    const web = await deployDependant(scene);
+    const leaked = [scene.current(), web()];
+    const intruder = tokens.create({ name: 'back door' });
+    expect(await next()).toMatchObject([
+      exits(0, /back door.*Every value that they held before is dead/s),
+      exits(0, /back door.*none/),
+      OK,
     ]);
+    expect(leaked.filter(works)).toEqual([]);
+
+    // With a JWT of the leaked manager, the intruder takes over the dependant's token.
+    const stolen = tokens.rotate(tokens.byValue(web()), intruder.owner);
+    expect(await cli('status')).toMatchObject(exits(1, /web +dead/));
+    expect([await next(), works(web())]).toMatchObject([[exits(0, stolen.id)], true]);
   },
   async 'The token is expiring'(scene, next) {
     const isExpiring = async () => (await scene.cli('status ci --json')).json.secrets[0].expiring;
-    const shorten = () => Object.assign(scene.tokens.byValue(scene.current()), { expiresAt: Date.now() + 2 * DAY });
-    shorten();
+    scene.tokens.byValue(scene.current()).expiresAt = Date.now() + 2 * DAY;
     expect([await isExpiring(), await next(), await isExpiring()]).toMatchObject([true, [OK], false]);
-    shorten();
-    const input = scene.tokens.create().value;
-    expect([await next({ input }), await isExpiring()]).toMatchObject([[exits(0, /still live/)], false]);
   },
-  async 'There are stray tokens'({ save, tokens, ours, cli }, next) {
-    const [stray] = ours();
-    save(tokens.create().value);
-    expect(await next()).toMatchObject([exits(1, stray.id)]);
-    tokens.revoke(stray);
-    expect(await cli('status ci')).toMatchObject(OK);
-  },
-  async 'A member has left'({ box, secret, tokens, ours, works, cli }, next) {
+  async 'A member has left'(scene, next) {
+    const { tokens, ours, works, cli } = scene;
     ours()[0].owner = 'leaver';
-    const web = box.deploy('enkryptify/web', undefined, {
-      MANAGER_SECRET_ARN: secret.arn,
-      ...variablesFor({ ...DECLARED, name: 'web' }),
-    });
-    expect(await cli('recover enkryptify/web')).toMatchObject(OK);
+    const dependants = [await deployDependant(scene), await deployDependant(scene, 'api')];
     tokens.removeMember('leaver');
-    expect(await next()).toMatchObject([exits(1, /ci +dead.*web +dead/s)]);
-    expect(await next({ input: tokens.create().value })).toMatchObject([OK, OK]);
-    expect([await next(), works(tokenOf(web.secret.text()))]).toMatchObject([[OK], true]);
+    expect(await cli('status')).toMatchObject(exits(1, /ci +dead.*api +dead.*web +dead/s));
+    expect(await next({ input: tokens.create().value })).toMatchObject([OK, OK, exits(0, /Reissued 2 secrets/), OK]);
+    expect(dependants.map((value) => works(value()))).toEqual([true, true]);
   },
   async 'A rotation failed'(scene, next) {
     await failRotation(scene);
@@ -125,26 +132,24 @@ const INCIDENTS = {
   async 'The check is silent'({ box }, next) {
     const [rule] = box.monitoring.rules;
     rule.State = 'DISABLED';
-    expect(await next()).toMatchObject([{ commands: [`aws events enable-rule --name ${rule.Name}`] }]);
-    expect([await next({ values: { RULE_NAME: rule.Name } }), rule.State]).toMatchObject([[OK], 'ENABLED']);
+    const [{ commands }] = await next();
+    expect([await pasteBlock({ box }, commands.join('\n')), rule.State]).toMatchObject([[OK], 'ENABLED']);
   },
   async 'The secret was deleted'(scene, next) {
     const token = scene.current();
     await pasteBlock(scene, 'aws secretsmanager delete-secret --secret-id ci');
-    expect(await next()).toMatchObject([exits(0, /It was deleted at.*operator/s)]);
+    expect(await scene.cli('audit ci')).toMatchObject(exits(0, /It was deleted at.*operator/s));
     expect(await next()).toMatchObject([OK, OK]);
     destroy(scene.box, 'ci');
     expect(await next({ deploy: () => deployForSecret(scene, 'ci') })).toMatchObject([OK, OK]);
     expect(scene.deployment.secret.text()).toBe(token);
   },
   async 'The journal was deleted'(scene, next) {
-    const { journal, current, cli } = scene;
-    const token = current();
+    const { journal, cli } = scene;
     scheduleDeletion(scene, journal);
     expect((await cli('doctor ci')).commands).toEqual([`aws secretsmanager restore-secret --secret-id ${journal.arn}`]);
-    expect(await next({ values: { JOURNAL_ARN: journal.arn } })).toMatchObject([OK, OK]);
     destroy(scene.box, journal.arn);
-    expect([await next({ deploy: () => deployNewJournal(scene) }), current()]).toMatchObject([[OK, OK], token]);
+    expect([await next({ deploy: () => deployNewJournal(scene) }), scene.works()]).toMatchObject([[OK, OK], true]);
   },
   async 'The journal was saved by hand'({ box, journal, cli }, next) {
     box.secrets.call('PutSecretValue', { SecretId: journal.arn, SecretString: 'junk' });
@@ -212,21 +217,14 @@ const INCIDENTS = {
     const [{ code, commands }] = await next({ deploy: () => box.deployments.pop() });
     expect([code, ours().length]).toEqual([0, 1]);
     expect(commands).toContain(`aws secretsmanager delete-secret --secret-id ${journal.arn}`);
-    expect([await next({ values: { JOURNAL_ARN: journal.arn } }), works()]).toMatchObject([[OK], true]);
-    expect([await next(), secret.deletedAt > 0, journal.deletedAt > 0]).toMatchObject([[OK], true, true]);
+    expect([works(), await next({ values: { JOURNAL_ARN: journal.arn } })]).toMatchObject([true, [OK, OK]]);
+    expect([secret.deletedAt > 0, journal.deletedAt > 0]).toEqual([true, true]);
   },
   async 'Deploy again after removal'(scene, next) {
     const { box, secret, current, cli } = scene;
     const token = current();
-    const remove = async () => {
-      expect(await cli('retire ci --yes')).toMatchObject(OK);
-      for (const deleted of [scene.deployment.journal, secret]) scheduleDeletion(scene, deleted);
-    };
-    await remove();
-    const takeBack = () => [deployForSecret(scene, 'ci'), deployNewJournal(scene)];
-    expect([await next({ deploy: takeBack }), current()]).toMatchObject([[OK, OK], token]);
-
-    await remove();
+    expect(await cli('retire ci --yes')).toMatchObject(OK);
+    for (const deleted of [scene.deployment.journal, secret]) scheduleDeletion(scene, deleted);
     const deploy = () => {
       expect(() => box.secrets.find('ci')).toThrow();
       box.deployments.pop();
@@ -236,17 +234,13 @@ const INCIDENTS = {
     expect(await next({ deploy })).toMatchObject([OK, OK]);
     expect(await cli('import ci', token)).toMatchObject(OK);
   },
-  async 'Rehearse in the sandbox'({ box, tokens }, next) {
-    box.deploy('demo/single', tokens.create().value);
-    expect(await next()).toMatchObject([OK, exits(1, /Token +invalid/), exits(0, /Recovered/)]);
-  },
 };
 
 test.each([...blocksBySection('sh')])('%s', async (heading, blocks) => {
   const scene = await setUpCommand();
   expect(await scene.rotate()).toEqual({});
   const left = [...blocks];
-  const next = (options) => pasteBlock(scene, left.shift(), options);
+  const next = (options) => pasteBlock(scene, adapted(left.shift()), options);
   await INCIDENTS[heading](scene, next);
   expect(left).toEqual([]);
   if (scene.box.deployments.length === 0) return;
@@ -260,7 +254,7 @@ test.each(['before', 'after'])('"A member has left" under alternating, followed 
   await scene.rotate();
   expect(scene.ours().map(({ owner }) => owner)).toEqual(['leaver', 'leaver']);
   if (when === 'after') tokens.removeMember('leaver');
-  const block = blocksBySection('sh').get('A member has left')[1];
+  const block = adapted(blocksBySection('sh').get('A member has left')[0]).split('\n', 2).join('\n');
   expect(await pasteBlock(scene, block, { input: tokens.create().value })).toMatchObject([OK, OK]);
   tokens.removeMember('leaver');
   for (let turn = 0; turn < 2; turn++) {
