@@ -43,7 +43,7 @@ export async function recoverMany(context: Context, choice: Choice): Promise<Rep
   });
   const recovered = outcomes.filter(({ result }) => result === 'recovered').length;
   return summarize(
-    { ...selection, outcomes, skipped: [...leftAlone, ...selection.skipped] },
+    { ...selection, outcomes, skipped: [...leftAlone, ...selection.skipped], mayDoNothing: true },
     ({ failed, total }) => {
       if (failed > 0) return `NOT recovered: ${failed} of ${secrets(total)}.`;
       return recovered > 0 ? `Recovered ${secrets(recovered)}.` : 'There was nothing to recover.';

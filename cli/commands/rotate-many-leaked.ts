@@ -2,6 +2,7 @@ import type { ListedToken } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { severalAtOnce } from '../fleet/fleet';
+import type { Holders } from '../fleet/holders';
 import { readHolders } from '../fleet/read-holders';
 import { holdsToken, troublesAfterRotation } from '../health/troubles';
 import { closeLeak, dataOf, JWT_NOTICE, type Rotated, sparedIn, stoppedBy, whatIsOpen } from '../leak/close';
@@ -20,6 +21,8 @@ const TAKE_BACK_OR_REVOKE =
   'End its access with `enkryptify-rotator retire --revoke`. Or, to take it back into use, run `rotate --leaked` on ' +
   'that secret alone.';
 
+const REVOKE_BY_HAND = 'If it holds an Enkryptify token, revoke that in Enkryptify.';
+
 export async function rotateManyLeaked(
   context: Context,
   { selection, plan, addresses }: { selection: Selection; plan: Plan; addresses: Addresses },
@@ -32,13 +35,15 @@ export async function rotateManyLeaked(
     stateRows.push({ label: 'Leak', text: `${name}: ${state}`, tone: 'bad' });
   };
 
+  const askHolders = (): Promise<Holders> => addresses.waitToAskAll().then(() => readHolders(context));
+
   const run = async (deployment: Deployment): Promise<Outcome> => {
     // A token that no manager can reissue must at least be rotated.
     const own = { ...options, reissue: options.reissue && deployment.managerId !== undefined };
     await addresses.waitForTurn(deployment, (own.reissue ? CALLS.doctor : CALLS.recover) + CALLS.status);
     const outcome = await closeLeak(context, deployment, own, {
       rotate: () => rotator.rotate(deployment, own),
-      holders: () => context.once('holders', () => readHolders(context)),
+      holders: () => context.once('holders', askHolders),
     });
     const { run, exposed } = outcome;
     if (run && exposed) leaks.set(deployment, { ...outcome, run, exposed });
@@ -61,13 +66,20 @@ export async function rotateManyLeaked(
     return [{ ...failure(deployment, trouble, { leak, leakState: state }), result: 'left open' }];
   });
   const skipped = plan.leftAlone.flatMap(({ name, why }, index) => (leftOpen[index]?.length ? [] : { name, why }));
-  const suspects = await suspectsOfAll(context, leaks);
+  const suspects = await suspectsOfAll(context, leaks, askHolders);
 
-  const { ok, data, lines } = summarize(
-    { ...selection, outcomes: [...outcomes, ...leftOpen.flat()], skipped: [...skipped, ...selection.skipped] },
-    verdictOn,
-    [...(stateRows.length > 0 ? ['', ...stateRows] : []), '', ...suspectLines(suspects)],
-  );
+  // A secret that could not even be looked at is not known to be safe.
+  const unseen = selection.skipped.map(({ name, why }) => ({
+    name,
+    trouble: { problem: why, nextStep: REVOKE_BY_HAND },
+  }));
+  const summary = {
+    outcomes: [...outcomes, ...leftOpen.flat()],
+    unusable: [...selection.unusable, ...unseen],
+    skipped,
+  };
+  const more = [...(stateRows.length > 0 ? ['', ...stateRows] : []), '', ...suspectLines(suspects)];
+  const { ok, data, lines } = summarize(summary, verdictOn, more);
   return { ok, data: { ...data, createdSince: suspects, notice: JWT_NOTICE }, lines: [...lines, '', JWT_NOTICE] };
 }
 
@@ -92,8 +104,11 @@ function verdictOn({ failed, total }: Counts): string {
 }
 
 /** One list for all, read after the last rotation, since an earlier one would show tokens that have been replaced since. */
-async function suspectsOfAll(context: Context, leaks: ReadonlyMap<Deployment, Leaked>): Promise<Suspects | undefined> {
-  const { terminal, clock } = context;
+async function suspectsOfAll(
+  { terminal, clock }: Context,
+  leaks: ReadonlyMap<Deployment, Leaked>,
+  holders: () => Promise<Holders>,
+): Promise<Suspects | undefined> {
   terminal.progress('Looking for tokens that were created since the leak…');
   const seen = new Map<string | undefined, ListedToken>();
   const unlisted: { name: string; id?: string }[] = [];
@@ -105,7 +120,7 @@ async function suspectsOfAll(context: Context, leaks: ReadonlyMap<Deployment, Le
     for (const listed of list ?? []) seen.set(listed.id, listed);
   }
   if (seen.size === 0) return undefined;
-  const suspects = await findSuspects([...leaks.values()], [...seen.values()], clock.now(), () => readHolders(context));
+  const suspects = await findSuspects([...leaks.values()], [...seen.values()], clock.now(), holders);
   const names = unlisted.flatMap(({ name, id }) => (seen.has(id) ? [] : name)).join(', ');
   const gap = `There may be more, since the token list could not be read for these secrets: ${names}.`;
   return names ? { ...suspects, gaps: [...suspects.gaps, gap] } : suspects;

@@ -19,7 +19,7 @@ export function callsToRotate({ fn }: Deployment): number {
 }
 
 export class Addresses {
-  private readonly limits = new Map<string, RateLimit>();
+  private readonly shared = new Map<string, { limit: RateLimit; callsToAskAll: number }>();
 
   constructor(clock: Clock, neighbours: readonly Deployment[]) {
     const addresses = neighbours.flatMap(({ fn }) => fn.sharedAddress || []);
@@ -27,12 +27,18 @@ export class Addresses {
       const functions = addresses.filter((other) => other === address).length;
       const forChecks = Math.ceil((functions * CALLS.status) / MINUTES_BETWEEN_CHECKS);
       const count = Math.max(RATES.enkryptify.count - forChecks, LEAST_CALLS_A_MINUTE);
-      this.limits.set(address, new RateLimit(clock, { ...RATES.enkryptify, count }));
+      const limit = new RateLimit(clock, { ...RATES.enkryptify, count });
+      this.shared.set(address, { limit, callsToAskAll: Math.min(functions * CALLS.status, count) });
     }
   }
 
   /** Waits until the deployment's function may make that many calls. One with an address to itself never waits. */
   async waitForTurn({ fn }: Deployment, calls: number): Promise<void> {
-    await this.limits.get(fn.sharedAddress ?? '')?.waitForTurn(calls);
+    await this.shared.get(fn.sharedAddress ?? '')?.limit.waitForTurn(calls);
+  }
+
+  /** Waits until there is room to start asking every function for its health, which then keeps a pace of its own. */
+  async waitToAskAll(): Promise<void> {
+    await Promise.all([...this.shared.values()].map(({ limit, callsToAskAll }) => limit.waitForTurn(callsToAskAll)));
   }
 }

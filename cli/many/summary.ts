@@ -8,10 +8,11 @@ import type { Outcome } from './work-through';
 
 export interface Summary extends Pick<Selection, 'unusable' | 'skipped'> {
   readonly outcomes: readonly Outcome[];
+  /** Set if it is no failure that every secret was skipped. */
+  readonly mayDoNothing?: boolean;
 }
 
 export interface Counts {
-  readonly done: number;
   readonly failed: number;
   /** All but those that were skipped. */
   readonly total: number;
@@ -19,14 +20,14 @@ export interface Counts {
 
 /** `more` stands between the causes and the verdict. */
 export function summarize(
-  { outcomes, unusable, skipped }: Summary,
+  { outcomes, unusable, skipped, mayDoNothing = false }: Summary,
   verdictOn: (counts: Counts) => string,
   more: readonly Line[] = [],
 ): Report {
   const total = outcomes.length + unusable.length;
   const done = outcomes.filter(({ ok }) => ok).length;
-  const ok = total > 0 && done === total;
-  const verdict = verdictOn({ done, failed: total - done, total });
+  const ok = done === total && (total > 0 || mayDoNothing);
+  const verdict = verdictOn({ failed: total - done, total });
   const results = namesBy(outcomes.map(({ deployment: { name }, result }) => [result, name]));
   return {
     ok,

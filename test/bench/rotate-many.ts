@@ -31,7 +31,7 @@ async function deployFleet(world, count, managed) {
 
 /** Runs each function's check every five minutes, spread evenly, until the function that this gives is called. */
 function startChecks(world, fleet) {
-  let cancel;
+  let cancel = () => {};
   const next = (turn) => {
     world.start(fleet[turn % fleet.length], { action: 'check' });
     cancel = world.time.after(CHECK_EVERY_MS / fleet.length, () => next(turn + 1));
