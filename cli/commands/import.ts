@@ -29,10 +29,10 @@ import { displacedBy, tokensToReplace } from '../import/displaced';
 import { askBeforeFirstToken } from '../import/first-token';
 import { changeOfRights, unfitAsManager } from '../import/rights-change';
 import { verifyToken } from '../import/verify-token';
+import { recoverWhenFree } from '../rotate/recover-when-free';
 import { confirm } from '../terminal/prompt';
 import { type Report, shortTime } from '../terminal/terminal';
 import { readToken } from '../terminal/token-input';
-import { recoverWhenFree } from './recover';
 
 export interface ImportOptions {
   readonly yes?: boolean;

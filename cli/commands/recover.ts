@@ -7,8 +7,6 @@ import { troublesOf } from '../health/troubles';
 import { recoverWhenFree } from '../rotate/recover-when-free';
 import type { Report } from '../terminal/terminal';
 
-export { recoverWhenFree };
-
 export const REVOKED_BY_OTHERS: Trouble = {
   problem: 'Someone else had revoked its token.',
   nextStep:
