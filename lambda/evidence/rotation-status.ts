@@ -43,7 +43,13 @@ export function unfinishedRotation(
 }
 
 /** `pending` is what `unfinishedRotation` gave. */
-export function rotationStatus(view: View, snapshot: Snapshot, pending?: string, changedAt?: number): RotationStatus {
+export function rotationStatus(
+  view: View,
+  snapshot: Snapshot,
+  pending?: string,
+  changedAt?: number,
+  isInvalid = false,
+): RotationStatus {
   const { labels, current } = snapshot;
   const { rotation, backOff, rotatedAt } = view.journal.state;
   const now = view.clock.now();
@@ -53,7 +59,9 @@ export function rotationStatus(view: View, snapshot: Snapshot, pending?: string,
   if (rotation.phase !== 'idle' || pending === FIRST_TOKEN) return 'stuck';
   if (pending) {
     const failed = view.memory.failure?.rotationId === pending || (backOff !== undefined && backOff.at >= lastChange);
-    return now - (startedAt(view, snapshot, pending) ?? now) < START_GRACE_MS && !failed ? 'running' : 'stuck';
+    // The check dates a rotation that nothing else does, but not over an unusable value, on which it could only fail.
+    const since = startedAt(view, snapshot, pending) ?? (isInvalid ? 0 : now);
+    return now - since < START_GRACE_MS && !failed ? 'running' : 'stuck';
   }
   // An old secret that has just been put on a schedule, and has not been saved since, gets its first interval.
   const scheduledAt = !rotatedAt && lastChange > (current?.createdAt ?? 0) + MINUTE ? lastChange : 0;

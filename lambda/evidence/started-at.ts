@@ -1,4 +1,4 @@
-import { MINUTE } from '../clock';
+import { HOUR, MINUTE } from '../clock';
 import type { View } from '../run';
 import { isOwnVersion } from '../state/rotation';
 import type { Snapshot } from '../store/secret';
@@ -12,10 +12,12 @@ export const START_GRACE_MS = 3 * MINUTE;
 export function startedAt({ journal, memory }: View, { labels, current }: Snapshot, id: string): number | undefined {
   const { waiting, rotatedAt = 0 } = journal.state;
   const { changedAt = 0 } = labels;
-  const times = [
+  const seenAt = Math.min(
     waiting?.rotationId === id ? waiting.since : Infinity,
     memory.failure?.rotationId === id ? memory.failure.since : Infinity,
-    !isOwnVersion(id) && changedAt > Math.max(current?.createdAt ?? 0, rotatedAt) + MINUTE ? changedAt : Infinity,
-  ];
-  return times.some(Number.isFinite) ? Math.min(...times) : undefined;
+  );
+  const isUnexplained = !isOwnVersion(id) && changedAt > Math.max(current?.createdAt ?? 0, rotatedAt) + MINUTE;
+  if (seenAt === Infinity) return isUnexplained ? changedAt : undefined;
+  // A change long before the function met the rotation was something else, such as a deploy, and would page too soon.
+  return isUnexplained && changedAt > seenAt - HOUR ? Math.min(changedAt, seenAt) : seenAt;
 }

@@ -77,7 +77,7 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
   const expiresAt = token === 'dead' || token === 'rotating' ? undefined : current?.expiresAt;
   const rotatedAt = view.journal.state.rotatedAt ?? labels.rotatedAt;
   const unfinished = unfinishedRotation(view, snapshot, awaiting === 'creation');
-  const rotation = rotationStatus(view, snapshot, unfinished, changedAt);
+  const rotation = rotationStatus(view, snapshot, unfinished, changedAt, token === 'invalid');
   const { rotation: open } = view.journal.state;
   const stuckId = rotation === 'stuck' ? unfinished : undefined;
   const failure = stuckId ? lastFailure(view, snapshot, stuckId) : undefined;

@@ -19,7 +19,7 @@ export function explainRefusal(config: Config, { call, identity, nextTwin }: Cal
   const otherwise = `${LIMIT} If not: ${refusal.advice.nextStep}`;
   if (config.declared && identity) {
     return explained(
-      `Enkryptify refused to create the declared token: ${identity.permission}, scope ${showScope(identity.scope)}. ${error.problem}`,
+      `Enkryptify refused to create the declared token: ${identity.permission}, scope ${briefly(identity.scope)}. ${error.problem}`,
       'deploy',
       `Check the declaration: each id in tokenScope must exist in workspace ${config.workspace}, and the ${config.managerArn ? 'manager' : 'token in the secret'} must have all the rights that are declared.`,
       'Correct it, and deploy again.',
@@ -27,10 +27,16 @@ export function explainRefusal(config: Config, { call, identity, nextTwin }: Cal
     );
   }
   if (isScope(identity?.scope) && !identity.scope.all) {
-    const deleted = `If something in the token's scope (${showScope(identity.scope)}) has been deleted, import a token without it.`;
+    const deleted = `If something in the token's scope (${briefly(identity.scope)}) has been deleted, import a token without it.`;
     return explained(refusal.problem, refusal.advice.remedy, deleted, otherwise);
   }
   return explained(refusal.problem, refusal.advice.remedy, otherwise);
+}
+
+/** A scope may have 80 ids, and neither the journal nor CloudFormation has room for a reason that long. */
+function briefly(scope: unknown): string {
+  const text = showScope(scope);
+  return text.length > 300 ? `${text.slice(0, text.lastIndexOf(' ', 300))} …` : text;
 }
 
 export function mayNotManage(hasManager: boolean, action: string, evidence: string): RotationError {

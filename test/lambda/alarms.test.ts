@@ -279,6 +279,24 @@ describe("the manual's way out ends the alarm", () => {
   });
 });
 
+test('a rotation that nothing dates is not called running for good over an unusable value', async () => {
+  const scene = setUp({ env, switches: { lastChangedOnRotationStart: 'kept' } });
+  scene.save('oops');
+  await scene.world.pass(HOUR);
+  scene.begin();
+  expect((await nextCheck(scene))[0]).toEqual(expect.arrayContaining(['token-invalid', 'rotation-stuck']));
+});
+
+test("an earlier change of the secret does not count towards a rotation's 15 minutes", async () => {
+  const scene = await declared({ switches: { lastChangedOnRotationStart: 'kept' } });
+  scene.secret.changeKey();
+  await scene.world.pass(DAY);
+  inject(scene.world, 'rotate', status(503), Infinity);
+  await scene.rotate();
+  const reports = [await nextCheck(scene), await nextCheck(scene), await nextCheck(scene)];
+  expect(reports.map(([, { RotationFailed }]) => RotationFailed)).toEqual([undefined, undefined, 1]);
+});
+
 test('a healthy check adds no metric to the bill unless alarms notify on recovery', async () => {
   expect((await nextCheck(setUp()))[1]).toEqual({ TokenDead: 0, TokenExpiring: 0, RotationOverdue: 0 });
 });

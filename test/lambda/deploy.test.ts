@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { DECLARED, setUpDeclared } from '../support/declared';
+import { DECLARED, scopeOf, setUpDeclared } from '../support/declared';
 import { anyEnkryptify, inject, isChange, isWrite, status } from '../support/faults';
 import { valueFor } from '../support/scene';
 
@@ -52,6 +52,16 @@ test('an empty manager is named in plain words, with no stack trace to bury them
       'again. Ignore the log group that CDK names next: this message is the whole reason.',
   );
   expect(stack).toBe(`RotationError: ${error}`);
+});
+
+test("the refusal of a long declaration fits in CloudFormation's 4 KB, and is still quoted after a cold start", async () => {
+  const scene = setUpDeclared();
+  const ids = Array.from({ length: 80 }, (_, n) => `11111111-1111-4111-8111-${String(n).padStart(12, '0')}`);
+  scene.declare({ scope: scopeOf(...ids) });
+  inject(scene.world, 'create', status(404), Infinity);
+  expect((await deploy(scene)).stack.length).toBeLessThan(1500);
+  scene.world.memories.clear();
+  expect((await scene.act('status')).failure.problem).toMatch(/… *\. .*404: "Injected."/);
 });
 
 test('doctor names the token of a deploy that rolled back, and revokes nothing', async () => {

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { isWrite } from '../support/faults';
 import { setUp } from '../support/scene';
 import { DAY, MINUTE, SECOND } from '../support/virtual-time';
+import { MISSED, Pager } from './alarms';
 import { history, OPERATOR } from './history';
 import { checkAlways, checkAtRest, checkOutput } from './promises';
 import { ServiceFaults } from './service-faults';
@@ -23,6 +24,10 @@ export async function replay({ episodes, expiresIn, ...options }, totals, handle
   if (handler) run.world.handler = handler;
   run.world.latencyMs = ({ name }) => 2 + run.world.random() * (name === 'rotate' ? 600 : 30);
   Object.assign(run, { totals, note: 'kept', earlierEvents: [], hidden: new Set() });
+  run.team = { env: run.deployment.env, secret: run.secret };
+  Object.defineProperty(run.team, 'token', { get: () => run.tokens.byValue(run.current()) });
+  run.wrongPages = [];
+  run.pager = new Pager(run.world, [run.team], (promise, _team, alarm) => run.wrongPages.push(`${promise}: ${alarm}`));
   run.saveWith = (token) => {
     run.note = `note ${run.world.random()}`;
     run.save(JSON.stringify({ token, tokenId: run.tokens.values.get(token).token.id, note: run.note }));
@@ -52,6 +57,9 @@ async function play(run, plan) {
   // A token that is stored midway and then revoked looks like a mistyped one, and gives way to the rotation's own.
   if (plan.revokeAfterwards && run.works() && !run.operatorsToken) revokeOnPurpose(run);
   checkAtRest(run, await calm(run, plan));
+  run.pager.isQuiet = false;
+  assert.equal(run.wrongPages[0], undefined, run.wrongPages[0]);
+  if (!run.works()) assert.equal(run.pager.records.get(run.team).lastCheck.TokenDead, 1, MISSED);
 
   if (run.revoked && !run.works()) {
     // With the last credential revoked and a new owner, a token whose value never arrived is out of everyone's sight.
@@ -88,6 +96,8 @@ async function storm(run, plan) {
     return reply;
   };
 
+  run.pager.beginDay(plan.operator === 'nothing');
+  run.team.startedAt = world.time.now;
   run.begin();
   run.totals.rotations++;
   const attempt = () => world.rotations.attempt(run.secret, run.events, (event) => world.start(deployment, event));
@@ -122,6 +132,7 @@ async function sitOutOutage(run, plan) {
 function revokeOnPurpose(run) {
   run.tokens.revoke(run.tokens.byValue(run.current()));
   run.revoked = true;
+  run.pager.isQuiet = false;
   run.valuesAtRevocation = run.tokens.values.size;
 }
 

@@ -1,0 +1,193 @@
+/**
+ * Judges the alarms both ways: what needs a person pages in the time that docs/monitoring.md states, and what mends
+ * itself does not. It goes by the stand-ins' tokens and labels and by what people did, never by the function's health.
+ */
+import { DAY, HOUR, MINUTE } from '../support/virtual-time';
+
+const ALARMS = ['TokenDead', 'TokenExpiring', 'RotationOverdue', 'RotationFailed'];
+/** How long checks must go on reporting a trouble before its alarm fires: 1, 2 or 3 checks, five minutes apart. */
+const FIRES_AFTER_MS = {
+  RotationFailed: 0,
+  TokenDead: 5 * MINUTE,
+  TokenExpiring: 5 * MINUTE,
+  RotationOverdue: 10 * MINUTE,
+};
+const STUCK_AFTER_MS = 15 * MINUTE;
+/** The acts that leave nothing for a person to mend. */
+const HARMLESS = ['rotate', 'retry', 'check', 'recover', 'reissue', 'rotateTheManager'];
+
+export const MISSED = 'nobody was paged for a trouble that needs a person';
+export const NEEDLESS = 'someone was paged for what mends itself';
+export const CLEARED = 'an alarm cleared while its trouble lasted';
+export const STAYED_ON = 'an alarm stayed on after its trouble';
+
+/**
+ * Stands where CloudWatch does, and hears each metric. A team has an `env`, a `secret`, its `token` while that is live,
+ * and `startedAt`, the start of its last rotation. `broken(promise, team, detail)` is told of each wrong report.
+ */
+export class Pager {
+  /** Set while people have done no harm, so that only the services' faults could excuse a page. */
+  isQuiet = false;
+  /** Set once a service has given an answer that a lasting trouble would give too: a denial, or a 401 for everyone. */
+  wasMisled = false;
+  /** What a team needs a person for at this moment, as `needsOf` gives it. */
+  needsOf = () => ({});
+
+  constructor(world, teams, broken) {
+    Object.assign(this, { world, teams, broken });
+    this.records = new Map(teams.map((team) => [team, { lastCheck: {}, raised: {} }]));
+    const { handler } = world;
+    world.handler = (event, outside) => this.invoke(handler, event, outside);
+  }
+
+  /** Call it once the day's faults are in place. */
+  beginDay(isQuiet) {
+    Object.assign(this, { isQuiet, wasMisled: false });
+    const { intercept } = this.world;
+    this.world.intercept = (call, effect) => {
+      let isReal = false;
+      const reply = intercept(call, () => {
+        isReal = true;
+        return effect();
+      });
+      if (!isReal && (reply?.status === 401 || reply?.body?.includes('AccessDenied'))) this.wasMisled = true;
+      return reply;
+    };
+  }
+
+  async invoke(handler, event, outside) {
+    const team = this.teams.find(({ env }) => env === outside.env);
+    const record = this.records.get(team);
+    const before = { needs: this.needsOf(team), token: team.token, current: team.current };
+    const reports = {};
+    if (event.action === 'retire') record.retirement = { made: team.made.size, journal: team.journal };
+    const result = await handler(event, {
+      ...outside,
+      env: { ...outside.env, NOTIFY_ON_RECOVERY: 'true' },
+      metric: (name, value) => {
+        reports[name] = value;
+        if (ALARMS.includes(name)) this.hear(team, name, value, before);
+        outside.metric(name, value);
+      },
+    });
+    if (event.action === 'check') record.lastCheck = reports;
+    if (event.action === 'retire' && result.done) record.retirement = { ...record.retirement, done: before };
+    return result;
+  }
+
+  hear(team, alarm, value, before) {
+    const { now } = this.world.time;
+    const { raised } = this.records.get(team);
+    const isNeeded = before.needs[alarm] && this.needsOf(team)[alarm];
+    if (value === 0) {
+      if (isNeeded && raised[alarm]?.need === isNeeded) this.broken(CLEARED, team, `${alarm}: ${isNeeded}`);
+      raised[alarm] = undefined;
+      return;
+    }
+    raised[alarm] = { since: raised[alarm]?.since ?? now, need: isNeeded };
+    if (!this.isQuiet || this.wasMisled || now - raised[alarm].since < FIRES_AFTER_MS[alarm]) return;
+    const consumersFail = !team.token || !before.token;
+    const isStuck = now - team.startedAt >= STUCK_AFTER_MS;
+    const isDue = {
+      TokenDead: consumersFail,
+      TokenExpiring: consumersFail || team.token.expiresAt < now + 9 * DAY,
+      RotationFailed: consumersFail || isStuck,
+      RotationOverdue: isStuck || (team.manager && !team.manager.token),
+    };
+    if (!isDue[alarm]) this.broken(NEEDLESS, team, `${alarm}, ${now - team.startedAt} ms into the rotation`);
+  }
+}
+
+/** For the simulation with people. */
+export function pagerFor(run) {
+  const pager = new Pager(run.world, run.teams, (...args) => run.broken(...args));
+  pager.needsOf = (team) => needsOf(run, team, pager.records.get(team));
+  return pager;
+}
+
+export function watchAlarms(run, day) {
+  const isHarmless = day.moves.every(({ acts }) => acts.every((act) => HARMLESS.includes(act)));
+  run.pager.beginDay(isHarmless && run.teams.every((team) => isInOrder(run, team)));
+}
+
+/** Once the faults are over and the checks have come to rest, the last check's reports must be right. */
+export async function checkAlarms(run) {
+  const { pager, world } = run;
+  pager.isQuiet = false;
+  for (const team of run.teams) {
+    const record = pager.records.get(team);
+    if (pager.needsOf(team).RotationFailed && !(record.lastCheck.RotationFailed && record.lastCheck.RotationOverdue)) {
+      await world.pass(STUCK_AFTER_MS);
+      await world.time.run(run.ask(team, 'check'));
+    }
+    const needs = pager.needsOf(team);
+    const { lastCheck } = record;
+    if (!lastCheck.Heartbeat) run.broken(NEEDLESS, team, 'CheckSilent');
+    for (const alarm of ALARMS) {
+      if (needs[alarm] && !lastCheck[alarm]) run.broken(MISSED, team, `${alarm}: ${needs[alarm]}`);
+      if (!isFine(run, team, record, alarm) || lastCheck[alarm] === 0) continue;
+      if (lastCheck[alarm]) run.broken(NEEDLESS, team, alarm);
+      else if (record.raised[alarm]) run.broken(STAYED_ON, team, alarm);
+    }
+  }
+}
+
+/** For each alarm that must fire, why. An alarm that is neither needed nor `isFine` may do either. */
+function needsOf({ world }, team, record) {
+  const { token, secret, manager } = team;
+  if (record.retirement?.journal !== team.journal) record.retirement = undefined;
+  // A retirement holds whenever rotation is off, until a rotation has brought in a new token.
+  if (secret.rotation.enabled && record.retirement) {
+    record.retirement = team.made.size > record.retirement.made ? undefined : { ...record.retirement, done: undefined };
+  }
+  if (team.held.size === 0 || (record.retirement && !secret.rotation.enabled)) return {};
+  const { now } = world.time;
+  const stuck = secret.rotation.enabled && team.isBlocked && `rotation ${secret.labels.AWSPENDING} is stuck`;
+  const lastsUntil = Math.max(now, secret.rotation.enabled ? secret.rotation.nextAt : 0);
+  // A new journal, or a new key that makes old versions unreadable, hides when a token was first stored.
+  const isAgeKnown = team.wasRotated && ![...secret.versions.values()].some(({ unreadable }) => unreadable);
+  const isWrong = token && !team.made.has(token.value) && !team.accepts(token) && !team.own.has(token.value);
+  return {
+    TokenDead: !token && `the secret holds the dead value ${team.current}`,
+    TokenExpiring: token && isListed(team) && token.expiresAt < lastsUntil + 11 * HOUR && `${token.value} expires`,
+    RotationFailed: stuck,
+    RotationOverdue:
+      (!secret.rotation.enabled && 'rotation is off') ||
+      stuck ||
+      (isWrong && isListed(team) && `${token.value} is not the secret's own`) ||
+      (token && manager && !manager.token && `the manager's ${manager.current} is dead`) ||
+      (token && isAgeKnown && now - team.held.get(token.value) > 8 * DAY + 2 * HOUR && `${token.value} is overdue`),
+  };
+}
+
+/** Without a manager, a token lists itself. */
+const isListed = ({ manager }) => !manager || Boolean(manager.token);
+
+/** Whether there is surely nothing for this alarm to say. */
+function isFine(run, team, { retirement }, alarm) {
+  if (retirement?.done) {
+    const { token, current } = retirement.done;
+    // A token that dies after a plain `retire` may still have consumers.
+    const wasLeftDead = !team.token && !token && current === team.current;
+    return alarm === 'RotationFailed' || alarm === 'RotationOverdue' || wasLeftDead;
+  }
+  return alarm === 'TokenDead' ? outlasts(team, run.world.time.now + HOUR) : isInOrder(run, team);
+}
+
+const outlasts = ({ token }, time) => token?.expiresAt > time;
+
+/** The secret holds a token that its function made, that is as wanted and will last, and nothing is in a rotation's way. */
+function isInOrder(run, team) {
+  const { token, secret, manager } = team;
+  const { now } = run.world.time;
+  return (
+    outlasts(team, now + 12 * DAY) &&
+    team.own.has(token.value) &&
+    team.accepts(token) &&
+    team.identities.size === 1 &&
+    now - (team.held.get(token.value) ?? now) < 7 * DAY &&
+    secret.rotation.enabled &&
+    !team.isBlocked &&
+    (!manager || Boolean(manager.token))
+  );
+}
