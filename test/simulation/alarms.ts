@@ -174,6 +174,12 @@ function isFine(run, team, { retirement }, alarm) {
   return alarm === 'TokenDead' ? outlasts(team, run.world.time.now + HOUR) : isInOrder(run, team);
 }
 
+/** A token may have waited in a version that never became current, until `recover` put it in use. */
+function firstStoredAt({ secret, current, held }) {
+  const holders = [...secret.versions.values()].filter(({ SecretString }) => SecretString?.includes(current));
+  return Math.min(held.get(current) ?? Infinity, ...holders.map(({ createdAt }) => createdAt));
+}
+
 const outlasts = ({ token }, time) => token?.expiresAt > time;
 
 /** The secret holds a token that its function made, that is as wanted and will last, and nothing is in a rotation's way. */
@@ -185,7 +191,7 @@ function isInOrder(run, team) {
     team.own.has(token.value) &&
     team.accepts(token) &&
     team.identities.size === 1 &&
-    now - (team.held.get(token.value) ?? now) < 7 * DAY &&
+    now - firstStoredAt(team) < 7 * DAY &&
     secret.rotation.enabled &&
     !team.isBlocked &&
     (!manager || Boolean(manager.token))
