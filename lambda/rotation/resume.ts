@@ -1,7 +1,7 @@
 import type { Token } from '../enkryptify/replies';
 import { showValue } from '../enkryptify/tokens';
 import { hasCode, quote, RotationError } from '../errors';
-import { type Decision, decideAfterCall } from '../evidence/lost-reply';
+import { decideAfterCall } from '../evidence/lost-reply';
 import { verifyNewToken } from '../evidence/new-token';
 import { judgeReserved } from '../evidence/staged-token';
 import { sameIdentity } from '../identity';
@@ -58,15 +58,13 @@ async function resumeCalling(run: Run, rotation: Calling, snapshot: Snapshot, wa
     return callUntilIssued(run, await declareNext(run, { ...rotation, firstCalledAt: 0 }, { to: 'repeat' }));
   }
 
-  let decision: Decision;
-  try {
-    decision = await decideAfterCall(run, rotation);
-  } catch (error) {
+  const decision = await decideAfterCall(run, rotation).catch(async (error: unknown) => {
     // None of the rotation's credentials works any more. A live token that a person has rolled back to is the way out.
     const rolledBack = hasCode(error, 'token-lost') && (await operatorsToken(run, rotation, snapshot.current, true));
-    if (rolledBack) return endInFavourOf(run, rotation, rolledBack.by);
-    throw error;
-  }
+    if (!rolledBack) throw error;
+    return { to: 'give-way', by: rolledBack.by } as const;
+  });
+  if (decision.to === 'give-way') return endInFavourOf(run, rotation, decision.by);
   if (decision.to === 'start-over') return startOver(run, rotation, snapshot, wantedAs);
   const sameToken = tokenIn(snapshot.current?.text)?.token === rotation.oldToken?.token;
   const mayRepeat = decision.to === 'repeat' && wantedAs !== undefined && sameToken;
