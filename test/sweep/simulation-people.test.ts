@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { buildRelease, isInClone } from '../released/releases';
+import { CLEARED, MISSED, NEEDLESS, STAYED_ON } from '../simulation/alarms';
 import { mutant } from '../simulation/mutant';
 import { historyAt, noTotals, replay, simulatePeople } from '../simulation/people/simulate';
 
@@ -39,6 +40,20 @@ test.each([
   ["the twin's rule", /died with a member/, 'lambda/state/twin.ts', PAIRED, 'paired: true'],
 ])('without %s: %s', async (_name, promise, ...change) => {
   expect(await failureOf(await mutant(...change), promise)).toMatch(promise);
+});
+
+const TABLE = 'lambda/alarms.ts';
+const UNLESS_IN_DOUBT = '|| !inDoubt.includes(alarm)';
+
+test.each([
+  ['no alarm for a wrong token', MISSED, "'wrong-token': { raises: ['RotationOverdue']", "'wrong-token': { raises: []"],
+  ['a stuck rotation paging late', MISSED, 'afterMinutes: 15', 'afterMinutes: 40'],
+  ['a stuck rotation paging early', NEEDLESS, 'afterMinutes: 15', 'afterMinutes: 1'],
+  ['a failure that may pass paging', NEEDLESS, "'step:may-pass': WAITS", "'step:may-pass': PAGES"],
+  ['doubt reported as 0', CLEARED, UNLESS_IN_DOUBT, '|| true'],
+  ['no 0 ever reported', STAYED_ON, UNLESS_IN_DOUBT, ''],
+])('with %s: %s', async (_name, promise, ...change) => {
+  expect(await failureOf(await mutant(TABLE, ...change), new RegExp(promise))).toContain(promise);
 });
 
 describe.skipIf(!isInClone('0.2.0'))('version 0.2.0, which had no rule of ownership', () => {

@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { DAY, MINUTE, SECOND } from '../../support/virtual-time';
+import { checkAlarms, pagerFor, watchAlarms } from '../alarms';
 import { ServiceFaults } from '../service-faults';
 import { BY_HAND, INVOCATIONS } from './acts';
 import { history } from './history';
@@ -42,6 +43,7 @@ export const historyAt = (seed, place) =>
 export async function replay({ days, ...setting }, totals, { handler, only = /./, declarations = true } = {}) {
   const run = Object.assign(new Run(setting, totals), { declarations });
   if (handler) run.world.handler = handler;
+  run.pager = pagerFor(run);
   totals.creations += run.teams.filter(({ current }) => !current).length;
   await run.world.pass(MINUTE);
   for (const day of days) {
@@ -58,6 +60,7 @@ async function play(run, day) {
   for (const list of [world.logs, world.metrics, world.outcomes, world.calls]) list.length = 0;
   const faults = new ServiceFaults(world, day, totals);
   world.intercept = (call, effect) => faults.answer(call, () => watch(run, call, effect));
+  watchAlarms(run, day);
 
   await world.time.run(makeMoves(run, team, day.moves));
   faults.stop();
@@ -116,6 +119,7 @@ async function settle(run) {
     checkAtRest(run, team, outcomes[index]);
     team.isAtRest = outcomes[index].result?.rotation !== 'stuck';
   }
+  await checkAlarms(run);
 }
 
 /** A rotation that is due comes with no faults, and must succeed wherever people have left things in order. */
