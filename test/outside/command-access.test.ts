@@ -3,7 +3,7 @@ import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { describe, expect, test, vi } from 'vitest';
 import { logGroupOf } from '../../sandbox/logs';
 import { ALARM_TOPIC } from '../../sandbox/monitoring';
-import { setUpCommand } from '../support/command';
+import { exits, setUpCommand } from '../support/command';
 import { tokenOf } from '../support/scene';
 import { arnOf, constructWith, ENV, resourcesOf } from '../support/template';
 import { roleArn, verdict } from './iam';
@@ -124,7 +124,7 @@ describe.runIf(haveInstalled('@cloud-copilot/iam-simulate'))('iam-simulate', () 
   test('grantAudit lets status, report and audit work, and gives no power', async () => {
     const isAct = (action) => /Invoke|ListFunctions|SecretValue|RotateSecret/.test(action);
     const { cli, succeeds, checkCalls, powers } = await personWith('grantAudit', isAct);
-    for (const line of ['status web', 'status', 'report web --since 1h', 'audit web --since 1h']) {
+    for (const line of ['status web', 'status', 'report --since 1h', 'report web --since 1h', 'audit web --since 1h']) {
       expect(await succeeds(line)).toContain('web');
     }
     for (const line of ['rotate web', 'recover web', 'retire web --yes', 'tokens web']) {
@@ -141,6 +141,7 @@ describe.runIf(haveInstalled('@cloud-copilot/iam-simulate'))('iam-simulate', () 
     const {
       web,
       secret: manager,
+      cli,
       succeeds,
       tokens,
       checkCalls,
@@ -151,6 +152,8 @@ describe.runIf(haveInstalled('@cloud-copilot/iam-simulate'))('iam-simulate', () 
     tokens.revoke(displaced);
     await web.fn.invoke({ action: 'check' });
     expect(await succeeds('doctor web')).not.toMatch(/not authorized|you lack|may not/i);
+    // After a breach, a secret that this operator may not look at is named as still open.
+    expect(await cli('rotate --all --leaked --yes')).toMatchObject(exits(1, /Rotated +web.*OPEN for 1 of 2/s));
     const lines = [
       ...['status web', 'status', 'doctor', 'report web --since 1h', 'audit web --since 1h'],
       ...['tokens web', 'tokens web --settings', `exec web -- ${process.execPath} --version`],
