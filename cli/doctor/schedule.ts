@@ -8,7 +8,8 @@ export function scheduleFindings(health: Health): Finding[] {
   const { rotation, failure, problems } = health;
   // `failure.nextStep` is left out: it may say to run doctor, and a cause that still stands is among the blockers.
   const trouble = scheduleTrouble(health);
-  const others = rotation === 'stuck' ? problems.filter((problem) => problem !== failure?.problem) : [];
+  const others =
+    rotation === 'stuck' ? problems.filter((problem) => !failure || !problem.includes(failure.problem)) : [];
   const reasons = [...(failure ? [`Its last attempt failed: ${failure.problem}`] : []), ...others];
   const state: Finding = trouble
     ? findingOf('FAIL', trouble)

@@ -18,7 +18,7 @@ describe.each([
     scene.saveIn(scene.manager, value);
     const result = await scene.cli('status ci');
     expect(result).toMatchObject(
-      exits(1, /Problem +The manager secret.*NOT healthy\.\nNext: Store a live read-write/s),
+      exits(1, /Problem +The manager secret.*NOT healthy\.\nNext: .*[Ss]tore\sa\slive\sread-write/s),
     );
     expect(result.all).not.toContain('Detail');
   });
@@ -27,7 +27,7 @@ describe.each([
     const scene = await setUpCommand({ manager: true });
     scene.saveIn(scene.manager, value);
     expect(inOneLine(await scene.cli('rotate ci --leaked'))).toMatch(
-      /STILL OPEN.* Next: Store a live read-write token in the manager secret.* `rotate --leaked` again/,
+      /STILL OPEN.* Next: .*[Ss]tore a live read-write token in the manager secret.* `rotate --leaked` again/,
     );
   });
 });

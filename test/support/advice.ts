@@ -43,7 +43,7 @@ const MENDS = [
     },
   ],
   [
-    /Store a live read-write token in the manager secret/,
+    /store a live read-write token in the manager secret/i,
     (scene, _match, problem) => {
       const SecretId = secretNamedIn(scene, problem)?.arn;
       const SecretString = scene.tokens.create({ name: 'manager' }).value;

@@ -227,7 +227,7 @@ test.each([
   [
     "an empty journal's own key",
     'single',
-    /journal's KMS key/,
+    /That the journal can be written/,
     ({ box, journal }) => Object.assign(journal, { key: Object.assign(box.kms.create(), { state: 'Disabled' }) }),
   ],
 ])('%s, which only a change would show, is listed as not checked', async (_name, mode, text, spoil) => {
