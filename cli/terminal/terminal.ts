@@ -143,7 +143,10 @@ export class Terminal {
     const margin = ' '.repeat(line.underRow ? indent : 0);
     const lead = line.number ? `${line.number}.` : 'Next:';
     const words = wrap(this.clean(`${lead} ${sentence}`.trim()), WIDTH - margin.length);
-    return [...words, ...this.commandLines(commands, output)].map((part) => margin + part);
+    // A command cannot be broken, so it gives up the margin if that would push it off the screen.
+    const fits = commands.every((command) => margin.length + 2 + command.length <= WIDTH);
+    const pasted = this.commandLines(commands, output).map((part) => (fits ? margin + part : part));
+    return [...words.map((part) => margin + part), ...pasted];
   }
 
   /** A terminal would break a long line in the middle of a word. In a log it stays whole, for grep. */
