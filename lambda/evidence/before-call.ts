@@ -33,7 +33,8 @@ export async function readBeforeCall(view: View, current: Token): Promise<Before
     return { ...jwt, listing: { list, listed: requireRotatable(view, list, current) } };
   }
   const { strategy, tokenName, workspace } = view.config;
-  // The name is checked at every rotation, even of a token that the rotator made.
+  // The token may not read the list. If `tokenName` is set, that stops the rotation even for a token that the rotator
+  // made, because only the list can show that the name still matches.
   const mayGoUnlisted = !tokenName && verdictOnCurrent(view, current, {}).whose === 'own';
   const needsList = strategy === 'alternating' ? 'alternating' : !mayGoUnlisted && 'the check of ENKRYPTIFY_TOKEN_NAME';
   if (!needsList && current.id) {

@@ -40,7 +40,8 @@ export async function findStrays(view: View, snapshot: Snapshot, current?: Token
   const isKnown = current && inUseByJournal(state, current.token);
   const displaced = isIdle ? [active, twin, ...(await savedByHand(view, snapshot, current))] : [];
   const suspects = mergeStrays(
-    // The oldest entries do not name a stray's owner. After a change of token, its absence from the list proves nothing.
+    // Early releases did not journal a stray's owner. A token that a person has stored since may be another member's,
+    // whose list would not show that stray. Clearing `listed` keeps the stray from being taken for dead.
     state.strays.map((stray) => (isKnown || stray.owner || !isIdle ? stray : { ...stray, listed: false })),
     displaced.flatMap((token) => (token ? [strayFromValue(token)] : [])),
     list ? leftInList(view, snapshot, list) : [],
@@ -54,8 +55,9 @@ export async function findStrays(view: View, snapshot: Snapshot, current?: Token
 }
 
 /**
- * The same while the secret holds no live token. A rejection may then be an outage, so the journal's strays are all
- * kept, and a token that was saved over is added only if Enkryptify accepts it.
+ * Finds the strays while the secret holds no live token. With no working token to compare with, a rejection may be an
+ * outage, so no stray in the journal is dropped for one. A token that the secret held earlier is added only if
+ * Enkryptify accepts it.
  */
 export async function findStraysWithNoLiveToken(view: View, snapshot: Snapshot, current?: Token): Promise<Stray[]> {
   const { state, loaded } = view.journal;
@@ -68,7 +70,10 @@ export async function findStraysWithNoLiveToken(view: View, snapshot: Snapshot, 
     if (!token || tried.has(token.token)) continue;
     tried.add(token.token);
     const seen = await view.workspace.tryAndList(token);
-    if (seen.state === 'live') live.push(strayFromValue(withListing(token, seen.listed)));
+    // The manager's token must never reach this journal. Listing has read it, unless its secret cannot be read.
+    const { manager } = view.workspace;
+    const mayBeManagers = manager && (manager.token ?? token.token) === token.token;
+    if (seen.state === 'live' && !mayBeManagers) live.push(strayFromValue(withListing(token, seen.listed)));
   }
   return mergeStrays(applyFates(state.strays, { now, current }), live);
 }

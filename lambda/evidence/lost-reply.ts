@@ -134,7 +134,11 @@ async function gather(view: View, rotation: Calling, targetRefused: boolean): Pr
   return { effect, settled, currentRevoked, targetRefused };
 }
 
-/** With no list, only the old value can be asked. If it has died, the JWT can rotate it again where the id is kept. */
+/**
+ * Decides about an unanswered call when the token list may not be read, so that the only evidence is whether the old
+ * token still works. If it is rejected, the call took effect. Calling rotate again with the JWT then gets a new value,
+ * provided that Enkryptify keeps a token's id when it rotates it.
+ */
 async function decideWithoutList({ workspace, clock }: View, rotation: Calling): Promise<Decision> {
   const { oldToken, jwt, call } = rotation;
   if (!oldToken) throw noCredentialLeft(rotation);

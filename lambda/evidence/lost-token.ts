@@ -63,7 +63,10 @@ export function findEffect(record: CallRecord, list: List, now: number): CallEff
   return call.route === 'create' ? afterCreate(record, call, list, now) : afterRotate(record, call, list, now);
 }
 
-/** While create is being tried, someone may revoke the lost token on purpose. Then it is not replaced either. */
+/**
+ * Notices that a lost token was revoked while the rotation was trying to create its replacement. A person may have
+ * done that to cut off access, and then no replacement is to be made. Undefined if there is no such revocation.
+ */
 export function findEffectOnLostToken(rotation: Calling, list: List, now: number): CallEffect | undefined {
   const ids = rotation.lostToken ? [rotation.lostToken.id] : (rotation.possiblyLost ?? []);
   const isLeft = list.some(({ id, revokedAt }) => ids.includes(id) && !revokedAt);

@@ -18,7 +18,10 @@ export function verifyNewToken(view: View, rotation: Issued): Promise<void> {
     : verifyLeniently(view, newToken);
 }
 
-/** For a token whose rights are known to be right. The manager shows whether a rejection is an outage. */
+/**
+ * Tests only that Enkryptify accepts the new token, since the create reply has confirmed its rights. A rejection fails
+ * the test only if the manager's token is accepted meanwhile, which rules out an outage.
+ */
 async function verifyAccepted({ workspace }: View, token: Token): Promise<void> {
   const seen = await workspace.tryToken(token.token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith: [] });
   const subject = `The new token ${showValue(token)}`;

@@ -4,8 +4,11 @@
  * or the journal. (A token whose value never arrived has been in none of those. `lost-token.ts` recognises that one.)
  *
  * A token's identity is its name, permission and scope. The secret's identity is the one that the deployment declares,
- * or else the one that the journal remembers. The journal learns it in two ways: each rotation records the identity of
- * its new token, and between rotations the check records what `identityToRemember` gives.
+ * or else the one that the journal remembers. With no declaration, a token that a person saves in AWSCURRENT is own
+ * even if its identity differs. The remembered identity then serves to judge the tokens that are found anywhere else.
+ *
+ * The journal records the identity of each token that a rotation makes or that is put back. If it has none, it takes
+ * that of the token which a rotation starts from. Between rotations, the check records what `identityToRemember` gives.
  */
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findByValueOrId, isStandbyName } from '../enkryptify/tokens';
@@ -41,7 +44,7 @@ export interface SecretFacts {
   readonly tokenName?: string;
   /** The identity in the journal. */
   readonly remembered?: Identity;
-  /** The rest are tokens' values. */
+  /** The manager's token, once its secret has been read. This field and those below it hold tokens' values. */
   readonly managerToken?: string;
   /** The token that the running rotation has just got from Enkryptify. */
   readonly newToken?: string;
@@ -82,7 +85,9 @@ export function whoseToken({ value, listed, place }: Candidate, secret: SecretFa
   if (listed && declared) {
     const difference = differenceOf(listed, declared);
     if (!difference) return own('it is what the deployment declares');
-    // After a change of declaration, the token that was in use stays own, so that a rotation can replace it.
+    // A change of declaration must not disown the token in use, or no rotation could replace it. So a token stays own
+    // if the last rotation left it in use. One that is only known to have been in use, or that is in the running
+    // rotation's version, must also have the remembered identity, since a person may have saved it by mistake.
     const wasInUse = value === secret.lastInUse || place === "the rotation's version";
     const hadTheRights = remembered && sameIdentity(listed, remembered);
     if (wasLeftInUse || (wasInUse && hadTheRights)) return own('it was own until the declaration changed');
@@ -107,8 +112,10 @@ export function whoseToken({ value, listed, place }: Candidate, secret: SecretFa
 }
 
 /**
- * The identity of the live, own token in AWSCURRENT, if the journal lacks it and should record it. A token that was
- * saved over another may be a mistake, so it counts only if `import` stored it, which shows a person its rights first.
+ * The identity that the check should record as the secret's, given the live, own token in AWSCURRENT, or undefined.
+ * A token that `import` stored counts, since `import` shows a person its rights first. So does one that a rotation left
+ * in use, as when a person undoes such an import. Any other save may be a mistake, and counts only if the journal has
+ * no identity and the secret has never held another token.
  */
 export async function identityToRemember(
   view: View,
@@ -118,10 +125,8 @@ export async function identityToRemember(
 ): Promise<Identity | undefined> {
   const { declared, remembered, leftInUse } = factsOf(view);
   if (declared || (remembered && sameIdentity(remembered, identity))) return undefined;
-  if (isImportVersion(snapshot.current?.id)) return identity;
-  if (remembered) return undefined;
-  // The rotations of versions 0.1.0 and 0.2.0 recorded their token, and not its identity.
-  return leftInUse?.includes(token) || token === (await onlyTokenEver(view.secret, snapshot)) ? identity : undefined;
+  if (isImportVersion(snapshot.current?.id) || leftInUse?.includes(token)) return identity;
+  return !remembered && token === (await onlyTokenEver(view.secret, snapshot)) ? identity : undefined;
 }
 
 type Context = Pick<View, 'config' | 'clock' | 'journal' | 'workspace'>;
@@ -137,7 +142,10 @@ export function verdictOnEarlier(view: Context, { token }: Token, { listed }: Se
   return whoseToken({ value: token, listed, place: 'elsewhere' }, { ...factsOf(view), ...more });
 }
 
-/** The verdict on the token in the rotation's version. It must be like what the rotation asked for, or `replaced`. */
+/**
+ * The verdict on the token in the running rotation's version. It is compared with the identity that the rotation asked
+ * for, or else the journal's, or else that of `replaced`, the token that the rotation set out to replace.
+ */
 export function verdictOnRotated(view: Context, { token }: Token, seen: Seen, replaced: Token | undefined): Verdict {
   const { rotation, identity } = view.journal.state;
   const askedFor = rotation.phase === 'idle' ? undefined : rotation.identity;

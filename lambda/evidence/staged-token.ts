@@ -31,7 +31,8 @@ export async function judgeReserved(view: View, token: Token, replaced: Token | 
   if (seen.blocker)
     throw new RotationError('enkryptify', doubt, advise('repair', seen.blocker.nextStep, seen.blocker.section));
   if (seen.state === 'unreachable' || isListDown(seen)) throw new TransientError('enkryptify', doubt);
-  // A dead token shows nothing of what the rotation's call did, so the list has to.
+  // A dead token in the rotation's version does not prove that the rotation's call made it. With this verdict, the
+  // caller does not promote it, and what the call did is worked out from the token list.
   if (seen.state === 'dead') return { whose: 'cannot tell', why: 'it is dead' };
   return verdictOnRotated(view, token, seen, replaced);
 }

@@ -1,4 +1,4 @@
-import { type Advice, advise } from '../advice';
+import { type Advice, advise, SECTIONS } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
 import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
@@ -52,7 +52,7 @@ export async function recover(run: Run): Promise<Recovery> {
     }
   };
 
-  // Without knowing what the journal holds, the only safe thing is to put a live token back.
+  // With the journal unreadable, no rotation can be finished safely. A token that is known to be own can be put back.
   const { loaded } = run.journal;
   let restored: Restored | undefined;
   let noLiveToken: Advice | undefined;
@@ -86,6 +86,8 @@ export async function recover(run: Run): Promise<Recovery> {
 }
 
 function adviceAfter({ nextStep, remedy, section }: Advice, health: Health, unreadJournal: Advice | undefined): Advice {
+  // Consumers are failing, and a person can end that at once by choosing among the live tokens that were found.
+  if (section === SECTIONS.overwritten && health.token !== 'live') return advise(remedy, nextStep, section);
   // The journal may hold the live token, so none is to be created before it has been read.
   if (unreadJournal) {
     const again = `${unreadJournal.nextStep} Then run \`enkryptify-rotator recover\` again.`;

@@ -41,7 +41,8 @@ export async function tidy(run: Run, reading: HealthReading): Promise<{ health: 
 
 async function rememberIdentity(run: Run, { health, snapshot, current }: HealthReading): Promise<void> {
   const { token, tokenName: name, permission, scope, wrongToken, rotation } = health;
-  // A write would make a rotation that has just begun start again.
+  // Nothing is recorded while a rotation is running. A new journal entry would make that rotation's own next write
+  // fail as a conflict, and it would have to plan again.
   if (token !== 'live' || wrongToken || rotation === 'running' || !current || !name || !permission) return;
   const identity = await identityToRemember(run, snapshot, current, { name, permission, scope });
   if (identity) await recordIdentity(run, identity);

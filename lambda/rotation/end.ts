@@ -29,7 +29,8 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
   let strays: Reviewed;
   if (promoted || run.journal.holdsLease) {
     strays = await revokeOurs(run, all, [inUse?.token]);
-    // Nothing comes back to a rotation whose end is journalled, so a death just after that write would lose its record.
+    // The audit record is logged before the end is journalled. No invocation resumes an ended rotation, so in the
+    // other order, a crash between the two would lose the record. In this order it is at worst logged twice.
     if (promoted) logAuditRecord(run.log, rotation, ending, inUse, strays);
     await endRotation(run, rotation, ending, strays);
   } else {

@@ -58,7 +58,8 @@ export async function moveCurrent(
   try {
     await secret.move('AWSCURRENT', from === NO_VERSION ? undefined : from, to);
   } catch (error) {
-    // The old token may be dead already. The permission to write was proven beforehand, and a Put moves labels too.
+    // If the role may not move labels, consumers may be left with a dead token. PutSecretValue can move AWSCURRENT
+    // too, and that permission was tested before the rotation began. So the new token is written as another version.
     const [version, current] = isStoreError(error, 'denied')
       ? await Promise.all([secret.version(to), secret.labelled('AWSCURRENT')])
       : [];

@@ -39,7 +39,8 @@ export async function resume(run: Run, snapshot: Snapshot, wantedAs?: string): P
       const found = await findUnjournalledToken(run, rotation, snapshot);
       if (!found) return resumeCalling(run, rotation, snapshot, wantedAs);
       const issued = issuedBy(withNote(run, rotation, 'found a token that the journal lacked'), found);
-      // It is stored before it is tested. If it were used and then lost, it would no longer look like ours.
+      // Store the token before testing it. A test marks it as used in Enkryptify's list, and if its value were lost
+      // after that, lost-token.ts could not recognise it, since it takes only a token that has never been used.
       if (run.memory.unsaved) await recordIssued(run, issued).catch(() => saveAnywhere(run, issued, snapshot.current));
       return resumeIssued(run, issued, snapshot);
     }
@@ -60,7 +61,8 @@ async function resumeCalling(run: Run, rotation: Calling, snapshot: Snapshot, wa
 
   const decision = await decideAfterCall(run, rotation).catch(async (error: unknown) => {
     // None of the rotation's credentials works any more. A live token that a person has rolled back to is the way out.
-    const rolledBack = hasCode(error, 'token-lost') && (await operatorsToken(run, rotation, snapshot.current, true));
+    if (!hasCode(error, 'token-lost')) throw error;
+    const rolledBack = await operatorsToken(run, rotation, snapshot.current, true).catch(() => undefined);
     if (!rolledBack) throw error;
     return { to: 'give-way', by: rolledBack.by } as const;
   });

@@ -67,7 +67,10 @@ export function isImportVersion(versionId: string | undefined): boolean {
   return versionId?.endsWith('-import') ?? false;
 }
 
-/** A reissue is a rotation whose id starts with this, so that it takes the right to call RotateSecret, and is in CloudTrail. */
+/**
+ * A reissue is requested by starting a rotation whose id has this prefix, and not by invoking the function. That way it
+ * needs the permission to call RotateSecret, and CloudTrail records who asked for it.
+ */
 export const REISSUE_PREFIX = 'reissue-';
 
 export function isReissue(rotationId: string | undefined): boolean {

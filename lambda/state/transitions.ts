@@ -192,7 +192,8 @@ export async function recordRetirement(
   // After a rollback, the token in use is the one that the journal has as the twin.
   const rolledBack = state.twin &&
     state.twin.token === current?.token && { active: state.twin, activeSavedByHand: true };
-  // If someone saves one of these again, the check then knows to put the token in use back.
+  // The tokens that `retire` is about to revoke are recorded as killed. If someone later saves one of them in the
+  // secret, the check then recognises an old value, and restores the token that was in use.
   const toBeRevoked = strays.flatMap(({ token, oursToRevoke }) => (oursToRevoke && token) || []);
   const killed = withKilled(state, [], toBeRevoked);
   await journal.append('reset', { retired, ...rolledBack, ...killed, twin: undefined, strays: mergeStrays(strays) });

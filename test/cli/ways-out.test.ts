@@ -3,6 +3,7 @@ import { OUTAGES } from '../../sandbox/enkryptify';
 import { FUNCTION_ROLE } from '../../sandbox/sandbox';
 import { exits, setUpCommand } from '../support/command';
 import { destroy } from '../support/deploys';
+import { AS_FIRST_TOKEN } from '../support/identity';
 import { DAY } from '../support/virtual-time';
 
 /** The advice of each command leads out, also when two things are wrong at once. */
@@ -45,8 +46,8 @@ describe.each([
     /Allow secretsmanager:GetSecretValue/,
   ],
 ])('when the journal %s', (_name, spoil, cure) => {
-  test.each(['single', 'alternating'])('recover still puts the live token back, under %s', async (strategy) => {
-    const scene = await setUpCommand({ strategy });
+  test.each(['single', 'alternating'])('recover still puts a declared token back, under %s', async (strategy) => {
+    const scene = await setUpCommand({ strategy, env: AS_FIRST_TOKEN });
     await scene.rotate();
     const [value, entry, live] = [scene.secret.text(), scene.journal.latest, scene.ours().length];
     spoil(scene);
@@ -58,6 +59,19 @@ describe.each([
     const result = await scene.cli('recover ci');
     expect(result).toMatchObject(exits(1, `^Done .*Put the live token.*\n(.*\n)*Next: ${cure.source}`));
     expect([scene.secret.text(), scene.journal.latest, scene.ours().length]).toEqual([value, entry, live]);
+  });
+
+  test('recover names any other live token, and importing that one ends the outage', async () => {
+    const scene = await setUpCommand();
+    await scene.rotate();
+    const [value, version] = [scene.secret.text(), scene.secret.labels.AWSCURRENT];
+    spoil(scene);
+    scene.save('oops');
+    expect(inOneLine(await scene.cli('recover ci'))).toMatch(
+      new RegExp(`in version ${version}.* Next: Store the right one`),
+    );
+    await scene.cli('import ci --yes', value);
+    expect(scene.secret.text()).toBe(value);
   });
 });
 

@@ -123,3 +123,20 @@ test("a token's age counts from when it was made, however late its rotation ends
   await scene.world.pass(6 * HOUR);
   expect(await scene.act('recover')).toMatchObject({ token: 'live', tokenAgeHours: 6 });
 });
+
+test('an import that a person has undone is not what the check puts back', async () => {
+  const scene = setUp();
+  await scene.rotate();
+  const own = scene.secret.text();
+  scene.secret.put(importVersionId('1'.repeat(32)), { SecretString: anothers(scene).value });
+  await scene.checkLater();
+  await scene.checkLater(scene.save(own));
+  await scene.checkLater(scene.save(valueFor(scene.first)));
+  expect(scene.secret.text()).toBe(own);
+});
+
+test("the manager's token is no stray, even while the secret holds no token", async () => {
+  const scene = setUp({ manager: true });
+  for (const text of [scene.manager.text(), 'oops']) scene.save(text);
+  expect((await scene.check()).strays).toMatchObject([{ id: scene.first.id }]);
+});
