@@ -53,6 +53,15 @@ export const ASSUMPTIONS: readonly Assumption[] = [
     holds: (tokens) => mayManageItself(tokens, READ_ONLY),
   },
   {
+    id: 'read-only-spares-creator',
+    text: 'A read-only token may not rotate its creator',
+    ifFalse: "Whoever holds a managed token can obtain the manager's. Give the manager no more rights than you must.",
+    async holds(tokens) {
+      const creator = await tokens.create();
+      return !(await may(tokens.rotate(creator, (await tokens.create(creator.token, READ_ONLY)).token)));
+    },
+  },
+  {
     id: 'narrow-manages',
     text: 'A narrowly scoped token may rotate and create tokens',
     ifFalse: NEEDS_MANAGER,

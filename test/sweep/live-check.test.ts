@@ -114,7 +114,7 @@ describe('where tokens outlive their creator, import finds no proof', () => {
 
 describe('live-check', () => {
   test.each([
-    [{ readTokenMay: 'manage' }, [], ['forbidden-before-unknown']],
+    [{ readTokenMay: 'manage' }, ['read-only-spares-creator'], ['forbidden-before-unknown']],
     [{ jwtMay: 'list', narrowTokenMay: 'nothing' }, ['read-only-manages', 'narrow-manages', 'jwt-manages'], []],
     [
       { sharedNames: 'refused', lastUsedLagMs: 600_000 },
