@@ -24,7 +24,10 @@ export type StepCode = `step:${ErrorCode | 'unexpected' | 'other-secret' | 'may-
 
 interface Row {
   readonly raises: readonly (TroubleAlarm | 'CheckSilent')[];
-  /** The trouble raises nothing until the rotation has been unfinished this long. Any other counts at once. */
+  /**
+   * The check reports nothing for this trouble until the rotation has been unfinished this long. The alarm's own wait,
+   * given at the top of this file, comes after that. With no value here, the first check to see the trouble reports it.
+   */
   readonly afterMinutes?: number;
   /** Nor does it raise anything while the secret has one of these troubles too. */
   readonly unless?: readonly HealthCode[];
@@ -55,7 +58,11 @@ export const ALARM_TABLE: Readonly<Record<HealthCode | StepCode | 'check-failed'
   },
   'rotation-overdue': { raises: ['RotationOverdue'], unless: UNFILLED, clearedBy: 'a new token' },
   'rotation-off': { raises: ['RotationOverdue'], unless: UNFILLED, clearedBy: '`rotate`, or `retire`' },
-  // With any of the next four, the next rotation is sure to fail.
+  // Each of the next four makes the next rotation fail, so it raises RotationOverdue before that rotation is due.
+  // `wrong-token`: AWSCURRENT holds a token that evidence/ownership.ts judges to be another's.
+  // `manager-unusable`: the manager's token is dead, missing, or may not list tokens.
+  // `journal-unusable`: the journal refuses writes, or was deleted for good and so reads as empty. A journal that
+  // cannot be read, such as one that is scheduled for deletion, is `check-failed` instead.
   'wrong-token': { raises: ['RotationOverdue'], unless: ['retired'], clearedBy: "a token of the secret's own" },
   'manager-unusable': { raises: ['RotationOverdue'], unless: ['retired'], clearedBy: 'a manager that can list tokens' },
   'list-refused': { raises: ['RotationOverdue'], unless: ['retired'], clearedBy: 'a token list that can be read' },
@@ -79,7 +86,8 @@ export const ALARM_TABLE: Readonly<Record<HealthCode | StepCode | 'check-failed'
   'step:backing-off': WAITS,
   // The same, but the old token has died and the new one is not in use yet, so consumers are failing.
   'step:may-pass-but-no-token': PAGES,
-  // A step failed in a way that no retry can mend.
+  // A step failed in a way that no retry can mend. `step:enkryptify` and `step:secrets-manager` are lasting errors,
+  // such as a refusal. An outage of either service is `step:may-pass`.
   'step:bad-config': PAGES,
   'step:bad-value': PAGES,
   'step:other-secret': PAGES,

@@ -59,7 +59,8 @@ export function rotationStatus(
   if (rotation.phase !== 'idle' || pending === FIRST_TOKEN) return 'stuck';
   if (pending) {
     const failed = view.memory.failure?.rotationId === pending || (backOff !== undefined && backOff.at >= lastChange);
-    // The check dates a rotation that nothing else does, but not over an unusable value, on which it could only fail.
+    // If nothing says when the rotation began, the check journals when it first saw it. It does not do so while the
+    // secret's value is unusable, but then the rotation can only fail, so it counts as stuck at once.
     const since = startedAt(view, snapshot, pending) ?? (isInvalid ? 0 : now);
     return now - since < START_GRACE_MS && !failed ? 'running' : 'stuck';
   }

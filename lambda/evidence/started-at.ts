@@ -18,6 +18,7 @@ export function startedAt({ journal, memory }: View, { labels, current }: Snapsh
   );
   const isUnexplained = !isOwnVersion(id) && changedAt > Math.max(current?.createdAt ?? 0, rotatedAt) + MINUTE;
   if (seenAt === Infinity) return isUnexplained ? changedAt : undefined;
-  // A change long before the function met the rotation was something else, such as a deploy, and would page too soon.
+  // A LastChangedDate over an hour before the function first saw this rotation comes from something else, such as a
+  // deploy. Taking it for the rotation's start would raise the alarm for a stuck rotation too soon.
   return isUnexplained && changedAt > seenAt - HOUR ? Math.min(changedAt, seenAt) : seenAt;
 }

@@ -61,7 +61,8 @@ async function reportWithoutJournal(run: Run, blocker: HealthTrouble): Promise<v
 }
 
 function emit({ metric, config }: Run, alarm: TroubleAlarm, value: number): void {
-  // CloudWatch bills for each metric that has values. Unless it notifies on recovery, this alarm clears when they stop.
+  // A 0 for RotationFailed is left out to save money: CloudWatch bills for each metric that has values, and that alarm
+  // clears by itself when values stop. With `notifyOnRecovery` the alarm waits for a 0, so then it is sent.
   if (alarm !== 'RotationFailed' || value > 0 || config.notifyOnRecovery) metric(alarm, value);
 }
 

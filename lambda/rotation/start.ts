@@ -24,8 +24,9 @@ export async function start(run: Run, id: string, snapshot: Snapshot): Promise<I
   const prepare = async (isSecondPlan = false): Promise<{ planned: Plan; first: Calling }> => {
     const planned = await preflight(run, id, snapshot);
     await requireStillWanted(run, id, snapshot);
-    // A standby token is made before the intent is journalled, so each attempt that cannot write would leave one behind.
-    // Where that seems to be happening, a real write comes first.
+    // The standby token is created before the call is journalled. If the journal refuses writes, each attempt would
+    // leave one more live standby token behind. So if the journal is missing, or the list shows such a leftover, write
+    // to the journal first: a failure then stops the attempt before it creates a token.
     const hasLeftOne = planned.updates.strays?.some(({ name, token }) => isStandbyName(name) && !token);
     if (run.journal.missing || (hasLeftOne && !isSecondPlan)) await recordWaiting(run, id);
     return { planned, first: await withStandby(run, planned.rotation, planned.before, snapshot) };

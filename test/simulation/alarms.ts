@@ -2,7 +2,7 @@
  * Judges the alarms both ways: what needs a person pages in the time that docs/monitoring.md states, and what mends
  * itself does not. It goes by the stand-ins' tokens and labels and by what people did, never by the function's health.
  */
-import { DAY, HOUR, MINUTE } from '../support/virtual-time';
+import { DAY, HOUR, MINUTE, SECOND } from '../support/virtual-time';
 
 const ALARMS = ['TokenDead', 'TokenExpiring', 'RotationOverdue', 'RotationFailed'];
 /** How long checks must go on reporting a trouble before its alarm fires: 1, 2 or 3 checks, five minutes apart. */
@@ -13,6 +13,8 @@ const FIRES_AFTER_MS = {
   RotationOverdue: 10 * MINUTE,
 };
 const STUCK_AFTER_MS = 15 * MINUTE;
+/** Longer than any stale read, lagging list or cached validation. */
+const STALE_MS = 10 * SECOND;
 /** The acts that leave nothing for a person to mend. */
 const HARMLESS = ['rotate', 'retry', 'check', 'recover', 'reissue', 'rotateTheManager'];
 
@@ -58,7 +60,8 @@ export class Pager {
   async invoke(handler, event, outside) {
     const team = this.teams.find(({ env }) => env === outside.env);
     const record = this.records.get(team);
-    const before = { needs: this.needsOf(team), token: team.token, current: team.current };
+    const before = { needs: this.needsOf(team), token: team.token, at: this.world.time.now };
+    const isUndisturbed = event.action === 'retire' && this.watchForRaces(team);
     const reports = {};
     if (event.action === 'retire') record.retirement = { made: team.made.size, journal: team.journal };
     const result = await handler(event, {
@@ -71,8 +74,20 @@ export class Pager {
       },
     });
     if (event.action === 'check') record.lastCheck = reports;
-    if (event.action === 'retire' && result.done) record.retirement = { ...record.retirement, done: before };
+    if (event.action === 'retire' && result.done) {
+      const leftDeadAt = isUndisturbed() && !team.token && (event.revoke || !before.token) && team.secret.latest;
+      record.retirement = { ...record.retirement, done: { leftDeadAt } };
+    }
     return result;
+  }
+
+  /** Gives a test of whether an invocation had the secret to itself, with no change so recent that a read could miss it. */
+  watchForRaces({ secret, current }) {
+    const { running, time, enkryptify } = this.world;
+    const { latest } = secret;
+    const lastChange = Math.max(latest.at, enkryptify.tokens.values.get(current)?.diedAt ?? 0);
+    const wasCalm = running.size === 1 && time.now - lastChange >= STALE_MS;
+    return () => wasCalm && secret.latest === latest;
   }
 
   hear(team, alarm, value, before) {
@@ -80,11 +95,15 @@ export class Pager {
     const { raised } = this.records.get(team);
     const isNeeded = before.needs[alarm] && this.needsOf(team)[alarm];
     if (value === 0) {
-      if (isNeeded && raised[alarm]?.need === isNeeded) this.broken(CLEARED, team, `${alarm}: ${isNeeded}`);
+      // A check may not yet see the rotation whose step has just failed. CloudWatch adds the two reports of one period.
+      const couldSeeIt = before.at - raised[alarm]?.needSince >= STALE_MS;
+      if (isNeeded && raised[alarm]?.need === isNeeded && couldSeeIt)
+        this.broken(CLEARED, team, `${alarm}: ${isNeeded}`);
       raised[alarm] = undefined;
       return;
     }
-    raised[alarm] = { since: raised[alarm]?.since ?? now, need: isNeeded };
+    const { since = now, need, needSince } = raised[alarm] ?? {};
+    raised[alarm] = { since, need: isNeeded, needSince: need === isNeeded ? needSince : now };
     if (!this.isQuiet || this.wasMisled || now - raised[alarm].since < FIRES_AFTER_MS[alarm]) return;
     const consumersFail = !team.token || !before.token;
     const isStuck = now - team.startedAt >= STUCK_AFTER_MS;
@@ -166,9 +185,8 @@ const isListed = ({ manager }) => !manager || Boolean(manager.token);
 /** Whether there is surely nothing for this alarm to say. */
 function isFine(run, team, { retirement }, alarm) {
   if (retirement?.done) {
-    const { token, current } = retirement.done;
     // A token that dies after a plain `retire` may still have consumers.
-    const wasLeftDead = !team.token && !token && current === team.current;
+    const wasLeftDead = retirement.done.leftDeadAt === team.secret.latest;
     return alarm === 'RotationFailed' || alarm === 'RotationOverdue' || wasLeftDead;
   }
   return alarm === 'TokenDead' ? outlasts(team, run.world.time.now + HOUR) : isInOrder(run, team);
