@@ -123,10 +123,13 @@ async function completeBeforeExpiry(
   return finish(run, withNote(run, await start(run, id, snapshot), why), snapshot);
 }
 
-/** Journals when the check first saw a rotation that nothing else dates, so that a later check can call it stuck. */
+/**
+ * Journals when the check first saw a rotation that has written nothing itself, so that later checks can tell how long it
+ * has been stuck. The secret's LastChangedDate will not do, since it may be that of a deploy days before.
+ */
 async function noteUndatedRotation(run: Run, snapshot: Snapshot): Promise<void> {
   const id = snapshot.labels.rotationEnabled && blockingVersion(snapshot.labels);
-  if (!id || run.journal.state.finished.includes(id) || startedAt(run, snapshot, id) !== undefined) return;
+  if (!id || run.journal.state.finished.includes(id) || run.journal.state.waiting?.rotationId === id) return;
   // A healthy rotation has begun or ended by then, and gets no write.
   await run.clock.sleep(5 * SECOND);
   if (await run.journal.catchUp()) throw new Overtaken();

@@ -60,12 +60,12 @@ test('a secret that awaits its first token raises nothing, even when its schedul
 test.each([
   ['overdue', (scene) => scene.world.pass(8 * DAY + 2 * HOUR)],
   ['off', (scene) => scene.world.rotations.cancel(scene.secret)],
-  ['stuck', (scene) => scene.world.pass(DAY).then(() => scene.world.pass(scene.begin() ?? HOUR))],
+  ['stuck', (scene) => scene.world.pass(DAY).then(() => scene.world.pass(scene.begin() ?? HOUR / 2))],
 ])('rotation is %s', async (rotation, arrange) => {
   const scene = setUp();
   await arrange(scene);
   expect(await checked(scene)).toMatchObject({ token: 'live', rotation, metrics: { RotationOverdue: 1 } });
-  expect(scene.count(isWrite)).toBe(1); // the secret's identity
+  expect(scene.count(isWrite)).toBe(rotation === 'stuck' ? 2 : 1); // the secret's identity, and when a rotation was first seen
 });
 
 test.each(['single', 'alternating'])(
