@@ -394,6 +394,14 @@ test("an import leads out when the token in the rotation's own version has died 
 });
 
 describe('with a new journal', () => {
+  test('a list of versions that is denied for a moment is asked for again', async () => {
+    const scene = setUp();
+    for (let i = 0; i < 2; i++) scene.save(valueFor(scene.tokens.create()));
+    inject(scene.world, 'ListSecretVersionIds', awsError('AccessDeniedException'));
+    await scene.rotate();
+    expect((await scene.checkLater()).strays).toHaveLength(2);
+  });
+
   test('a version that is denied for a moment is not skipped', async () => {
     const scene = await rotated({ strategy: 'alternating' });
     useNewJournal(scene);

@@ -21,6 +21,9 @@ function checkNotLost(run, team) {
   const { token, current } = team;
   const hasExpired = current && run.tokens.values.get(current).token.expiresAt <= run.world.time.now;
   if (hasExpired || (team.manager && !team.manager.token)) team.harmed = true;
+  // A live token that a person saves during a rotation wins. So a token whose reply was lost is reported, not recovered.
+  if ([...team.overruled].some((value) => !run.written.has(value))) team.harmed = true;
+  team.overruled.clear();
   // The check undoes a stale save only where it can tell which token belongs: not while the rights are changing.
   const isInDoubt = () => team.identities.size > 1 || heldUnlistedDeadToken(run, team);
   if (!token && current === team.storedByHand && isInDoubt()) team.overwritten = true;

@@ -73,6 +73,8 @@ export class Run {
     team.noteHeld();
     if (label !== 'AWSCURRENT') return;
     team.storedByHand = value;
+    if (team.token)
+      for (const made of team.made) if (!this.written.has(made) && this.tokens.byValue(made)) team.overruled.add(made);
     if (team.token) team.revoked = false;
     else if (!team.killed.has(value)) team.overwritten = true;
   }

@@ -39,6 +39,8 @@ export class Team {
   inherited = new Set();
   /** Live values that a documented limit keeps out of its reports. */
   outOfSight = new Set();
+  /** The values that its function had made and not yet stored when a person saved another live token. */
+  overruled = new Set();
 
   /** The last value that a person made AWSCURRENT. */
   storedByHand = undefined;
