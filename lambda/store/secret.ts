@@ -140,7 +140,7 @@ export class Secret {
     try {
       do {
         const input = { SecretId: this.id, IncludeDeprecated: true, MaxResults: 100, NextToken };
-        const page = await this.send('ListSecretVersionIds', input);
+        const page = await this.send('ListSecretVersionIds', input, BEFORE_SKIPPING);
         all.push(...(page.Versions ?? []));
         NextToken = page.NextToken;
       } while (NextToken);
