@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { ALARM_TABLE } from '../../lambda/alarms';
 import { AwsError } from '../../sandbox/wire';
 import { ENVIRONMENT, scopeOf, setUpDeclared } from '../support/declared';
-import { anyEnkryptify, awsError, diesAfter, inject, journalPut, status } from '../support/faults';
+import { anyEnkryptify, awsError, diesAfter, diesBefore, inject, journalPut, status } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
 import { DAY, HOUR, MINUTE } from '../support/virtual-time';
 
@@ -287,15 +287,23 @@ test('a rotation that nothing dates is not called running for good over an unusa
   expect((await nextCheck(scene))[0]).toEqual(expect.arrayContaining(['token-invalid', 'rotation-stuck']));
 });
 
-test("an earlier change of the secret does not count towards a rotation's 15 minutes", async () => {
-  const scene = await declared({ switches: { lastChangedOnRotationStart: 'kept' } });
-  scene.secret.changeKey();
-  await scene.world.pass(DAY);
-  inject(scene.world, 'rotate', status(503), Infinity);
-  await scene.rotate();
-  const reports = [await nextCheck(scene), await nextCheck(scene), await nextCheck(scene)];
-  expect(reports.map(([, { RotationFailed }]) => RotationFailed)).toEqual([undefined, undefined, 1]);
-});
+test.each([
+  ['its rotate call', 'rotate', status(503), 3],
+  ['its first call', 'list', diesBefore, 4],
+])(
+  'an earlier change of the secret does not count towards the 15 minutes of a rotation that fails at %s',
+  async (_name, call, fault, checks) => {
+    const scene = await declared({ switches: { lastChangedOnRotationStart: 'kept' } });
+    scene.secret.changeKey();
+    await scene.world.pass(DAY);
+    const trouble = inject(scene.world, call, fault, Infinity);
+    await scene.rotate();
+    if (call === 'list') trouble.lift();
+    const reports = [];
+    for (let i = 0; i < checks; i++) reports.push((await nextCheck(scene))[1].RotationFailed);
+    expect(reports.indexOf(1)).toBe(checks - 1);
+  },
+);
 
 test('a healthy check adds no metric to the bill unless alarms notify on recovery', async () => {
   expect((await nextCheck(setUp()))[1]).toEqual({ TokenDead: 0, TokenExpiring: 0, RotationOverdue: 0 });

@@ -27,7 +27,9 @@ export async function replay({ episodes, expiresIn, ...options }, totals, handle
   run.team = { env: run.deployment.env, secret: run.secret };
   Object.defineProperty(run.team, 'token', { get: () => run.tokens.byValue(run.current()) });
   run.wrongPages = [];
-  run.pager = new Pager(run.world, [run.team], (promise, _team, alarm) => run.wrongPages.push(`${promise}: ${alarm}`));
+  // A mutant has to break the promise that its safeguard keeps, so a wrong page must not end its run first.
+  const notePage = (promise, _team, alarm) => handler || run.wrongPages.push(`${promise}: ${alarm}`);
+  run.pager = new Pager(run.world, [run.team], notePage);
   run.saveWith = (token) => {
     run.note = `note ${run.world.random()}`;
     run.save(JSON.stringify({ token, tokenId: run.tokens.values.get(token).token.id, note: run.note }));
