@@ -193,7 +193,10 @@ describe('doctor and status', () => {
     const scene = setUp();
     spoil(scene);
     const blocker = { problem: saying(problem), ...advice };
-    expect([(await scene.act('doctor')).blockers, (await scene.act('status')).blocker]).toMatchObject([[blocker], blocker]);
+    expect([(await scene.act('doctor')).blockers, (await scene.act('status')).blocker]).toMatchObject([
+      [blocker],
+      blocker,
+    ]);
     await scene.rotate();
     expect(await scene.act('status')).toMatchObject({
       rotation: 'stuck',
