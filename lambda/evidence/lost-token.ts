@@ -1,7 +1,8 @@
 /**
  * When is a token in the list taken for ours, although its value never arrived? Only when all of this holds:
  *
- * 1. It is live, has our token's name, permission and scope, and was not there before the call.
+ * 1. It is live, has our token's name, permission and scope, and was not there before the call. It is not of the type
+ *    `cli`, which only a person's login creates.
  * 2. Its owner, if the list gives one, is the member who made the call. After a rotate, it may also be the target's owner.
  * 3. It has never been used, since nobody has its value.
  * 4. It was created during the call. After a rotate, that means as the target was revoked. After a create, it means
@@ -86,6 +87,7 @@ export function candidates(record: CallRecord, list: List, now: number): List {
       identity &&
       sameIdentity(listed, identity) &&
       isLive(listed, now) &&
+      listed.type !== 'cli' &&
       !before?.ids.includes(listed.id) &&
       !before?.accountedFor?.includes(listed.id) &&
       listed.createdAt > (before?.bornUpTo ?? 0) &&

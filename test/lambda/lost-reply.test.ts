@@ -99,6 +99,7 @@ describe('tokens of the same name', () => {
   test.each([
     ['born later', (scene) => scene.world.pass(30_000).then(() => scene.tokens.create())],
     ['of another permission', (scene) => scene.tokens.create({ permission: 'read' })],
+    ["from a person's login", (scene) => scene.tokens.create({ type: 'cli' })],
     ['in use', (scene) => Object.assign(scene.tokens.create(), { lastUsedAt: scene.world.time.now + 1 })],
   ])('one %s is not taken for the successor of a revoked token', async (_name, create) => {
     const scene = setUp();
