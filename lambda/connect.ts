@@ -38,11 +38,14 @@ export function connect(
   // CloudTrail records the user agent, and `audit` finds each `recover` and `retire` by it.
   const request =
     trace.action === 'retire' || trace.action === 'recover' ? ` action/${trace.action} run/${writer}` : '';
-  const userAgent = (): string =>
-    `enkryptify-rotator${trace.rotationId ? ` rotation/${trace.rotationId.replace(/[^\w.-]/g, '_')}` : ''}${request}`;
+  const withoutRequest = (): string =>
+    `enkryptify-rotator${trace.rotationId ? ` rotation/${trace.rotationId.replace(/[^\w.-]/g, '_')}` : ''}`;
+  const userAgent = (): string => withoutRequest() + request;
   const access = { api: hidingRotationToken(secrets(userAgent), redactor), clock, role };
   const enkryptify = new Enkryptify({ ...config, http, clock, redactor, userAgent });
-  const manager = config.managerArn ? new Manager(new Secret(config.managerArn, access), clock) : undefined;
+  // The request was not about the manager's secret, so it must not show in that secret's audit.
+  const toManager = { ...access, api: secrets(withoutRequest) };
+  const manager = config.managerArn ? new Manager(new Secret(config.managerArn, toManager), clock) : undefined;
   return {
     config,
     clock,

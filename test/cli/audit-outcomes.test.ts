@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { timelineOf } from '../../cli/audit/timeline';
 import { inProcess, setUpCommand } from '../support/command';
 import { diesAfter, inject, status } from '../support/faults';
+import { setUpTeam } from '../support/team';
 import { MINUTE } from '../support/virtual-time';
 
 test('a rotation that the check finished shows its promotion, and one that only failed shows none', async () => {
@@ -80,6 +81,13 @@ test('each person who ran retire or recover is named, and a direct invocation hi
     ['Request to recover', 'an unknown caller'],
   ]);
   expect((await cli('audit ci')).stdout).toContain('An unknown caller invoked the function directly');
+});
+
+test("recovering a token is no request in its manager's audit, even if their functions share a role", async () => {
+  const { cli } = await setUpTeam({ managed: ['web'] });
+  expect((await cli('recover web')).code).toBe(0);
+  expect((await cli('audit web')).stdout).toMatch(/Request to recover +- +operator/);
+  expect(await requestsShown(cli)).toEqual([]);
 });
 
 test.each([
