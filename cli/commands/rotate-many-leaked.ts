@@ -1,11 +1,11 @@
-import type { ListedToken } from '../../lambda/for-command';
+import type { ListedToken, Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { severalAtOnce } from '../fleet/fleet';
 import type { Holders } from '../fleet/holders';
 import { readHolders } from '../fleet/read-holders';
 import { holdsToken, troublesAfterRotation } from '../health/troubles';
-import { closeLeak, dataOf, JWT_NOTICE, type Rotated, sparedIn, stoppedBy, whatIsOpen } from '../leak/close';
+import { closeLeak, dataOf, JWT_NOTICE, notRotated, type Rotated, sparedIn, whatIsOpen } from '../leak/close';
 import { listAsOperator } from '../leak/leak';
 import { findSuspects, type Leaked, type Suspects, suspectLines } from '../leak/suspects';
 import { type Addresses, CALLS } from '../many/addresses';
@@ -51,15 +51,21 @@ export async function rotateManyLeaked(
     sayState(deployment, outcome.state);
     return failure(deployment, outcome.cause, { leak: outcome.leak, leakState: outcome.state });
   };
+  // Its leaked values may still work, and the operator must be told which to revoke.
+  const ifNotTried = async (deployment: Deployment, why: Trouble): Promise<object> => {
+    const { leak, state } = await notRotated(deployment, why.problem, options);
+    sayState(deployment, state);
+    return { leak, leakState: state };
+  };
   const outcomes = await workThrough(
     context,
     plan.toRotate.map(({ deployment }) => deployment),
-    { command: commandLineOf(options), warning: 'THE LEAK MAY STILL BE OPEN.', needsManager: true, run },
+    { command: commandLineOf(options), warning: 'THE LEAK MAY STILL BE OPEN.', needsManager: true, run, ifNotTried },
   );
 
   // A secret that is left alone may hold a leaked value that works, unless that value was moved and has now been rotated.
   const leftOpen = await severalAtOnce(plan.leftAlone, async ({ deployment, why }): Promise<Outcome[]> => {
-    const { leak, state, exposed } = await stoppedBy(why, options, { run: deployment.locally() });
+    const { leak, state, exposed } = await notRotated(deployment, why, options);
     if (leak !== 'open' && exposed) return [];
     sayState(deployment, state);
     const trouble = { problem: `${why} So it was not rotated.`, nextStep: TAKE_BACK_OR_REVOKE };

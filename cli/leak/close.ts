@@ -77,6 +77,15 @@ export async function closeLeak(
   }
 }
 
+/** Looks at whether the values of a secret that was left alone still work. It never throws. */
+export async function notRotated(deployment: Deployment, why: string, options: RotateOptions): Promise<Stopped> {
+  try {
+    return await stoppedBy(why, options, { run: deployment.locally() });
+  } catch (error) {
+    return stoppedBy(error, options);
+  }
+}
+
 /** Looks at whether the secret's values still work, after `error` has stopped the work. */
 export async function stoppedBy(
   error: unknown,

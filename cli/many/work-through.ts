@@ -32,6 +32,8 @@ export interface Job {
   run(deployment: Deployment): Promise<Outcome>;
   /** Set if a secret is not to be tried while its manager has no live token. */
   readonly needsManager?: boolean;
+  /** Gives the JSON's fields for a secret that was not tried. */
+  ifNotTried?(deployment: Deployment, why: Trouble): Promise<object>;
 }
 
 /** Gives the outcomes in the order of `inTurns`. It never throws. */
@@ -42,7 +44,10 @@ export function workThrough(context: Context, deployments: readonly Deployment[]
 
   const attempt = async (deployment: Deployment): Promise<Outcome> => {
     const manager = brokenManagers.find(({ arn }) => deployment.isManagedBy(arn));
-    if (manager) return { deployment, ok: false, result: 'not tried', troubles: [waitsFor(manager, job)] };
+    if (manager) {
+      const why = waitsFor(manager, job);
+      return { ...failure(deployment, why, await job.ifNotTried?.(deployment, why)), result: 'not tried' };
+    }
     begun.add(deployment);
     return job.run(deployment).catch((error: unknown) => failure(deployment, explain(error)));
   };

@@ -75,6 +75,15 @@ test('--leaked is not called closed while a failed or a retired secret holds a v
   expect(team.box.secrets.find('old').rotation.enabled).toBe(false);
 });
 
+test('--leaked names the working value of a secret that waits for its dead manager', async () => {
+  const team = await setUpTeam({ managed: ['web'] });
+  team.revoke('ci');
+  const { code, json } = await team.cli('rotate --all --leaked --yes --json');
+  const leakState = expect.stringContaining(`these values work: ${team.values().web.slice(0, 12)}`);
+  expect([code, json.secrets[1]]).toMatchObject([1, { name: 'web', result: 'not tried', leak: 'open', leakState }]);
+  expect((await team.cli('rotate --all --leaked --yes')).all).toContain('web: THE LEAK IS STILL OPEN');
+});
+
 test('a secret whose function is gone is skipped by a rotation, but keeps a leak open', async () => {
   const team = await setUpTeam({ alone: ['orphan'] });
   team.box.deployments.pop();
