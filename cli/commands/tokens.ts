@@ -47,7 +47,9 @@ export async function tokens(context: Context, secretId: string, options: { sett
 
   const none = gaps.length > 0 ? 'not known to belong to a secret' : 'that belong to no secret';
   const verdict = `Live tokens: ${list.tokens.length}. Those ${none} in this region: ${unrotated.length}.`;
-  const nextStep = 'To declare tokens like those, run `enkryptify-rotator tokens --settings`.';
+  const nextStep =
+    'Revoke any of those that nobody can account for. To declare tokens like the others, run ' +
+    '`enkryptify-rotator tokens --settings`.';
   return {
     ok: true,
     data: { ...data, notes },
@@ -90,7 +92,7 @@ function viewNotes({ name }: Deployment, { tokens, listedBy }: TokenList): strin
   const isOneMembers = tokens.length > 0 && tokens.every(({ isOwner }) => isOwner);
   return [
     ...(listedBy === 'manager' ? [`This is the manager's view, as ${name} holds no token that may list.`] : []),
-    ...(isOneMembers ? ["These are all one member's tokens. Only an admin's token sees those of others."] : []),
+    ...(isOneMembers ? ['One member owns all of these. Unless that member is an admin, the list hides others.'] : []),
   ];
 }
 
