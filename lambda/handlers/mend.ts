@@ -124,12 +124,12 @@ async function completeBeforeExpiry(
 }
 
 /**
- * Journals when the check first saw a rotation that has written nothing itself, so that later checks can tell how long it
- * has been stuck. The secret's LastChangedDate will not do, since it may be that of a deploy days before.
+ * Journals when the check first saw an AWSPENDING that the journal has no date for, so that later checks can tell how long
+ * it has blocked rotation. The secret's LastChangedDate will not do, since it may be that of a deploy days before.
  */
 async function noteUndatedRotation(run: Run, snapshot: Snapshot): Promise<void> {
   const id = snapshot.labels.rotationEnabled && blockingVersion(snapshot.labels);
-  if (!id || run.journal.state.finished.includes(id) || run.journal.state.waiting?.rotationId === id) return;
+  if (!id || run.journal.state.waiting?.rotationId === id) return;
   // A healthy rotation has begun or ended by then, and gets no write.
   await run.clock.sleep(5 * SECOND);
   if (await run.journal.catchUp()) throw new Overtaken();

@@ -12,7 +12,7 @@ import { lookUntil } from '../retry';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
-import { wasRevokedByRetire } from '../state/rotation';
+import { inUseByJournal, wasRevokedByRetire } from '../state/rotation';
 import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
 import { recordFoundDead, recordRetirement } from '../state/transitions';
 import { twinOf } from '../state/twin';
@@ -110,10 +110,14 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   const current = stored && withListing(stored, seen?.listed);
   const list = seen?.list ?? (await workspace.list([twin?.token]).catch(() => undefined));
 
+  // If the secret was overwritten with something that does not work, consumers may hold the twin, as after a rollback.
+  // A plain `retire` then only reports it.
+  const isOverwritten = seen?.state !== 'live' && !(stored && inUseByJournal(state, stored.token));
+  const spare = twin && (revokeInUse || !isOverwritten) ? [unneededOwnToken(twin)] : [];
   const staged = tokenIn((await run.secret.labelled('AWSPENDING'))?.text);
   const suspects = mergeStrays(
     await findStrays(run, snapshot, current, list),
-    [...(twin ? [unneededOwnToken(twin)] : []), ...(staged ? [strayFromValue(staged)] : [])],
+    [...spare, ...(staged ? [strayFromValue(staged)] : [])],
     leftoverStandbys(list ?? [], standbyName(config, snapshot.labels), clock.now()),
   );
   const strays = await stillLive(run, suspects, { current, list }, [current?.token]);

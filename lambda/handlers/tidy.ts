@@ -3,8 +3,7 @@ import { stillUnsettled } from '../evidence/find-strays';
 import { identityToRemember } from '../evidence/ownership';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run } from '../run';
-import { inUseByJournal } from '../state/rotation';
-import { isSameStray, withoutValue } from '../state/strays';
+import { isSameStray, putBackAmong, withoutValue } from '../state/strays';
 import { recordIdentity, replaceStrays } from '../state/transitions';
 import type { Stray } from '../store/journal-state';
 import type { HealthReading } from './health';
@@ -24,11 +23,7 @@ export async function tidy(run: Run, reading: HealthReading): Promise<{ health: 
   await rememberIdentity(run, reading);
   const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
   const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;
-  // Keep a stray that a person restored to AWSCURRENT until the journal records it as `active`.
-  const putBack = state.strays.filter(
-    ({ token }) => token && token === current?.token && !inUseByJournal(state, token),
-  );
-  const kept = [...putBack, ...left];
+  const kept = [...putBackAmong(state, current), ...left];
   const isLeft = (old: Stray): boolean => kept.some((stray) => isSameStray(stray, old));
   if (!state.strays.every(isLeft) || unansweredCalls.length < state.unansweredCalls.length) {
     await replaceStrays(run, kept, unansweredCalls);

@@ -12,7 +12,7 @@ export function openRotation({ rotation }: State, id: string): Rotation | undefi
 }
 
 /** What the journal has of this value, if it is the active token or its twin. */
-export function inUseByJournal({ active, twin }: State, value: string): Token | undefined {
+export function inUseByJournal({ active, twin }: Pick<State, 'active' | 'twin'>, value: string): Token | undefined {
   return [active, twin].find((known) => known?.token === value);
 }
 

@@ -7,6 +7,7 @@ import type { ListedToken, Token } from '../enkryptify/replies';
 import { findListed, hasPrefix, isLive, prefixOf, withListing } from '../enkryptify/tokens';
 import type { Rotation, State, Stray } from '../store/journal-state';
 import { type Ending, keptAfter } from './ending';
+import { inUseByJournal } from './rotation';
 
 export const STRAY_ADVICE = 'Stray live tokens were left alone. Revoke them in Enkryptify unless something uses them.';
 
@@ -57,6 +58,14 @@ export function applyFates(strays: readonly Stray[], facts: StrayFacts): Stray[]
     const details = stray.token ? withListing({ token: stray.token }, listingOfStray(stray, facts)) : {};
     return { ...stray, ...details, oursToRevoke: fate === 'revoke' || undefined };
   });
+}
+
+/**
+ * The stray that a person has put back in AWSCURRENT, if any. It stays in the journal until the journal has it as the
+ * active token or the twin. Otherwise a later save over it would leave a live token that nothing reports.
+ */
+export function putBackAmong(state: Pick<State, 'strays' | 'active' | 'twin'>, current: Token | undefined): Stray[] {
+  return state.strays.filter(({ token }) => token && token === current?.token && !inUseByJournal(state, token));
 }
 
 export function listingOfStray({ token, id, prefix }: Stray, { list = [], now }: StrayFacts): ListedToken | undefined {

@@ -31,7 +31,7 @@ import { backOffOf, failuresOf, requireRoom } from './back-off';
 import { type Ending, keptAfter } from './ending';
 import { withKilled } from './killed-values';
 import { killedByCall, wasDeadAtRetirement } from './rotation';
-import { isSameStray, mergeStrays } from './strays';
+import { isSameStray, mergeStrays, putBackAmong } from './strays';
 
 type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory'>;
 
@@ -177,14 +177,15 @@ export async function recordIdentity({ journal }: Pick<Run, 'journal'>, identity
   await journal.append('reset', { identity });
 }
 
-/** idle → idle. The secret has no twin from here on: the caller has put it among `strays`. It writes only a change. */
+/** idle → idle. The secret has no twin from here on: the caller has put it among `left`. It writes only a change. */
 export async function recordRetirement(
   { journal }: Pick<Run, 'journal'>,
-  strays: readonly Stray[],
+  left: readonly Stray[],
   current: Token | undefined,
   currentRevoked = false,
 ): Promise<void> {
   const { state } = journal;
+  const strays = [...(currentRevoked ? [] : putBackAmong(state, current)), ...left];
   const retired = currentRevoked && current ? { revoked: fingerprint(current.token) } : (state.retired ?? {});
   const isSame =
     strays.length === state.strays.length && strays.every((a) => state.strays.some((b) => isSameStray(a, b)));
@@ -194,7 +195,7 @@ export async function recordRetirement(
     state.twin.token === current?.token && { active: state.twin, activeSavedByHand: true };
   // The tokens that `retire` is about to revoke are recorded as killed. If someone later saves one of them in the
   // secret, the check then recognises an old value, and restores the token that was in use.
-  const toBeRevoked = strays.flatMap(({ token, oursToRevoke }) => (oursToRevoke && token) || []);
+  const toBeRevoked = left.flatMap(({ token, oursToRevoke }) => (oursToRevoke && token) || []);
   const killed = withKilled(state, [], toBeRevoked);
   await journal.append('reset', { retired, ...rolledBack, ...killed, twin: undefined, strays: mergeStrays(strays) });
 }

@@ -150,3 +150,14 @@ test('recover does not blame someone else for what retire revoked', async () => 
   const { token, revokedByOthers } = await scene.act('recover');
   expect([token, revokedByOthers]).toEqual(['live', undefined]);
 });
+
+test.each([
+  [false, ['twin']],
+  [true, []],
+])('over a value that does not work, the twin may be in use, and goes only with revoke: %s', async (revoke, left) => {
+  const scene = await rotated({ strategy: 'alternating', manager: true });
+  scene.tokens.revoke(scene.ours().find(({ id }) => id !== scene.first.id));
+  scene.world.secrets.call('PutSecretValue', { SecretId: scene.secret.arn, SecretString: 'oops' });
+  await scene.world.pass(MINUTE);
+  expect([roles(await retire(scene, revoke)), scene.ours().length]).toEqual([left, left.length]);
+});

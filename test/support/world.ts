@@ -37,7 +37,7 @@ export class World extends Services {
       const end = this.time.now + this.timeoutMs;
       const memory = this.memories.get(deployment) ?? {};
       this.memories.delete(deployment);
-      const life = { event, alive: true };
+      const life = { deployment, event, alive: true };
       const finish = (outcome) => {
         if (!life.alive) return;
         life.alive = false;

@@ -85,8 +85,8 @@ export const BY_HAND = {
   /** The secret is kept, and the new stack has a new journal. */
   destroyAndDeploy(run, team) {
     const { world } = run;
-    for (const { life, deployment } of world.calls)
-      if (deployment === team.deployment) Object.assign(life, { isOrphan: true }).kill();
+    for (const life of [...world.running, ...world.calls.map((call) => call.life)])
+      if (life.deployment === team.deployment) Object.assign(life, { isOrphan: true }).kill();
     world.memories.delete(team.deployment);
     world.rotations.cancel(team.secret);
     team.journal = world.secrets.create(`${team.name}/journal-${world.secrets.secrets.size}`);

@@ -75,6 +75,7 @@ function judgeHandOver(run, team, event) {
   // A new token has come in, so a rotation has settled which rights the secret has.
   team.noteHeld();
   team.wasRotated = true;
+  team.wasOverruled = false;
   team.identities = new Set([rightsOf(token), rightsOf(team.rights)]);
   const old = run.tokens.byValue(before);
   const nextRotation = team.startedAt + 8 * DAY;

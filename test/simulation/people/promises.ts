@@ -14,7 +14,9 @@ export function checkAtRest(run, team, { result: health, error }) {
   checkNotLost(run, team);
   checkTrue(run, team, health);
   checkReported(run, team, health);
-  if (team.token && team.owns(team.current)) Object.assign(team, { harmed: false, overwritten: false });
+  // A token with rights that are no longer declared mends nothing, even if it was once the team's.
+  const isMended = team.token && team.owns(team.current) && team.accepts(team.token);
+  if (isMended) Object.assign(team, { harmed: false, overwritten: false });
 }
 
 function checkNotLost(run, team) {

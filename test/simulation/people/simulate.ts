@@ -128,8 +128,9 @@ async function keepSchedule(run) {
   for (const team of due) {
     const { token, manager } = team;
     const isInOrder = token && team.made.has(token.value) && !team.isBlocked && (!manager || manager.token);
-    // A journal that has seen no rotation cannot know that a token was own before the declaration changed.
-    const needsReissue = isInOrder && team.declared && !team.wasRotated && rightsOf(token) !== rightsOf(team.rights);
+    // Only a token that the last rotation left in use is known to have been own before the declaration changed.
+    const isUnproven = !team.wasRotated || (team.wasOverruled && token?.value === team.storedByHand);
+    const needsReissue = isInOrder && team.declared && isUnproven && rightsOf(token) !== rightsOf(team.rights);
     run.tell(team, 'the schedule rotates');
     const { error } = await run.world.time.run(run.rotate(team));
     // With no manager, a token cannot create one with wider rights, so a person has to import that.

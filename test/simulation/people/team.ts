@@ -48,6 +48,8 @@ export class Team {
   startedAt = undefined;
   /** Its function has brought in a new token since it last got a new journal. */
   wasRotated = false;
+  /** A person stored a live token while a rotation was open, and no new token has come in since. */
+  wasOverruled = false;
   /** No rotation has been open since the checks last came to rest. */
   isAtRest = true;
   /** Someone else killed one of its tokens, or broke what it needs to finish a rotation. */
