@@ -27,9 +27,18 @@ const MAX_EARLIER_TOKENS = 3;
 
 type List = readonly ListedToken[];
 
-/** The journal's unanswered calls that may still show an effect. The others have been looked into for good. */
-export function stillUnsettled({ unansweredCalls }: State, now: number): State['unansweredCalls'] {
-  return unansweredCalls.filter((record) => !isSettled(record, now));
+/**
+ * The journal's unanswered calls that may still show an effect: it is too soon to say, or this list does not show the
+ * tokens of the member who made the call. The others have been looked into for good.
+ */
+export function stillUnsettled(
+  { unansweredCalls }: State,
+  list: List | undefined,
+  now: number,
+): State['unansweredCalls'] {
+  const showsTokensOf = (member?: string): boolean | undefined =>
+    list?.some(({ createdById }) => createdById === (member ?? createdById));
+  return unansweredCalls.filter((record) => !isSettled(record, now) || !showsTokensOf(record.caller));
 }
 
 /** Every live token that the rotator made, replaced or once held, and that the secret no longer uses. */

@@ -28,7 +28,8 @@ export interface HealthReading {
   readonly snapshot: Snapshot;
   readonly current?: Token;
   readonly strays: readonly Stray[];
-  readonly listWasRead?: boolean;
+  /** The token list, if it was searched for strays. */
+  readonly listSearched?: Liveness['list'];
   /** Why the value holds no token, if it does not. */
   readonly trouble?: Trouble;
   /** Set if the token works, and the list failed in a way that may pass. */
@@ -132,7 +133,7 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
   return { health, snapshot, ...found };
 }
 
-type TokenFacts = Pick<HealthReading, 'current' | 'strays' | 'listWasRead' | 'isListDown' | 'trouble'> &
+type TokenFacts = Pick<HealthReading, 'current' | 'strays' | 'listSearched' | 'isListDown' | 'trouble'> &
   Pick<Health, 'token' | 'blocker' | 'wrongToken' | 'awaiting'> &
   Pick<Liveness, 'list' | 'listed'> & { readonly problem?: string; readonly changedAt?: number };
 
@@ -170,7 +171,7 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
         : liveness === 'dead'
           ? await findStraysWithNoLiveToken(view, snapshot, current)
           : applyFates(state.strays, { now: view.clock.now(), current }),
-      listWasRead: liveness === 'live' && list !== undefined,
+      listSearched: liveness === 'live' ? list : undefined,
     };
   } catch (error) {
     if (!hasCode(error, 'unfilled', 'bad-value')) throw error;

@@ -100,6 +100,7 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   const { state } = journal;
   if (state.rotation.phase !== 'idle') throw new Overtaken('A rotation is still running.');
   const snapshot = await settledSnapshot(run);
+  if (snapshot.labels.rotationEnabled) await requireRotationOff(run); // someone may have switched it on again
   const stored = knownTokenIn(state, snapshot.current);
   const twin = twinOf(state, stored?.token)?.token;
   const seen: Liveness | undefined =

@@ -15,14 +15,14 @@ import type { Health } from './health-fields';
  * health afterwards, and what it did.
  */
 export async function tidy(run: Run, reading: HealthReading): Promise<{ health: Health; actions: string[] }> {
-  const { health, current, strays, listWasRead } = reading;
+  const { health, current, strays, listSearched } = reading;
   const { state } = run.journal;
   const isIdle = run.journal.loaded && state.rotation.phase === 'idle';
   if (!isIdle || health.token === 'unreachable') return { health, actions: [] };
 
   await rememberIdentity(run, reading);
   const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
-  const unansweredCalls = listWasRead ? stillUnsettled(state, run.clock.now()) : state.unansweredCalls;
+  const unansweredCalls = stillUnsettled(state, listSearched, run.clock.now());
   const kept = [...putBackAmong(state, current), ...left];
   const isLeft = (old: Stray): boolean => kept.some((stray) => isSameStray(stray, old));
   if (!state.strays.every(isLeft) || unansweredCalls.length < state.unansweredCalls.length) {

@@ -52,7 +52,10 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
       caller: caller?.createdById,
       tokensBeforeCall: tokensBeforeCall(list, identity, now),
     },
-    updates: { strays: await findStrays(view, snapshot, oldToken, list), unansweredCalls: stillUnsettled(state, now) },
+    updates: {
+      strays: await findStrays(view, snapshot, oldToken, list),
+      unansweredCalls: stillUnsettled(state, list, now),
+    },
     before: {},
     caller,
     warnings,

@@ -70,7 +70,6 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
     tokensBeforeCall: list && identity && tokensBeforeCall(list, identity, now),
   };
   const activeSavedByHand = state.active?.token !== oldToken.token || state.activeSavedByHand;
-  const unansweredCalls = list ? stillUnsettled(state, now) : state.unansweredCalls;
   return {
     rotation: { ...common, ...first },
     fallback: fallback && { ...common, ...fallback },
@@ -81,7 +80,7 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
       identity: state.identity ?? (listed && identityOf(listed)),
       lifetimeMs,
       strays,
-      unansweredCalls,
+      unansweredCalls: stillUnsettled(state, list, now),
     },
     before,
     caller,

@@ -29,8 +29,11 @@ export interface StrayFacts {
 function fateOf(stray: Stray, facts: StrayFacts): 'forget' | 'revoke' | 'report' {
   if (isInUse(stray, facts) || isDead(stray, facts)) return 'forget';
   // Revoking is done by id, and where rotation keeps the id, an old value shares it with the token in use.
-  const sharesIdWithCurrent = stray.id !== undefined && stray.id === facts.current?.id;
-  if (sharesIdWithCurrent) return stray.token ? 'report' : 'forget';
+  // Either may be the old one, since a person can save an old value again. Only the list says which.
+  if (stray.id !== undefined && stray.id === facts.current?.id) {
+    const listed = listingOfStray(stray, facts);
+    return !stray.token && listed && hasPrefix(facts.current.token, listed) ? 'forget' : 'report';
+  }
   return stray.oursToRevoke ? 'revoke' : 'report';
 }
 

@@ -2,7 +2,9 @@
  * Judges the alarms both ways: what needs a person pages in the time that docs/monitoring.md states, and what mends
  * itself does not. It goes by the stand-ins' tokens and labels and by what people did, never by the function's health.
  */
+import { tokenOf } from '../support/scene';
 import { DAY, HOUR, MINUTE, SECOND } from '../support/virtual-time';
+import { isStandby } from './people/onlooker';
 
 const ALARMS = ['TokenDead', 'TokenExpiring', 'RotationOverdue', 'RotationFailed'];
 /** How long checks must go on reporting a trouble before its alarm fires: 1, 2 or 3 checks, five minutes apart. */
@@ -63,7 +65,7 @@ export class Pager {
     const before = { needs: this.needsOf(team), token: team.token, at: this.world.time.now };
     const isUndisturbed = event.action === 'retire' && this.watchForRaces(team);
     const reports = {};
-    if (event.action === 'retire') record.retirement = { made: team.made.size, journal: team.journal };
+    if (event.action === 'retire') record.retirement = { made: tokensMade(team), journal: team.journal };
     const result = await handler(event, {
       ...outside,
       env: { ...outside.env, NOTIFY_ON_RECOVERY: 'true' },
@@ -157,7 +159,8 @@ function needsOf({ world }, team, record) {
   if (record.retirement?.journal !== team.journal) record.retirement = undefined;
   // A retirement holds whenever rotation is off, until a rotation has brought in a new token.
   if (secret.rotation.enabled && record.retirement) {
-    record.retirement = team.made.size > record.retirement.made ? undefined : { ...record.retirement, done: undefined };
+    record.retirement =
+      tokensMade(team) > record.retirement.made ? undefined : { ...record.retirement, done: undefined };
   }
   if (team.held.size === 0 || (record.retirement && !secret.rotation.enabled)) return {};
   const { now } = world.time;
@@ -174,10 +177,16 @@ function needsOf({ world }, team, record) {
       (!secret.rotation.enabled && 'rotation is off') ||
       stuck ||
       (isWrong && isListed(team) && `${token.value} is not the secret's own`) ||
-      (token && manager && !manager.token && `the manager's ${manager.current} is dead`) ||
+      (token && manager && !isUsable(manager) && `the manager's ${manager.current} is dead`) ||
       (token && isAgeKnown && now - team.held.get(token.value) > 8 * DAY + 2 * HOUR && `${token.value} is overdue`),
   };
 }
+
+/** A standby token is not counted, since it is made before a rotation has decided anything. */
+const tokensMade = ({ made, tokens }) => [...made].filter((value) => !isStandby(tokens.values.get(value).token)).length;
+
+/** In the middle of its own rotation, a manager works through the token in AWSPENDING. */
+const isUsable = ({ token, tokens, secret }) => token || tokens.byValue(tokenOf(secret.text('AWSPENDING')));
 
 /** Without a manager, a token lists itself. */
 const isListed = ({ manager }) => !manager || Boolean(manager.token);
