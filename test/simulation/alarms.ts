@@ -65,7 +65,8 @@ export class Pager {
     const before = { needs: this.needsOf(team), token: team.token, at: this.world.time.now };
     const isUndisturbed = event.action === 'retire' && this.watchForRaces(team);
     const reports = {};
-    if (event.action === 'retire') record.retirement = { made: tokensMade(team), journal: team.journal };
+    const { journal } = team;
+    if (event.action === 'retire') record.retirement = { made: tokensMade(team), journal };
     const result = await handler(event, {
       ...outside,
       env: { ...outside.env, NOTIFY_ON_RECOVERY: 'true' },
@@ -76,6 +77,9 @@ export class Pager {
       },
     });
     if (event.action === 'check') record.lastCheck = reports;
+    // A rotation that was already running may have brought in its token meanwhile. That one is retired too.
+    if (event.action === 'retire' && !team.secret.rotation.enabled)
+      record.retirement = { made: tokensMade(team), journal };
     if (event.action === 'retire' && result.done) {
       const leftDeadAt = isUndisturbed() && !team.token && (event.revoke || !before.token) && team.secret.latest;
       record.retirement = { ...record.retirement, done: { leftDeadAt } };

@@ -24,7 +24,7 @@ test('every promise holds with people in the histories', async () => {
 const FOUND_A_FAULT = `77421:68 77424:88 77424:165 77437:119 77445:161 77447:91 90913:84 90918:36 90924:87
   200004:40 200007:85 200014:7 200014:173 200024:171 200039:28 200049:178 200050:102 200060:52 200061:134
   1:9 6:132 7:42 400001:168 400051:0 400051:160 400052:6 400052:121 400062:123 400078:0 400087:160 400089:99
-  420015:78 420019:30 430001:197 430004:168 431010:123`;
+  420015:78 420019:30 430001:197 430004:168 431010:123 440035:172`;
 
 test.each(FOUND_A_FAULT.split(/\s+/))('every promise holds in history %s', async (name) => {
   await expect(replay(historyAt(...name.split(':').map(Number)), noTotals())).resolves.toBeUndefined();
