@@ -20,7 +20,11 @@ export async function* earlierVersions(
   snapshot: Snapshot,
   { since, until }: { readonly since?: number; readonly until?: (id: string) => boolean } = {},
 ): AsyncGenerator<FilledVersion> {
-  const { current, previous } = snapshot.labels;
+  // The labels and the value are read apart. If the value was saved since, what the labels call current is the one before.
+  const { labels } = snapshot;
+  const valueId = snapshot.current?.id ?? labels.current;
+  const isSavedSince = valueId !== labels.current && valueId !== labels.previous;
+  const { current, previous } = isSavedSince ? { current: valueId, previous: labels.current } : labels;
   if (!previous) return;
   async function* ids(first: string): AsyncGenerator<string> {
     yield first;

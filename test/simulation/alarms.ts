@@ -166,6 +166,8 @@ function needsOf({ world }, team, record) {
     record.retirement =
       tokensMade(team) > record.retirement.made ? undefined : { ...record.retirement, done: undefined };
   }
+  // A `retire` with nothing to change writes nothing, so it cannot stop a rotation that began a moment before it.
+  if (record.retirement && tokensMade(team) > record.retirement.made) record.retirement.done = undefined;
   if (team.held.size === 0 || (record.retirement && !secret.rotation.enabled)) return {};
   const { now } = world.time;
   const stuck = secret.rotation.enabled && team.isBlocked && `rotation ${secret.labels.AWSPENDING} is stuck`;

@@ -21,7 +21,9 @@ export function checkAtRest(run, team, { result: health, error }) {
 
 function checkNotLost(run, team) {
   const { token, current } = team;
-  const hasExpired = current && run.tokens.values.get(current).token.expiresAt <= run.world.time.now;
+  // With renewal off, a token runs out, whether or not something else was saved over it.
+  const lastOwn = [...team.held.keys()].findLast((value) => team.own.has(value));
+  const hasExpired = [current, lastOwn].some((it) => run.tokens.values.get(it)?.token.expiresAt <= run.world.time.now);
   if (hasExpired || (team.manager && !team.manager.token)) team.harmed = true;
   // A live token that a person saves during a rotation wins. So a token whose reply was lost is reported, not recovered.
   if ([...team.overruled].some((value) => !run.written.has(value))) team.harmed = true;

@@ -127,7 +127,8 @@ async function keepSchedule(run) {
   const due = run.teams.filter(({ secret: { rotation } }) => rotation.enabled && rotation.nextAt <= run.world.time.now);
   for (const team of due) {
     const { token, manager } = team;
-    const isInOrder = token && team.made.has(token.value) && !team.isBlocked && (!manager || manager.token);
+    const isOwn = token && team.made.has(token.value) && team.accepts(token);
+    const isInOrder = isOwn && !team.isBlocked && (!manager || manager.token);
     // Only a token that the last rotation left in use is known to have been own before the declaration changed.
     const isUnproven = !team.wasRotated || (team.wasOverruled && token?.value === team.storedByHand);
     const needsReissue = isInOrder && team.declared && isUnproven && rightsOf(token) !== rightsOf(team.rights);
