@@ -117,7 +117,9 @@ export class Pager {
       TokenDead: consumersFail,
       TokenExpiring: consumersFail || team.token.expiresAt < now + 9 * DAY,
       RotationFailed: consumersFail || isStuck,
-      RotationOverdue: isStuck || (team.manager && !team.manager.token),
+      // No scheduled rotation comes during a day's outage, which may last until the token is overdue.
+      RotationOverdue:
+        isStuck || (team.manager && !team.manager.token) || (team.held && now - firstStoredAt(team) > 8 * DAY),
     };
     if (!isDue[alarm]) this.broken(NEEDLESS, team, `${alarm}, ${now - team.startedAt} ms into the rotation`);
   }
