@@ -40,7 +40,7 @@ function heldUnlistedDeadToken({ world, tokens }, team) {
   const { revokedInList, idOnRotate } = world.switches;
   const seesAll = team.manager || tokens.live().every(({ value, owner }) => !team.own.has(value) || owner === ADMIN);
   if (seesAll && revokedInList === 'shown' && idOnRotate === 'changed') return false;
-  return [...team.held.keys()].some((value) => !team.own.has(value) && !tokens.byValue(value));
+  return [...team.offered].some((value) => !team.own.has(value) && !tokens.byValue(value));
 }
 
 function checkTrue(run, team, health) {
