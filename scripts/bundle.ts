@@ -36,17 +36,17 @@ const trim: Plugin = {
   },
 };
 
+/** For a quick start. Names are kept and lines are short, so a stack trace reads without a source map, which is slow. */
+const compact: BuildOptions = { minifyWhitespace: true, minifySyntax: true, lineLimit: 160 };
+
 const lambda: BuildOptions = {
   ...common,
+  ...compact,
   entryPoints: ['lambda/index.ts'],
   outfile: 'dist/lambda/index.mjs',
   mainFields: ['module', 'main'], // the SDK's ES modules can be tree-shaken
   alias: { '@aws-sdk/credential-provider-node': './scripts/lambda-credentials.ts' },
   plugins: [trim],
-  // Names are kept and lines are short, so a stack trace reads without a source map, which would slow the start.
-  minifyWhitespace: true,
-  minifySyntax: true,
-  lineLimit: 160,
   // CommonJS inside an ES module: importing a built-in module runs all its lazy getters, and `require` does not.
   // Only built-in modules are required, so any path will do, and `import.meta.url` is empty in a CommonJS bundle.
   format: 'cjs',
@@ -73,7 +73,7 @@ const lazyFunction: Plugin = {
 
 const commonJs: BuildOptions = {
   ...common,
-  entryPoints: ['lib/index.ts', 'client/index.ts', 'bin/enkryptify-rotator.ts'],
+  entryPoints: ['lib/index.ts', 'client/index.ts'],
   outdir: 'dist',
   outbase: '.',
   packages: 'external',
@@ -81,10 +81,11 @@ const commonJs: BuildOptions = {
   define: { 'import.meta.url': '__filename' },
 };
 
+const command: BuildOptions = { ...commonJs, ...compact, entryPoints: ['bin/enkryptify-rotator.ts'] };
+
 // A bundler that writes an ES module cannot turn our `require` of an external package into an import.
 const esModules: BuildOptions = {
   ...commonJs,
-  entryPoints: ['lib/index.ts', 'client/index.ts'],
   format: 'esm',
   outExtension: { '.js': '.mjs' },
   supported: {},
@@ -92,7 +93,8 @@ const esModules: BuildOptions = {
 };
 
 async function main(): Promise<void> {
-  const results = await Promise.all([build({ ...lambda, metafile: true }), build(commonJs), build(esModules)]);
+  const others = [commonJs, command, esModules].map((options) => build(options));
+  const results = await Promise.all([build({ ...lambda, metafile: true }), ...others]);
   for (const { path, text } of results.flatMap(({ outputFiles = [] }) => outputFiles)) writeOutput(path, text);
   writeOutput('dist/THIRD-PARTY-NOTICES.txt', noticesFor(results[0].metafile));
   // tsc writes the types for CommonJS. These give the same ones to the ES modules.
