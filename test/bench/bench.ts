@@ -50,13 +50,35 @@ async function reportCreation() {
   const runs = [
     ['200 declared tokens created at once', 200, 'rotations', 1.3],
     ['  by their checks, spread over five minutes', 200, 'checks spread out'],
-    ['  by checks that always come together', 200, 'checks in step'],
   ];
   for (const [label, count, by, limit] of runs) {
     const { tookMs, leastMs, calls, created, strays, pages } = await createFleet(count, by);
     const times = `${Math.round(tookMs / 1000)} s against ${leastMs / 1000} s; ${calls} calls`;
     report(label, `${(tookMs / leastMs).toFixed(2)}x`, times, limit);
     report('    missing, stray or alarmed', String(count - created + strays + pages), '', 0);
+  }
+  // Chance decides which round of checks reaches the last token, so this runs on new seeds. 200 are too many not to page.
+  const first = Math.floor(Date.now() / 1000);
+  for (const count of [100, 200]) {
+    const tries = [];
+    for (let i = 0; i < 11; i++) tries.push(await createFleet(count, 'checks in step', first + i));
+    const tookMs = median(tries.map((one) => one.tookMs));
+    const { leastMs } = tries[0];
+    const times = `${Math.round(tookMs / 1000)} s against ${leastMs / 1000} s; 11 seeds from ${first}`;
+    const runsWith = (isBad) => String(tries.filter(isBad).length);
+    report(`${count} by checks that always come together`, `${(tookMs / leastMs).toFixed(2)}x`, times);
+    report(
+      '    runs with one missing or stray',
+      runsWith(({ created, strays }) => created < count || strays > 0),
+      '',
+      0,
+    );
+    report(
+      '    runs with an alarm',
+      runsWith(({ pages }) => pages > 0),
+      '',
+      count === 100 ? 0 : undefined,
+    );
   }
 }
 

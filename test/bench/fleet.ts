@@ -75,8 +75,8 @@ const FIRST_CHECK_MS = {
  * - `rotations`: all at one instant, and a failed one again after 30 s, as in `rotateFleet`. The checks come afterwards.
  * - a key of `FIRST_CHECK_MS`: the check alone, every five minutes. Checks of finished secrets use up the limit too.
  */
-export async function createFleet(count, by) {
-  const world = new World();
+export async function createFleet(count, by, seed) {
+  const world = new World({}, seed);
   const { tokens, requestsPerMinute } = world.enkryptify;
   const MANAGER_SECRET_ARN = world.secrets.create('manager', tokens.create({ name: 'manager' }).value).arn;
   const fleet = Array.from({ length: count }, (_, i) =>
