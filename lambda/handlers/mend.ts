@@ -1,4 +1,3 @@
-import { SECOND } from '../clock';
 import { showValue } from '../enkryptify/tokens';
 import { isRefused } from '../enkryptify/workspace';
 import { troubleOf } from '../errors';
@@ -17,7 +16,7 @@ import { tokenIn } from '../secret-value';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
 import { isOwnVersion, withNote } from '../state/rotation';
 import { recordWaiting } from '../state/transitions';
-import { withJournal } from '../state/with-journal';
+import { requireNoNewEntry, withJournal } from '../state/with-journal';
 import { Overtaken } from '../store/journal';
 import type { Issued } from '../store/journal-state';
 import { currentByLabels } from '../store/labels';
@@ -131,7 +130,6 @@ async function noteUndatedRotation(run: Run, snapshot: Snapshot): Promise<void> 
   const id = snapshot.labels.rotationEnabled && blockingVersion(snapshot.labels);
   if (!id || run.journal.state.waiting?.rotationId === id) return;
   // A healthy rotation has begun or ended by then, and gets no write.
-  await run.clock.sleep(5 * SECOND);
-  if (await run.journal.catchUp()) throw new Overtaken();
+  await requireNoNewEntry(run);
   await recordWaiting(run, id);
 }

@@ -1,3 +1,4 @@
+import { SECOND } from '../clock';
 import { retry } from '../retry';
 import type { View } from '../run';
 import { Overtaken } from '../store/journal';
@@ -20,4 +21,10 @@ export function withJournal<T>(
       throw error;
     }
   });
+}
+
+/** Waits out a stale read, before acting on the journal's silence about a rotation. Call it inside `withJournal`. */
+export async function requireNoNewEntry({ clock, journal }: Pick<View, 'clock' | 'journal'>): Promise<void> {
+  await clock.sleep(5 * SECOND);
+  if (await journal.catchUp()) throw new Overtaken();
 }

@@ -18,6 +18,9 @@ export async function simulate({ histories, seed, handler, shrink = true }) {
   return totals;
 }
 
+/** The history at this place, from 0, among those that `seed` gives. */
+export const historyAt = (seed, place) => fc.sample(history, { seed, numRuns: place + 1 }).at(-1);
+
 /** One history, such as the counterexample that a failure prints. */
 export async function replay({ episodes, expiresIn, ...options }, totals, handler) {
   const run = setUp({ ...options, token: { expiresIn } });

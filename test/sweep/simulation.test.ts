@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { mutant } from '../simulation/mutant';
-import { simulate } from '../simulation/simulate';
+import { historyAt, noTotals, replay, simulate } from '../simulation/simulate';
 
 // The function and its mutants meet the same histories, so a mutant's failure is its own.
 const SEED = 1;
@@ -9,6 +9,14 @@ const HISTORIES = 400;
 test('every promise holds through random histories', async () => {
   const { rotations, faults, outages } = await simulate({ histories: HISTORIES, seed: SEED });
   expect(Math.min(rotations, faults, outages)).toBeGreaterThan(900);
+});
+
+/** Each once broke a promise. It is given as its seed, and its place among that seed's histories. */
+const FOUND_A_FAULT = `1798134927:2 470003:63 470004:29 470005:3 470005:76 470008:164 470010:54 470011:7 470012:79
+  470013:76`;
+
+test.each(FOUND_A_FAULT.split(/\s+/))('every promise holds in history %s', async (name) => {
+  await expect(replay(historyAt(...name.split(':').map(Number)), noTotals())).resolves.toBeUndefined();
 });
 
 test.each([

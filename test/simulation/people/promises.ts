@@ -29,7 +29,7 @@ function checkNotLost(run, team) {
   if ([...team.overruled].some((value) => !run.written.has(value))) team.harmed = true;
   team.overruled.clear();
   // The check undoes a stale save only where it can tell which token belongs: not while the rights are changing.
-  const isInDoubt = () => team.identities.size > 1 || heldUnlistedDeadToken(run, team);
+  const isInDoubt = () => team.identities.size > 1 || heldUnlistedDeadToken(run, team) || wasNewestRevoked(run, team);
   if (!token && current === team.storedByHand && isInDoubt()) team.overwritten = true;
   const isSwitchedOff = team.held.size === 0 && !team.secret.rotation.enabled;
   if (!token && !team.harmed && !team.overwritten && !isSwitchedOff) run.broken('the token was lost', team, current);
@@ -41,6 +41,12 @@ function heldUnlistedDeadToken({ world, tokens }, team) {
   const seesAll = team.manager || tokens.live().every(({ value, owner }) => !team.own.has(value) || owner === ADMIN);
   if (seesAll && revokedInList === 'shown' && idOnRotate === 'changed') return false;
   return [...team.offered].some((value) => !team.own.has(value) && !tokens.byValue(value));
+}
+
+/** A rollback leaves no trace among the versions. So the check finds the revoked token first, and puts no older one back. */
+function wasNewestRevoked({ tokens }, team) {
+  const newest = [...team.held.keys()].findLast((value) => team.own.has(value));
+  return newest && !tokens.byValue(newest) && !team.killed.has(newest);
 }
 
 function checkTrue(run, team, health) {
