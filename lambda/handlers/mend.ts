@@ -1,6 +1,6 @@
 import { showValue } from '../enkryptify/tokens';
 import { isRefused } from '../enkryptify/workspace';
-import { troubleOf } from '../errors';
+import { hasCode, isTransient, troubleOf } from '../errors';
 import { withJournalDetails } from '../evidence/current-token';
 import { awaitedBy, FIRST_TOKEN } from '../evidence/from-scratch';
 import { mustLastUntil } from '../evidence/rotation-status';
@@ -131,5 +131,10 @@ async function noteUndatedRotation(run: Run, snapshot: Snapshot): Promise<void> 
   if (!id || run.journal.state.waiting?.rotationId === id) return;
   // A healthy rotation has begun or ended by then, and gets no write.
   await requireNoNewEntry(run);
-  await recordWaiting(run, id);
+  await recordWaiting(run, id).catch((error: unknown) => {
+    // While Secrets Manager is failing, this function's memory keeps the date.
+    if (isTransient(error) && !hasCode(error, 'busy') && run.memory.failure?.rotationId !== id)
+      rememberFailure(run, id, troubleOf(error));
+    throw error;
+  });
 }

@@ -12,7 +12,8 @@ export function withJournal<T>(
   action: (attempt: number) => Promise<T>,
 ): Promise<T> {
   let behind = false;
-  return retry(clock, { tries: (error) => (behind || error instanceof Overtaken ? 10 : 1) }, async (attempt) => {
+  const tries = (error: unknown): number => (behind ? 20 : error instanceof Overtaken ? 10 : 1);
+  return retry(clock, { tries }, async (attempt) => {
     if (attempt > 1 && !behind) await journal.catchUp();
     try {
       return await action(attempt);

@@ -13,7 +13,7 @@ test('every promise holds through random histories', async () => {
 
 /** Each once broke a promise. It is given as its seed, and its place among that seed's histories. */
 const FOUND_A_FAULT = `1798134927:2 470003:63 470004:29 470005:3 470005:76 470008:164 470010:54 470011:7 470012:79
-  470013:76`;
+  470013:76 472008:86 472026:187`;
 
 test.each(FOUND_A_FAULT.split(/\s+/))('every promise holds in history %s', async (name) => {
   await expect(replay(historyAt(...name.split(':').map(Number)), noTotals())).resolves.toBeUndefined();
