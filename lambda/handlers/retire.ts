@@ -12,7 +12,7 @@ import { lookUntil } from '../retry';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
-import { inUseByJournal, wasRevokedByRetire } from '../state/rotation';
+import { wasRevokedByRetire } from '../state/rotation';
 import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
 import { recordFoundDead, recordRetirement } from '../state/transitions';
 import { twinOf } from '../state/twin';
@@ -113,7 +113,7 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
 
   // If the secret was overwritten with something that does not work, consumers may hold the twin, as after a rollback.
   // A plain `retire` then only reports it.
-  const isOverwritten = seen?.state !== 'live' && !(stored && inUseByJournal(state, stored.token));
+  const isOverwritten = seen?.state !== 'live' && stored?.token !== state.active?.token;
   const spare = twin && (revokeInUse || !isOverwritten) ? [unneededOwnToken(twin)] : [];
   const staged = tokenIn((await run.secret.labelled('AWSPENDING'))?.text);
   const suspects = mergeStrays(
