@@ -10,6 +10,7 @@
  * The journal records the identity of each token that a rotation makes or that is put back. If it has none, it takes
  * that of the token which a rotation starts from. Between rotations, the check records what `identityToRemember` gives.
  */
+import { HOUR } from '../clock';
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findByValueOrId, isStandbyName } from '../enkryptify/tokens';
 import { isListDown, type Liveness } from '../enkryptify/workspace';
@@ -150,8 +151,10 @@ export function verdictOnRotated(view: Context, { token }: Token, seen: Seen, re
   const { rotation, identity } = view.journal.state;
   const askedFor = rotation.phase === 'idle' ? undefined : rotation.identity;
   const remembered = askedFor ?? identity ?? (replaced && findByValueOrId(seen.list ?? [], replaced, view.clock.now()));
-  const candidate = { value: token, listed: seen.listed, place: "the rotation's version" } as const;
-  return whoseToken(candidate, { ...factsOf(view), remembered });
+  // With the journal unreadable, nothing says that a rotation made a call. So an old token gets no credit for its place.
+  const isOld = !view.journal.loaded && seen.listed && seen.listed.createdAt < view.clock.now() - HOUR;
+  const place = isOld ? 'elsewhere' : "the rotation's version";
+  return whoseToken({ value: token, listed: seen.listed, place }, { ...factsOf(view), remembered });
 }
 
 /** Whether the verdict is in doubt only because the token list is down for the moment. */

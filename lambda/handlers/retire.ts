@@ -12,6 +12,7 @@ import { lookUntil } from '../retry';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
+import { hasRoom } from '../state/back-off';
 import { wasRevokedByRetire } from '../state/rotation';
 import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
 import { recordFoundDead, recordRetirement } from '../state/transitions';
@@ -114,7 +115,7 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   // If the secret was overwritten with something that does not work, consumers may hold the twin, as after a rollback.
   // A plain `retire` then only reports it.
   const isOverwritten = seen?.state !== 'live' && stored?.token !== state.active?.token;
-  const spare = twin && (revokeInUse || !isOverwritten) ? [unneededOwnToken(twin)] : [];
+  const spare = twin ? [revokeInUse || !isOverwritten ? unneededOwnToken(twin) : strayFromValue(twin)] : [];
   const staged = tokenIn((await run.secret.labelled('AWSPENDING'))?.text);
   const suspects = mergeStrays(
     await findStrays(run, snapshot, current, list),
@@ -123,7 +124,7 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   );
   const strays = await stillLive(run, suspects, { current, list }, [current?.token]);
   // The decision is journalled first. That stops a rotation which began just before it was switched off.
-  await recordRetirement(run, strays, current);
+  await recordRetirement(run, strays, current, { evenIfSame: hasRoom(run) });
   const { left, failure } = await revokeOurs(run, strays, [current?.token]);
   await recordRetirement(run, left, current);
   if (!current || (seen && isRefused(seen))) await recordFoundDead(run, current);
@@ -140,7 +141,7 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   if (obstacle) return { left, inUse, trouble: obstacle };
   const last = await revokeOurs(run, [unneededOwnToken(inUse)], []);
   if (last.left.length > 0) return { left, inUse, trouble: notRevoked([...unrevoked, ...last.left], last.failure) };
-  await recordRetirement(run, left, current, true);
+  await recordRetirement(run, left, current, { currentRevoked: true });
   return { left, trouble };
 }
 

@@ -48,9 +48,13 @@ export function backOffOf(context: Context, attempt: Attempt, failures: number, 
   };
 }
 
+export function hasRoom({ journal, clock }: Context): boolean {
+  return entriesOfLastDay(journal.state, clock.now()).length <= MOST_BEFORE_CALL;
+}
+
 /** The last guard, before each call: there must be room to store its result. */
-export function requireRoom({ journal, clock }: Context): void {
-  if (entriesOfLastDay(journal.state, clock.now()).length <= MOST_BEFORE_CALL) return;
+export function requireRoom(context: Context): void {
+  if (hasRoom(context)) return;
   throw new RotationError(
     'backing-off',
     'The journal has no room for another attempt today.',

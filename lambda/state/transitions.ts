@@ -177,19 +177,19 @@ export async function recordIdentity({ journal }: Pick<Run, 'journal'>, identity
   await journal.append('reset', { identity });
 }
 
-/** idle → idle. The secret has no twin from here on: the caller has put it among `left`. It writes only a change. */
+/** idle → idle. The secret has no twin from here on: the caller has put it among `left`. By default it writes only a change. */
 export async function recordRetirement(
   { journal }: Pick<Run, 'journal'>,
   left: readonly Stray[],
   current: Token | undefined,
-  currentRevoked = false,
+  { currentRevoked = false, evenIfSame = false } = {},
 ): Promise<void> {
   const { state } = journal;
   const strays = [...(currentRevoked ? [] : putBackAmong(state, current)), ...left];
   const retired = currentRevoked && current ? { revoked: fingerprint(current.token) } : (state.retired ?? {});
   const isSame =
     strays.length === state.strays.length && strays.every((a) => state.strays.some((b) => isSameStray(a, b)));
-  if (retired === state.retired && !state.twin && isSame) return;
+  if (retired === state.retired && !state.twin && isSame && !evenIfSame) return;
   // After a rollback, the token in use is the one that the journal has as the twin.
   const rolledBack = state.twin &&
     state.twin.token === current?.token && { active: state.twin, activeSavedByHand: true };

@@ -26,7 +26,7 @@ test('nothing is retired while rotation is on, or with a `revoke` that is not tr
 });
 
 test.each([true, false])(
-  'the twin goes, then the token in use, and a repeat writes nothing (manager: %s)',
+  'the twin goes, then the token in use, and a repeat only writes to the journal (manager: %s)',
   async (manager) => {
     const scene = await rotated({ strategy: 'alternating', manager });
     expect(await retire(scene)).toMatchObject({
@@ -38,7 +38,7 @@ test.each([true, false])(
     expect(await retire(scene, true)).toMatchObject({ done: true, revoked: [{ name: 'ci' }], mayBeLive: [] });
     scene.world.calls.length = 0;
     expect(await retire(scene, true)).toMatchObject({ done: true, revoked: [], mayBeLive: [] });
-    expect([scene.ours(), scene.touched(), scene.count(isWrite), scene.leaks(scene.output())]).toEqual([[], [], 0, []]);
+    expect([scene.ours(), scene.touched(), scene.count(isWrite), scene.leaks(scene.output())]).toEqual([[], [], 1, []]);
     expect(scene.world.logs.filter(({ audit }) => audit?.outcome === 'retired').length).toBe(3);
 
     expect(await scene.checkLater()).toMatchObject({ token: 'dead', rotation: 'off', retired: true });
@@ -160,4 +160,32 @@ test.each([
   scene.world.secrets.call('PutSecretValue', { SecretId: scene.secret.arn, SecretString: 'oops' });
   await scene.world.pass(MINUTE);
   expect([roles(await retire(scene, revoke)), scene.ours().length]).toEqual([left, left.length]);
+});
+
+test('after a rollback to a dead twin, the live token is reported and left', async () => {
+  const scene = await rotated({ strategy: 'alternating', manager: true });
+  const old = valueFor(scene.first);
+  scene.tokens.revoke(scene.tokens.byValue(scene.first.value));
+  scene.save(old);
+  await scene.world.pass(MINUTE);
+  expect([(await retire(scene)).mayBeLive.length, scene.ours().length]).toEqual([1, 1]);
+});
+
+test('a second retire stops a rotation that has not yet journalled its call', async () => {
+  const scene = await rotated({ manager: true });
+  const { world } = scene;
+  await retire(scene);
+  scene.begin();
+  world.latencyMs = ({ input }) => (/"intent"/.test(input.SecretString) ? 4000 : 10);
+  const second = world.time.sleep(1000).then(() => {
+    world.rotations.cancel(scene.secret);
+    return world.start(scene.deployment, { action: 'retire' });
+  });
+  await scene.step('createSecret');
+  expect([(await second).result.done, scene.works()]).toEqual([true, true]);
+});
+
+test('repeating retire cannot fill the journal', async () => {
+  const scene = await rotated();
+  for (let i = 0; i < 120; i++) expect(await retire(scene)).toMatchObject({ done: true });
 });

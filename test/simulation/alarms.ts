@@ -108,15 +108,17 @@ export class Pager {
       raised[alarm] = undefined;
       return;
     }
-    const { since = now, need, needSince } = raised[alarm] ?? {};
-    raised[alarm] = { since, need: isNeeded, needSince: need === isNeeded ? needSince : now };
-    if (!this.isQuiet || this.wasMisled || now - raised[alarm].since < FIRES_AFTER_MS[alarm]) return;
+    const { since = now, need, needSince, wasDue } = raised[alarm] ?? {};
     const consumersFail = !team.token || !before.token;
+    const needFrom = need === isNeeded ? needSince : now;
+    raised[alarm] = { since, need: isNeeded, needSince: needFrom, wasDue: wasDue || consumersFail };
+    if (!this.isQuiet || this.wasMisled || now - raised[alarm].since < FIRES_AFTER_MS[alarm]) return;
     const isStuck = now - team.startedAt >= STUCK_AFTER_MS;
     const isDue = {
       TokenDead: consumersFail,
       TokenExpiring: consumersFail || team.token.expiresAt < now + 9 * DAY,
-      RotationFailed: consumersFail || isStuck,
+      // Once a step has rightly paged, the alarm stays on until that rotation has ended.
+      RotationFailed: consumersFail || isStuck || (wasDue && since >= team.startedAt),
       // No scheduled rotation comes during a day's outage, which may last until the token is overdue.
       RotationOverdue:
         isStuck || (team.manager && !team.manager.token) || (team.held && now - firstStoredAt(team) > 8 * DAY),
@@ -168,8 +170,6 @@ function needsOf({ world }, team, record) {
     record.retirement =
       tokensMade(team) > record.retirement.made ? undefined : { ...record.retirement, done: undefined };
   }
-  // A `retire` with nothing to change writes nothing, so it cannot stop a rotation that began a moment before it.
-  if (record.retirement && tokensMade(team) > record.retirement.made) record.retirement.done = undefined;
   if (team.held.size === 0 || (record.retirement && !secret.rotation.enabled)) return {};
   const { now } = world.time;
   const stuck = secret.rotation.enabled && team.isBlocked && `rotation ${secret.labels.AWSPENDING} is stuck`;

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { rotateFleet } from '../bench/fleet';
 import { awsError, diesBefore, inject, journalPut, pendingPut } from '../support/faults';
-import { setUp } from '../support/scene';
+import { setUp, valueFor } from '../support/scene';
 import { DAY, MINUTE } from '../support/virtual-time';
 
 const either = (call) => pendingPut(call) || journalPut(call);
@@ -65,6 +65,20 @@ test('with the journal unreadable, finishSecret still promotes over a dead token
   expect(await scene.step('testSecret')).toEqual({});
   expect((await scene.step('finishSecret')).error).toMatch(/DecryptionFailure/);
   expect(scene.works()).toBe(true);
+});
+
+test("with the journal unreadable, another's token in the rotation's version is not promoted over a dead one", async () => {
+  const scene = setUp({ switches: { revokedInList: 'hidden' } });
+  const others = scene.tokens.create({ name: 'other' });
+  scene.tokens.revoke(scene.tokens.byValue(scene.first.value));
+  await scene.world.pass(DAY);
+  scene.begin();
+  const staged = { SecretString: valueFor(others), VersionStages: ['AWSPENDING'] };
+  const ClientRequestToken = scene.secret.labels.AWSPENDING;
+  scene.world.secrets.call('PutSecretValue', { SecretId: scene.secret.arn, ClientRequestToken, ...staged });
+  inject(scene.world, (call) => call.input.SecretId === scene.journal.arn, awsError('DecryptionFailure'), Infinity);
+  expect((await scene.step('finishSecret')).error).toMatch(/DecryptionFailure/);
+  expect(scene.current()).toBe(scene.first.value);
 });
 
 test('a changed deployment ends the back-off', async () => {

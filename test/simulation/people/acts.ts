@@ -60,7 +60,7 @@ export const BY_HAND = {
   revoke(run, team) {
     if (!team.token) return;
     const isRecovering = [...run.world.running].some(({ event }) => event.action === 'recover');
-    team.revoked = team.isAtRest && !isRecovering && team.owns(team.current) && !team.isBlocked;
+    team.revoked = team.isAtRest && !isRecovering && team.owns(team.current) && !team.isBlocked && team.token;
     run.revoke(team.token);
   },
   removeOwner(run, team) {
@@ -116,6 +116,7 @@ export function removeMember(run, member) {
 export function retire(run, team, revoke) {
   run.world.rotations.cancel(team.secret);
   run.totals.retirements++;
-  if (revoke) team.harmed = true;
+  // If the newest token was revoked on purpose and is in the secret, a plain `retire` revokes its twin too.
+  if (revoke || (!team.token && team.current === team.leftInUse[0])) team.harmed = true;
   return run.ask(team, 'retire', { revoke });
 }

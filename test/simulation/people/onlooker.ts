@@ -16,7 +16,7 @@ export function watch(run, call, effect) {
   if (target && !run.tokens.byValue(target)) judgeKill(run, team, target, call.life.event);
   if (reply.status === 201) noteMade(run, team, JSON.parse(reply.body).token, call.life);
   if (reply.status === 200 && call.input.SecretString) run.noteWritten(call.input.SecretString);
-  if (team.current !== before) judgeHandOver(run, team, call.life.event);
+  if (team.current !== before) judgeHandOver(run, team, call.life.event, before);
   return reply;
 }
 
@@ -39,6 +39,7 @@ function adopt(team, token) {
 function noteMade(run, team, value, { isOrphan }) {
   team.own.add(value);
   team.made.add(value);
+  if (team.overruledAt >= team.startedAt) team.overruled.add(value);
   if (isOrphan) team.inherited.add(value); // the call was on its way when the stack was destroyed
   const token = run.tokens.byValue(value);
   if (team.declared && !isStandby(token) && !team.identities.has(rightsOf(token))) {
@@ -47,35 +48,37 @@ function noteMade(run, team, value, { isOrphan }) {
 }
 
 function judgeKill(run, team, value, { revoke }) {
-  if (!team.owns(value) && !wasSharedUntilJustNow(run, team, value))
+  if (!team.owns(value) && !isRaceOverSharedToken(run, team, value))
     run.broken("another's token was rotated or revoked", team, value);
   if (!revoke) team.killed.add(value);
   run.noteDeath(value, team);
 }
 
 /**
- * A person has left one token in two secrets, so each function rotates it. Where rotation keeps the id, one may rotate
- * it in the moment between the other's reading of the list and its call, which then kills the value after the one it meant.
+ * A person has left one token in two secrets, and both rotate it at the same moment. Where rotation keeps the id, one
+ * call then kills the value that the other has just made. After a lost reply, that value also passes for the lost one.
  */
-function wasSharedUntilJustNow({ tokens, world }, team, value) {
-  const { token } = tokens.values.get(value);
-  const isSameToken = ([earlier, record]) =>
-    record.token === token && team.own.has(earlier) && record.diedAt > world.time.now - MINUTE;
-  return [...tokens.values].some(isSameToken);
+function isRaceOverSharedToken(run, team, value) {
+  const other = run.teams.find(({ made }) => made.has(value));
+  if (!other || !(Math.abs(other.startedAt - team.startedAt) < MINUTE)) return false;
+  return other.own.has(team.storedByHand) || team.own.has(other.storedByHand);
 }
 
-function judgeHandOver(run, team, event) {
+function judgeHandOver(run, team, event, before) {
   const { current } = team;
   const { token } = run.tokens.values.get(current);
   if (!team.owns(current) || isStandby(token)) run.broken("another's token was handed to the consumers", team, current);
   const wasAsked = event.action === 'recover' || event.ClientRequestToken?.startsWith('reissue-');
-  if (team.revoked && !wasAsked) run.broken('a token that was revoked on purpose was replaced unasked', team, current);
+  // A token of other rights that a person saved may have been a mistake, so revoking it says nothing of the team's own.
+  const wasRevoked = team.revoked && (team.made.has(team.revoked.value) || rightsOf(team.revoked) === rightsOf(token));
+  if (wasRevoked && !wasAsked) run.broken('a token that was revoked on purpose was replaced unasked', team, current);
   if (team.held.has(current) || !team.made.has(current)) return team.noteHeld();
 
   // A new token has come in, so a rotation has settled which rights the secret has.
   team.noteHeld();
   team.wasRotated = true;
-  team.wasOverruled = false;
+  team.overruledAt = undefined;
+  team.leftInUse = [current, before];
   team.identities = new Set([rightsOf(token), rightsOf(team.rights)]);
   const old = run.tokens.byValue(before);
   const nextRotation = team.startedAt + 8 * DAY;

@@ -75,7 +75,7 @@ export class Run {
     team.storedByHand = value;
     if (team.token)
       for (const made of team.made) if (!this.written.has(made) && this.tokens.byValue(made)) team.overruled.add(made);
-    if (team.token && !team.isAtRest) team.wasOverruled = true;
+    if (team.token && !team.isAtRest) team.overruledAt = this.world.time.now;
     if (team.token) team.revoked = false;
     else if (!team.killed.has(value)) team.overwritten = true;
   }

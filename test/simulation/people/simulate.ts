@@ -130,7 +130,8 @@ async function keepSchedule(run) {
     const isOwn = token && team.made.has(token.value) && team.accepts(token);
     const isInOrder = isOwn && !team.isBlocked && (!manager || manager.token);
     // Only a token that the last rotation left in use is known to have been own before the declaration changed.
-    const isUnproven = !team.wasRotated || (team.wasOverruled && token?.value === team.storedByHand);
+    const isByHand = token?.value === team.storedByHand && (team.overruledAt || !team.leftInUse.includes(team.current));
+    const isUnproven = !team.wasRotated || isByHand;
     const needsReissue = isInOrder && team.declared && isUnproven && rightsOf(token) !== rightsOf(team.rights);
     run.tell(team, 'the schedule rotates');
     const { error } = await run.world.time.run(run.rotate(team));

@@ -48,15 +48,17 @@ export class Team {
   startedAt = undefined;
   /** Its function has brought in a new token since it last got a new journal. */
   wasRotated = false;
-  /** A person stored a live token while a rotation was open, and no new token has come in since. */
-  wasOverruled = false;
+  /** The last new token, and the one that it replaced. */
+  leftInUse = [];
+  /** When a person stored a live token while a rotation was open, if no new token has come in since. */
+  overruledAt = undefined;
   /** No rotation has been open since the checks last came to rest. */
   isAtRest = true;
   /** Someone else killed one of its tokens, or broke what it needs to finish a rotation. */
   harmed = false;
   /** A person stored something that does not work, and that the check does not promise to mend. */
   overwritten = false;
-  /** A person revoked the token in use while no rotation was open, and nobody has asked for another. */
+  /** The token in use, if a person revoked it while no rotation was open, and nobody has asked for another. */
   revoked = false;
 
   constructor(world, name, { strategy, renewal, manager, declared }) {
