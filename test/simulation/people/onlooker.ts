@@ -76,7 +76,7 @@ function judgeHandOver(run, team, event, before) {
 
   // A new token has come in, so a rotation has settled which rights the secret has.
   team.noteHeld();
-  team.wasRotated = true;
+  team.wasRotated = !team.inherited.has(current); // a call may still arrive from a stack that was destroyed
   team.overruledAt = undefined;
   team.leftInUse = [current, before];
   team.identities = new Set([rightsOf(token), rightsOf(team.rights)]);
