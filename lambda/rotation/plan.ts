@@ -10,7 +10,7 @@ import { identityOf, sameIdentity } from '../identity';
 import { LIFETIME_MS, longestWaitMs, neededLifeMs, pickLifetime, renewBelowMs } from '../lifetime';
 import { traceToken, type View } from '../run';
 import { baseOf, inUseByJournal } from '../state/rotation';
-import { applyFates, leftoverStandbys, mergeStrays, unneededOwnToken } from '../state/strays';
+import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
 import { twinOf } from '../state/twin';
 import type { Call, Calling, State } from '../store/journal-state';
 import type { FilledVersion, Snapshot } from '../store/secret';
@@ -55,7 +55,9 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
     ...(earlier ? [unneededOwnToken(earlier)] : []),
     ...leftoverStandbys(list ?? [], standbyName(config, snapshot.labels), now),
   ];
-  const found = mergeStrays(await findStrays(view, snapshot, oldToken, list), standbys);
+  // A second plan may start from another token than the first did. That one loses its place as the active token.
+  const displaced = state.rotation.phase === 'calling' && state.active ? [strayFromValue(state.active)] : [];
+  const found = mergeStrays(await findStrays(view, snapshot, oldToken, list), displaced, standbys);
   const strays = applyFates(found, { now, current: oldToken, alsoInUse: [twin, standby] });
 
   const caller = (list && callerIn(view, list)) ?? (view.workspace.manager ? undefined : listed);
