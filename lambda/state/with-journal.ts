@@ -24,7 +24,7 @@ export function withJournal<T>(
   });
 }
 
-/** Waits out a stale read, before acting on the journal's silence about a rotation. Call it inside `withJournal`. */
+/** Waits out a stale read, before acting on the journal's silence about a rotation. Throws if the journal has moved on. */
 export async function requireNoNewEntry({ clock, journal }: Pick<View, 'clock' | 'journal'>): Promise<void> {
   await clock.sleep(5 * SECOND);
   if (await journal.catchUp()) throw new Overtaken();
