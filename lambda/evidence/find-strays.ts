@@ -13,6 +13,7 @@ import {
   listingOfStray,
   mergeStrays,
   type StrayFacts,
+  showsTokensOf,
   strayFromList,
   strayFromValue,
 } from '../state/strays';
@@ -36,9 +37,7 @@ export function stillUnsettled(
   list: List | undefined,
   now: number,
 ): State['unansweredCalls'] {
-  const showsTokensOf = (member?: string): boolean | undefined =>
-    list?.some(({ createdById }) => createdById === (member ?? createdById));
-  return unansweredCalls.filter((record) => !isSettled(record, now) || !showsTokensOf(record.caller));
+  return unansweredCalls.filter((record) => !isSettled(record, now) || !showsTokensOf(list ?? [], record.caller));
 }
 
 /** Every live token that the rotator made, replaced or once held, and that the secret no longer uses. */

@@ -50,7 +50,12 @@ function isDead(stray: Stray, facts: StrayFacts): boolean {
   if ((stray.expiresAt ?? Infinity) <= now) return true;
   if (stray.token) return provenDead.includes(stray.token);
   // With no value to ask with, it is gone only if the list once showed it, and still shows other tokens of its owner.
-  return stray.listed === true && list.some(({ createdById }) => createdById === (stray.owner ?? createdById));
+  return stray.listed === true && showsTokensOf(list, stray.owner);
+}
+
+/** Whether the list shows any token of this member's. If the member is not known, any token will do. */
+export function showsTokensOf(list: List, member: string | undefined): boolean {
+  return list.some(({ createdById }) => createdById === (member ?? createdById));
 }
 
 /** The strays that stay in the journal and are reported. Those that are to be revoked have `oursToRevoke` set. */

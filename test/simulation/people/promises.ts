@@ -20,10 +20,11 @@ export function checkAtRest(run, team, { result: health, error }) {
 }
 
 function checkNotLost(run, team) {
-  const { token, current } = team;
+  const { token, current, newestOwn } = team;
   // With renewal off, a token runs out, whether or not something else was saved over it.
-  const lastOwn = [...team.held.keys()].findLast((value) => team.own.has(value));
-  const hasExpired = [current, lastOwn].some((it) => run.tokens.values.get(it)?.token.expiresAt <= run.world.time.now);
+  const hasExpired = [current, newestOwn].some(
+    (it) => run.tokens.values.get(it)?.token.expiresAt <= run.world.time.now,
+  );
   if (hasExpired || (team.manager && !team.manager.token)) team.harmed = true;
   // A live token that a person saves during a rotation wins. So a token whose reply was lost is reported, not recovered.
   if ([...team.overruled].some((value) => !run.written.has(value))) team.harmed = true;
@@ -44,9 +45,8 @@ function heldUnlistedDeadToken({ world, tokens }, team) {
 }
 
 /** A rollback leaves no trace among the versions. So the check finds the revoked token first, and puts no older one back. */
-function wasNewestRevoked({ tokens }, team) {
-  const newest = [...team.held.keys()].findLast((value) => team.own.has(value));
-  return newest && !tokens.byValue(newest) && !team.killed.has(newest);
+function wasNewestRevoked({ tokens }, { newestOwn, killed }) {
+  return newestOwn && !tokens.byValue(newestOwn) && !killed.has(newestOwn);
 }
 
 function checkTrue(run, team, health) {

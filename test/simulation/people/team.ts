@@ -91,6 +91,11 @@ export class Team {
     return this.tokens.byValue(this.current);
   }
 
+  /** Of the team's own values, the last to have become AWSCURRENT for the first time. */
+  get newestOwn() {
+    return [...this.held.keys()].findLast((value) => this.own.has(value));
+  }
+
   get isBlocked() {
     const { AWSPENDING, AWSCURRENT } = this.secret.labels;
     return AWSPENDING !== undefined && AWSPENDING !== AWSCURRENT;
