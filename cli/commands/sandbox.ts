@@ -20,12 +20,12 @@ const DENIED_TO_AUDITOR = [
 const THINGS_TO_TRY = `
 # Then store a first token, and rotate it. curl stands in for the dashboard:
 #   curl -s -X POST $ENKRYPTIFY_API_URL/sandbox/tokens |
-#     npx enkryptify-rotator import demo/empty
-#   npx enkryptify-rotator rotate demo/empty
+#     enkryptify-rotator import demo/empty
+#   enkryptify-rotator rotate demo/empty
 # See all six secrets. demo/manager manages demo/web and demo/declared:
-#   npx enkryptify-rotator status
+#   enkryptify-rotator status
 # Audit their two weeks of history, with a role that may only look:
-#   AWS_ACCESS_KEY_ID=auditor npx enkryptify-rotator report --since 30d
+#   AWS_ACCESS_KEY_ID=auditor enkryptify-rotator report --since 30d
 # Have the member who made demo/manager's token leave, then follow the runbook:
 #   curl -s -X POST $ENKRYPTIFY_API_URL/sandbox/remove-member
 # List the other faults to rehearse, such as an outage or a lost reply:

@@ -46,8 +46,8 @@ function ownCommands(nameAndFlags: string, target: Target): string[] {
 }
 
 function ownCommand(nameAndFlags: string, secrets: readonly string[], target: Target): string {
-  // Whoever started this through npx may not have it on their PATH.
-  const program = `${process.env.npm_command === 'exec' ? 'npx ' : ''}enkryptify-rotator`;
+  // Whoever started this through npx may not have it on their PATH. Plain npx would fetch a package by that name.
+  const program = `${process.env.npm_command === 'exec' ? 'npx --no-install ' : ''}enkryptify-rotator`;
   const words = secrets.map(shellWord);
   if (secrets.some((secret) => secret.startsWith('-'))) {
     return [withFlags(`${program} ${nameAndFlags}`, target), '--', ...words].join(' ');

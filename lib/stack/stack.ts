@@ -109,5 +109,5 @@ export function addToken(stack: Stack, id: string, props: EnkryptifyTokenRotatio
 export function nextCommand(secretId: string, secretExisted: boolean, tokenIsCreated: boolean): string {
   const verb = secretExisted ? 'doctor' : tokenIsCreated ? 'recover' : 'import';
   const note = ' # optional: an empty secret gets its token by itself, within 5 minutes of the manager having one';
-  return `npx enkryptify-rotator ${verb} ${secretId}${tokenIsCreated ? note : ''}`;
+  return `enkryptify-rotator ${verb} ${secretId}${tokenIsCreated ? note : ''}`;
 }

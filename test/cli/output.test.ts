@@ -28,7 +28,7 @@ describe('commands to paste', () => {
   test('start with npx for whoever used it, and keep a name from being read as a flag', () => {
     vi.stubEnv('npm_command', 'exec');
     expect(splitNextStep('`enkryptify-rotator status`', { secret: '-ci', region: 'r' }).commands).toEqual([
-      'npx enkryptify-rotator status --region r -- -ci',
+      'npx --no-install enkryptify-rotator status --region r -- -ci',
     ]);
   });
 

@@ -99,9 +99,9 @@ describe('in the settings', () => {
   });
 
   test.each([
-    [{}, /^npx enkryptify-rotator import \S+$/],
-    [{ managerSecret: 'manager' }, /^npx enkryptify-rotator recover \S+ # optional: .* gets its token by itself/],
-    [{ managerSecret: 'manager', secret: 'web' }, /^npx enkryptify-rotator doctor \S+ # .* gets its token by itself/],
+    [{}, /^enkryptify-rotator import \S+$/],
+    [{ managerSecret: 'manager' }, /^enkryptify-rotator recover \S+ # optional: .* gets its token by itself/],
+    [{ managerSecret: 'manager', secret: 'web' }, /^enkryptify-rotator doctor \S+ # .* gets its token by itself/],
   ])('NextCommand of a declared token with %j', (settings, command) => {
     const { Outputs } = evaluate(templateOf(stack({ ...DECLARED, tokenScope: 'all', ...settings })));
     expect(Outputs.TokenNextCommand.Value).toMatch(command);

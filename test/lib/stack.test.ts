@@ -52,7 +52,7 @@ test('the logical ids and outputs never change', () => {
       "AlarmTopicArn",
     ]
   `);
-  expect(JSON.stringify(Outputs.TokenNextCommand)).toContain('npx enkryptify-rotator import ');
+  expect(JSON.stringify(Outputs.TokenNextCommand)).toContain('enkryptify-rotator import ');
   expect(Outputs.TokenLogGroup.Value).toEqual({ Ref: 'TokenLogsD49D257A' });
 });
 

@@ -39,7 +39,7 @@ async function start() {
     const results = [];
     let input = '';
     const [, lines] = new RegExp(`^# ${heading}.*\\n((?:#   .*\\n)+)`, 'm').exec(printed);
-    const steps = lines.matchAll(/\/sandbox\/(\S+)|(?:AWS_ACCESS_KEY_ID=(\w+) )?npx enkryptify-rotator (.*)/g);
+    const steps = lines.matchAll(/\/sandbox\/(\S+)|(?:AWS_ACCESS_KEY_ID=(\w+) )?enkryptify-rotator (.*)/g);
     for (const [, route, AWS_ACCESS_KEY_ID = env.AWS_ACCESS_KEY_ID, args] of steps) {
       if (route) input = await post(route);
       else results.push(await command(args.split(' '), { env: { ...env, AWS_ACCESS_KEY_ID }, input }));
@@ -69,7 +69,7 @@ test('it fits one screen, opens with what to do first, keeps every address on th
 test("its first steps lead to six healthy secrets, and the README's sample is what status prints then", async () => {
   const { follow } = await start();
   const withAnyDigits = (text) => text.replace(/\d+/g, '0');
-  const sample = /^\$ npx enkryptify-rotator status\n(.*?)^```/ms.exec(readFileSync('README.md', 'utf8'))?.[1];
+  const sample = /^\$ enkryptify-rotator status\n(.*?)^```/ms.exec(readFileSync('README.md', 'utf8'))?.[1];
   expect(await follow('Then store')).toMatchObject([{ code: 0 }, exits(0, /Rotated/)]);
   const [{ code, stdout }] = await follow('See all');
   expect([code, withAnyDigits(stdout)]).toEqual([0, withAnyDigits(sample ?? '')]);
