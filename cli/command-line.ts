@@ -6,7 +6,17 @@ import type { AwsOptions, Context } from './aws/context';
 import type { ExecOptions } from './commands/exec';
 import type { ReportOptions } from './commands/report';
 import type { Choice } from './many/select';
-import { choiceOf, mistake, pastTime, regionAmong, seconds, secretIds, timeInCloudTrail, uuid } from './option-values';
+import {
+  choiceOf,
+  mistake,
+  pastTime,
+  regionAmong,
+  seconds,
+  secretIds,
+  span,
+  timeInCloudTrail,
+  uuid,
+} from './option-values';
 import type { Target } from './terminal/next-step';
 import type { Outputs, Report, Terminal } from './terminal/terminal';
 
@@ -59,6 +69,7 @@ export function program(
     .configureOutput({ writeOut: (text) => outputs.stdout.write(text), outputError: () => {} })
     .exitOverride();
 
+  const past = (value: string): Date => pastTime(value, (clock ?? Date).now());
   // Commands are loaded on use, so that --help and the demo do not wait for the AWS SDK.
   const onAws = async (
     name: string,
@@ -104,7 +115,10 @@ export function program(
     'verify a token from a hidden prompt or standard input, and store it',
     async () => (await import('./commands/import')).importToken,
   )
-    .option('-y, --yes', 'replace a live token, or store a first one though tokens die with their creator')
+    .option(
+      '-y, --yes',
+      'replace a live token without asking. Also store a first token after a warning that it may not be safe to rotate',
+    )
     .option('--token-id <uuid>', 'the id of a token that may not list tokens', uuid);
   onSecret(
     'status',
@@ -117,7 +131,7 @@ export function program(
     'say what would stop the next rotation, and whether anyone would be paged; changes nothing',
     async () => (await import('./commands/doctor')).doctor,
     '[secret]',
-  );
+  ).option('--verbose', 'also list what this command can never check');
   onSecrets(
     'rotate',
     'rotate one secret or many, and follow each rotation to its end',
@@ -126,6 +140,7 @@ export function program(
   )
     .option('--leaked', 'also make sure that every earlier value is dead, at once')
     .option('--reissue', 'have the manager create a new token, even if the old one is dead')
+    .option('--resume <time>', 'go on with a run that began then, and skip what has rotated since', past)
     .option('--timeout <seconds>', 'how long to follow a rotation', seconds, 300)
     .option('-y, --yes', 'do not ask before rotating several secrets');
   onSecrets(
@@ -155,7 +170,6 @@ export function program(
       .argParser(timeInCloudTrail)
       .default(timeInCloudTrail('8d'), '8d'),
   );
-  const past = (value: string): Date => pastTime(value, (clock ?? Date).now());
   root
     .command('report')
     .description("give an auditor each secret's rotations, failures and gaps in the evidence, from the functions' logs")
@@ -166,6 +180,7 @@ export function program(
       past,
     )
     .option('--until <time>', 'the end, in the same form (default: now)', past)
+    .option('--max-life <span>', 'such as 90d: fail a secret if one of its values worked for longer', span)
     .option('--csv', 'print the rows as CSV')
     .action((named: string[], options: ReportOptions) => {
       const { since, until, csv } = options;

@@ -47,9 +47,21 @@ export function seconds(value: string): number {
   return Number(value);
 }
 
+/** In milliseconds. */
+export function span(value: string): number {
+  const ms = spanIn(value.trim());
+  if (!ms) throw new InvalidArgumentError('It must be a span, such as 12h or 90d.');
+  return ms;
+}
+
+function spanIn(value: string): number | undefined {
+  const [, count, unit] = /^(\d+)([mhd])$/.exec(value) ?? [];
+  return unit ? Number(count) * (unit === 'd' ? DAY : unit === 'h' ? HOUR : MINUTE) : undefined;
+}
+
 export function pastTime(value: string, now: number): Date {
-  const [, count, unit] = /^(\d+)([mhd])$/.exec(value.trim()) ?? [];
-  const ms = unit ? now - Number(count) * (unit === 'd' ? DAY : unit === 'h' ? HOUR : MINUTE) : isoTimeIn(value.trim());
+  const ago = spanIn(value.trim());
+  const ms = ago === undefined ? isoTimeIn(value.trim()) : now - ago;
   if (!(ms >= 0 && ms <= now))
     throw new InvalidArgumentError('It must be a span (30m, 12h, 30d), a past date or a past ISO time with its zone.');
   return new Date(ms);
