@@ -22,6 +22,12 @@ export const requireInstalled = createRequire(join(__dirname, 'packages/package.
 export const NODE_24 = process.env.NODE_24 ?? installed('.node24/bin/node');
 export const haveNode24 = () => have('Node 24 (set NODE_24 to its binary)', NODE_24, '--version');
 
+/** A path among the programs that `npm run test:outside:install` gets from conda-forge. */
+export const fromCondaForge = (path) => join(__dirname, 'packages/.programs', path);
+export const haveProgram = (path) =>
+  skipUnless(existsSync(path), path, 'it is not installed; install micromamba, and run `npm run test:outside:install`');
+export const ACTIONLINT = fromCondaForge('bin/actionlint');
+
 export const haveMoto = () => have('moto', 'python3', '-c', 'import moto.server');
 
 /** Starts moto on loopback. If it rotates a secret, it posts each step to `lambdaUrl`. */
