@@ -7,29 +7,31 @@ export interface Target {
   readonly endpointUrl?: string;
 }
 
-const OWN_COMMAND = /`enkryptify-rotator ([a-z]+(?: --[a-z-]+)*)`/g;
-const ANY_COMMAND = new RegExp(`${OWN_COMMAND.source}|\`(aws [a-z-]+ [a-z-]+)( [^\`]*)?\``, 'g');
+/** A command's name and flags, and no value that someone else could have chosen. */
+const PLAIN_COMMAND = /`enkryptify-rotator [a-z]+(?: --[a-z-]+)*`/g;
+const ANY_COMMAND = /`enkryptify-rotator ([a-z]+(?: [^\s`]+)*)`|`(aws [a-z-]+ [a-z-]+)( [^`]*)?`/g;
 const TAKES_SEVERAL = /^(rotate|recover)\b/;
 /** With no secret named, these look at all of them. */
 const COVERS_THE_REGION = /^(status|doctor)\b/;
 
 /**
  * Splits a next step into a sentence and the commands that it names in backticks. The sentence keeps only their
- * names, and is empty if it said no more than to run one. The commands are made whole, so that they can be pasted.
+ * names, and is empty if it said no more than to run one. The commands are made whole, so that they can be pasted:
+ * `enkryptify-rotator revoke 1a2b 3c4d` gets the target's secret before the prefixes, and its flags after them.
  */
 export function splitNextStep(nextStep: string, target: Target): { sentence: string; commands: string[] } {
   const commands = new Set<string>();
   const sentence = nextStep.replace(ANY_COMMAND, (_all, own?: string, aws?: string, awsArguments?: string) => {
     const whole = own ? ownCommands(own, target) : [withFlags(`${aws}${awsArguments ?? ''}`, target)];
     for (const command of whole) commands.add(command);
-    return `\`${own ?? aws}\``;
+    return `\`${own?.replace(/^revoke .*/, 'revoke') ?? aws}\``;
   });
   return { sentence: commands.size > 0 && /^Run `[^`]+`\.$/.test(sentence) ? '' : sentence, commands: [...commands] };
 }
 
 /** The commands that a whole message names. It may quote other people's text, so only this program's are taken. */
 export function ownCommandsIn(message: string, target: Target): string[] {
-  return splitNextStep((message.match(OWN_COMMAND) ?? []).join(' '), target).commands;
+  return splitNextStep((message.match(PLAIN_COMMAND) ?? []).join(' '), target).commands;
 }
 
 /** A word that a POSIX shell takes as it is. */
@@ -38,22 +40,25 @@ export function shellWord(word: string): string {
 }
 
 /** The fewest commands that cover all of the target's secrets. */
-function ownCommands(nameAndFlags: string, target: Target): string[] {
+function ownCommands(command: string, target: Target): string[] {
   const secrets = [target.secret || []].flat();
-  if (secrets.length <= 1 || TAKES_SEVERAL.test(nameAndFlags)) return [ownCommand(nameAndFlags, secrets, target)];
-  if (COVERS_THE_REGION.test(nameAndFlags)) return [ownCommand(nameAndFlags, [], target)];
-  return secrets.map((secret) => ownCommand(nameAndFlags, [secret], target));
+  if (secrets.length <= 1 || TAKES_SEVERAL.test(command)) return [ownCommand(command, secrets, target)];
+  if (COVERS_THE_REGION.test(command)) return [ownCommand(command, [], target)];
+  // A token is revoked once, with any one of the secrets.
+  return secrets
+    .slice(0, command.startsWith('revoke') ? 1 : undefined)
+    .map((one) => ownCommand(command, [one], target));
 }
 
-function ownCommand(nameAndFlags: string, secrets: readonly string[], target: Target): string {
+function ownCommand(command: string, secrets: readonly string[], target: Target): string {
   // Whoever started this through npx may not have it on their PATH. Plain npx would fetch a package by that name.
   const program = `${process.env.npm_command === 'exec' ? 'npx --no-install ' : ''}enkryptify-rotator`;
-  const words = secrets.map(shellWord);
-  if (secrets.some((secret) => secret.startsWith('-'))) {
-    return [withFlags(`${program} ${nameAndFlags}`, target), '--', ...words].join(' ');
-  }
-  const [name, ...flags] = nameAndFlags.split(' ');
-  return withFlags([program, name, ...words, ...flags].join(' '), target);
+  const [name = '', ...rest] = command.split(' ');
+  // What follows `revoke` is prefixes, even one that starts with a hyphen.
+  const [operands, flags] = name === 'revoke' ? [[...secrets, ...rest], []] : [secrets, rest];
+  const line = (...words: string[]): string => withFlags([program, name, ...words.map(shellWord)].join(' '), target);
+  if (!operands.some((word) => word.startsWith('-'))) return line(...operands, ...flags);
+  return [line(...flags), '--', ...operands.map(shellWord)].join(' ');
 }
 
 function withFlags(command: string, { profile, region, endpointUrl }: Target): string {
