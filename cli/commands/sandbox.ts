@@ -2,6 +2,7 @@ import { DAY, MINUTE } from '../../lambda/for-command';
 import { PROXY_PATH } from '../../sandbox/controls';
 import { Sandbox } from '../../sandbox/sandbox';
 import { SECOND_ADMIN, type TokenSpec } from '../../sandbox/token-registry';
+import { commandName, NAME } from '../command-name';
 import { WIDTH } from '../terminal/layout';
 import type { Terminal } from '../terminal/terminal';
 
@@ -48,7 +49,7 @@ export async function sandbox(terminal: Terminal): Promise<void> {
     ENKRYPTIFY_PROXY_URL: box.apiUrl + PROXY_PATH,
   };
   const secrets = box.deployments.map(({ secret }) => secret.name);
-  // All of it fits a terminal of 24 rows, and can be pasted into a shell, where only the variables take effect.
+  // All of it fits a terminal of 24 rows, and can be pasted into a shell, where only the set-up takes effect.
   const lines = [...setUpLines(env), ...THINGS_TO_TRY];
   if (terminal.json) terminal.report({ ok: true, data: { env, secrets }, lines: [] });
   else for (const line of lines) terminal.print(line);
@@ -109,5 +110,7 @@ function setUpLines(env: Variables): string[] {
     '# First, paste this into another terminal. The sandbox runs here until Ctrl-C.',
     `unset ${UNSET.join(' ')}`,
     ...exports,
+    // So that the lines below, and the manual's, also work with a project's or a clone's copy.
+    ...(commandName() === NAME ? [] : [`alias ${NAME}='${commandName()}'`]),
   ];
 }

@@ -26,7 +26,7 @@ export async function pasteBlock({ box }, block, { values = {}, input, deploy } 
     const line = written
       .replaceAll('enkryptify/ci', 'ci')
       .replace(/\b[A-Z]+(?:_[A-Z]+)+\b/g, (name) => values[name] ?? expect.fail(`${name} has no value.`));
-    if (/^(npm run deploy|npx cdk) ?/.test(line)) deploy();
+    if (/^(npm run deploy|npx (--no-install )?cdk) ?/.test(line)) deploy();
     else results.push(await paste(box, line, input));
   }
   return results;
