@@ -1,7 +1,25 @@
 import { RotationError, type Trouble } from '../lambda/for-command';
+import { sentences } from './terminal/sentences';
+
+const AGAIN = 'Then run the command again.';
+
+/** Why one of the command's own calls to AWS failed. Code decides by this, never by the wording. */
+export type Cause = 'credentials' | 'throttled' | 'denied' | 'unreachable';
+
+export interface Explained extends Trouble {
+  readonly cause?: Cause;
+  /**
+   * What removes a cause that has nothing to do with the secret: any but `denied`. It comes before, or in place of, the
+   * command's own advice.
+   */
+  readonly cure?: string;
+}
 
 /** A failure with a known cause. Its next step is printed apart, with commands that can be pasted. */
-export class CommandError extends Error implements Trouble {
+export class CommandError extends Error implements Explained {
+  declare readonly cause?: Cause;
+  declare readonly cure?: string;
+
   constructor(
     readonly problem: string,
     readonly nextStep: string,
@@ -11,54 +29,92 @@ export class CommandError extends Error implements Trouble {
   }
 }
 
-/** Whether AWS refused a call because the caller lacks a permission. SNS has a name of its own for that. */
-export function isDenied(error: unknown): boolean {
-  return error instanceof Error && /^(AccessDenied|AuthorizationError)/.test(error.name);
+interface KnownFailure {
+  readonly cause: Cause;
+  /** Matched against the error's name, and against its code. */
+  readonly pattern: RegExp;
+  readonly problem: string;
+  readonly cure: string;
 }
 
-const UNTRUSTED_CERTIFICATE = /SELF_SIGNED|^UNABLE_TO_(VERIFY|GET_ISSUER)|^CERT_UNTRUSTED/;
-const BAD_CREDENTIALS = /^(ExpiredToken|UnrecognizedClient|InvalidClientTokenId|InvalidSignature)/;
+const KNOWN_FAILURES: readonly KnownFailure[] = [
+  {
+    cause: 'credentials',
+    pattern: /^(Credentials|Token)ProviderError/,
+    problem: 'No AWS credentials were found, or they have expired.',
+    cure: 'Sign in, or check the profile.',
+  },
+  {
+    cause: 'credentials',
+    pattern: /^(ExpiredToken|UnrecognizedClient|InvalidClientTokenId|InvalidSignature)/,
+    problem: 'AWS does not accept your credentials.',
+    cure: 'Sign in again. Exported credentials win over AWS_PROFILE, so unset old ones, or give --profile.',
+  },
+  {
+    cause: 'throttled',
+    pattern: /^(Throttl|TooManyRequests|RequestLimitExceeded)/,
+    problem: 'AWS is throttling requests.',
+    cure: 'Wait a moment.',
+  },
+  {
+    cause: 'unreachable',
+    pattern: /SELF_SIGNED|^UNABLE_TO_(VERIFY|GET_ISSUER)|^CERT_UNTRUSTED/,
+    problem: 'The certificate that was presented for AWS is not trusted.',
+    cure: "If your network inspects TLS, set AWS_CA_BUNDLE to a PEM file with its authority's certificate.",
+  },
+  {
+    cause: 'unreachable',
+    pattern: /^(E[A-Z_]+|TimeoutError)$/,
+    problem: 'AWS could not be reached.',
+    cure: 'Check the network, the region, HTTPS_PROXY and AWS_ENDPOINT_URL.',
+  },
+];
 
 /** Any error in the operator's terms. The next step is empty when the message is all that there is. */
-export function explain(error: unknown): Trouble {
-  if (!(error instanceof Error)) return { problem: String(error), nextStep: '' };
-  // The function's own code, run here, acts with the operator's role, and nothing retries it.
-  if (error instanceof RotationError) {
-    const again = error.transient && { nextStep: 'Wait a moment, and run the command again.' };
-    return { problem: error.problem, ...error.advice, ...again };
+export function explain(error: unknown): Explained {
+  if (error instanceof CommandError) {
+    const { problem, nextStep, remedy, cause, cure } = error;
+    return { problem, nextStep, remedy, cause, cure };
   }
-  const { name, message, code = '', problem, nextStep } = error as NodeJS.ErrnoException & Partial<Trouble>;
-  if (problem && nextStep) return { problem, nextStep };
+  if (!(error instanceof Error)) return { problem: String(error), nextStep: '' };
 
-  const said = message.replace(/\.?$/, '.');
+  // The function's own code, run here, wraps the errors of Secrets Manager.
+  const isWrapped = error instanceof RotationError && error.code === 'secrets-manager';
+  const { name = '', message, code = '' } = ((isWrapped && error.cause) || error) as NodeJS.ErrnoException;
+  const known = KNOWN_FAILURES.find(({ pattern }) => pattern.test(name) || pattern.test(code));
+  const said = sentences(name !== 'Error' && `${name}:`, (message || code).replace(/\.?$/, '.'));
+  if (known) {
+    const { cause, problem, cure } = known;
+    return { problem: `${problem} ${said}`, nextStep: `${cure} ${AGAIN}`, cause, cure };
+  }
+  // SNS has a name of its own for a denial.
+  const cause = /^(AccessDenied|AuthorizationError)/.test(name) ? 'denied' : undefined;
+  if (error instanceof RotationError) {
+    // Its advice is to wait for the next attempt, and nothing retries a command.
+    const again = error.transient && { nextStep: `Wait a moment. ${AGAIN}` };
+    return { problem: error.problem, ...error.advice, ...again, cause };
+  }
+  if (cause) return { problem: said, nextStep: 'Use a role that may do this, or ask for the permission.', cause };
   if (message === 'Region is missing') {
     return { problem: 'No AWS region is set.', nextStep: 'Give --region, or set AWS_REGION.' };
   }
-  if (name === 'CredentialsProviderError') {
-    return { problem: `No AWS credentials were found. ${said}`, nextStep: 'Check the profile, or sign in.' };
-  }
-  if (BAD_CREDENTIALS.test(name)) {
-    return {
-      problem: `AWS does not accept your credentials. ${name}: ${said}`,
-      nextStep: 'Sign in again. Exported credentials win over AWS_PROFILE, so unset old ones, or give --profile.',
-    };
-  }
-  if (isDenied(error)) {
-    return { problem: `${name}: ${said}`, nextStep: 'Use a role that may do this, or ask for the permission.' };
-  }
-  if (UNTRUSTED_CERTIFICATE.test(code)) {
-    return {
-      problem: `The certificate that was presented for AWS is not trusted: ${said}`,
-      nextStep: "If your network inspects TLS, set AWS_CA_BUNDLE to a PEM file with its authority's certificate.",
-    };
-  }
-  if (/^E[A-Z_]+$/.test(code) || name === 'TimeoutError') {
-    return {
-      problem: `AWS could not be reached: ${message ? said : `${code}.`}`,
-      nextStep: 'Check the network, the region, HTTPS_PROXY and AWS_ENDPOINT_URL.',
-    };
-  }
   return { problem: name.endsWith('Exception') ? `${name}: ${message}` : message, nextStep: '' };
+}
+
+export function isDenied(error: unknown): boolean {
+  return explain(error).cause === 'denied';
+}
+
+/**
+ * An error for work that `error` stopped, with the same cause. `state` says where that leaves things. The next step is
+ * the error's own. If `then` is given, it is the cure, if there is one, followed by `then`.
+ */
+export function failedWith(error: unknown, state: string, then?: string): CommandError {
+  const { problem, nextStep, remedy, cause, cure } = explain(error);
+  const failure = then
+    ? new CommandError(sentences(state, problem), sentences(cure, then))
+    : new CommandError(sentences(state, problem), nextStep, remedy);
+  return Object.assign(failure, { cause, cure });
 }
 
 export function inOneLine({ problem, nextStep }: Trouble): string {

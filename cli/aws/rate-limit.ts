@@ -1,5 +1,6 @@
 import type { SecretsManagerClient } from '@aws-sdk/client-secrets-manager';
 import { type Clock, MINUTE, retry, SECOND } from '../../lambda/for-command';
+import { explain } from '../errors';
 
 /** At most `count` in any `windowMs`. */
 export interface Rate {
@@ -46,15 +47,11 @@ export function paced<C extends { middlewareStack: object }>(client: C, clock: C
   // Each client's stack has a type of its own, and all work alike.
   (client.middlewareStack as SecretsManagerClient['middlewareStack']).add(
     (next) => (call) =>
-      retry(clock, { tries: (error) => (isThrottled(error) ? 20 : 1) }, async () => {
+      retry(clock, { tries: (error) => (explain(error).cause === 'throttled' ? 20 : 1) }, async () => {
         await limit?.waitForTurn();
         return next(call);
       }),
     { step: 'finalizeRequest', priority: 'low' },
   );
   return client;
-}
-
-function isThrottled(error: unknown): boolean {
-  return error instanceof Error && /^(Throttl|TooManyRequests|RequestLimitExceeded)/.test(error.name);
 }
