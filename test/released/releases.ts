@@ -12,13 +12,20 @@ export const RELEASES = {
     onSecret: ['DescribeSecret', 'UpdateSecretVersionStage', 'ListSecretVersionIds'],
     declaresTokens: true,
   },
+  '0.4.0': {
+    commit: 'cbba940',
+    onSecret: ['DescribeSecret', 'UpdateSecretVersionStage', 'ListSecretVersionIds'],
+    declaresTokens: true,
+  },
 };
 
 /** A shallow clone lacks the commits. */
-export const isInClone = (version) => spawnSync('git', ['cat-file', '-e', RELEASES[version].commit]).status === 0;
+export const hasCommit = (commit) => spawnSync('git', ['cat-file', '-e', commit]).status === 0;
+export const isInClone = (version) => hasCommit(RELEASES[version].commit);
 
-export const buildRelease = (version) =>
-  buildFunction((path) => execFileSync('git', ['show', `${RELEASES[version].commit}:${path}`], { encoding: 'utf8' }));
+export const buildCommit = (commit) =>
+  buildFunction((path) => execFileSync('git', ['show', `${commit}:${path}`], { encoding: 'utf8' }));
+export const buildRelease = (version) => buildCommit(RELEASES[version].commit);
 
 /** Whether a release's role allows a call to Secrets Manager. */
 export function roleAllows(version, { SECRET_ARN, MANAGER_SECRET_ARN }, { name, input: { SecretId } }) {

@@ -2,51 +2,66 @@ import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
 import { isMainThread, parentPort, Worker } from 'node:worker_threads';
 import { VirtualTime } from '../support/virtual-time';
-import { simulatePeople } from './people/simulate';
-import { simulate } from './simulate';
+import { people } from './people/simulate';
+import { search, store } from './search';
+import { faults } from './simulate';
+import { Tally } from './tally';
 
-const SIMULATIONS = { 'faults alone': simulate, 'with people': simulatePeople };
+/** Each simulation, and how many histories of it to run unless an option of its name says otherwise. */
+const SIMULATIONS = new Map([
+  [people, 36_000],
+  [faults, 4000],
+]);
 const HISTORIES_PER_SEED = 200;
 
 /**
- * npm run simulate -- [--people 20000] [--faults 2000] [--seed <first>]. The first two are numbers of histories. Without
- * --seed, the seeds are new. With --rotations <n>, it runs both kinds until they add up to that many rotations instead.
- * It stops at the first promise that is broken.
+ * npm run simulate -- [--people N] [--faults N] [--thief N] [--seed <first>] [--workers N]. Without --seed, the seeds are
+ * new. It counts the histories that break a promise and goes on, and stores the first that breaks each promise.
  */
 async function main() {
-  const text = { type: 'string' };
-  const { values } = parseArgs({ options: { people: text, faults: text, rotations: text, seed: text } });
-  const {
-    rotations,
-    people = rotations ?? 20_000,
-    faults = rotations ?? 2000,
-    seed = Math.floor(Date.now() / 1000),
-  } = values;
-  if (![people, faults, seed].every((it) => /^\d+$/.test(it))) throw new Error('Each option takes a whole number.');
-  const batchesOf = (name, histories) =>
-    Array.from({ length: Math.ceil(histories / HISTORIES_PER_SEED) }, (_, i) => ({ name, seed: Number(seed) + i }));
-  const batches = [...batchesOf('faults alone', faults), ...batchesOf('with people', people)].sort(
-    (a, b) => a.seed - b.seed,
-  );
-  const totals = {};
-  const isDone = () =>
-    batches.length === 0 || Object.values(totals).reduce((sum, it) => sum + it.rotations, 0) >= (rotations ?? Infinity);
+  const names = [...[...SIMULATIONS.keys()].map(({ name }) => name), 'seed', 'workers'];
+  const { values } = parseArgs({ options: Object.fromEntries(names.map((name) => [name, { type: 'string' }])) });
+  if (!Object.values(values).every((it) => /^\d+$/.test(it))) throw new Error('Each option takes a whole number.');
+  const seed = Number(values.seed ?? Math.floor(Date.now() / 1000));
+  const results = new Map([...SIMULATIONS.keys()].map(({ name }) => [name, { tally: new Tally(), failures: [] }]));
+  const batchesOf = ([{ name }, usual]) => {
+    const length = Math.ceil((values[name] ?? usual) / HISTORIES_PER_SEED);
+    return Array.from({ length }, (_, i) => ({ name, seed: seed + i, share: i / length }));
+  };
+  const batches = [...SIMULATIONS].flatMap(batchesOf).sort((a, b) => a.share - b.share);
 
   const work = () =>
     new Promise((resolve, reject) => {
       const worker = new Worker(__filename).on('error', reject);
-      const next = () => (isDone() ? resolve(worker.terminate()) : worker.postMessage(batches.shift()));
-      worker.on('message', ({ name, seed, counts }) => {
-        totals[name] ??= {};
-        for (const key in counts) totals[name][key] = (totals[name][key] ?? 0) + counts[key];
-        console.log(`seed ${seed}, ${name}: ${JSON.stringify(totals[name])}`);
+      const next = () => {
+        const batch = batches.shift();
+        if (!batch) return resolve(worker.terminate());
+        worker.postMessage({ ...batch, stored: results.get(batch.name).failures.map(({ promise }) => promise) });
+      };
+      worker.on('message', (done) => {
+        const { tally, failures } = results.get(done.name);
+        tally.add(done.tally);
+        failures.push(...done.failures);
+        for (const failure of done.failures) console.log(lineOf(failure));
+        console.log(`seed ${done.seed}, ${done.name}: ${failures.length} of ${tally.counts.histories} failed so far`);
         next();
       });
       next();
     });
-  await Promise.all(Array.from({ length: availableParallelism() }, work));
-  console.log(`Every promise held, from seed ${seed}: ${JSON.stringify(totals)}`);
+  await Promise.all(Array.from({ length: Number(values.workers ?? availableParallelism()) }, work));
+
+  for (const [name, { tally, failures }] of results) {
+    if (!tally.counts.histories) continue;
+    console.log(
+      `\n${name}, from seed ${seed}: ${failures.length} of ${tally.counts.histories} histories broke a promise`,
+    );
+    console.log([...failures.map(lineOf), tally].join('\n'));
+    if (failures.length > 0) process.exitCode = 1;
+  }
 }
+
+const lineOf = ({ seed, place, promise, path }) =>
+  `BROKEN in ${seed}:${place}: ${promise}${path ? `. See ${path}` : ''}`;
 
 if (isMainThread) {
   main().catch((error) => {
@@ -57,8 +72,13 @@ if (isMainThread) {
   // Both save time. Nothing here waits for real input or output, and a failure tells its own story.
   VirtualTime.whenIdle = process.nextTick;
   Error.stackTraceLimit = 0;
-  parentPort.on('message', async ({ name, seed }) => {
-    const counts = await SIMULATIONS[name]({ histories: HISTORIES_PER_SEED, seed });
-    parentPort.postMessage({ name, seed, counts: { histories: HISTORIES_PER_SEED, ...counts } });
+  parentPort.on('message', async ({ name, seed, stored }) => {
+    const simulation = [...SIMULATIONS.keys()].find((it) => it.name === name);
+    const { tally, failures } = await search(simulation, { histories: HISTORIES_PER_SEED, seed });
+    for (const failure of failures) {
+      if (!stored.includes(failure.promise)) failure.path = await store(simulation, failure);
+      stored.push(failure.promise);
+    }
+    parentPort.postMessage({ name, seed, tally, failures });
   });
 }

@@ -45,7 +45,7 @@ function checkStrays(run, { strays }, inUse) {
     // By Enkryptify's own clock, which may be five minutes off, it has expired already.
     const isExpiring = live.expiresAt <= run.world.time.now + 5 * MINUTE;
     if (run.hidden.has(live) || isExpiring || inUse.includes(live.value)) continue;
-    assert.ok(isReported(live), `the stray token ${live.name} ${live.id} went unreported`);
+    assert.ok(isReported(live), `a live token went unreported\n${live.name} ${live.id}`);
     if (live.owner === current.owner) assert.equal(live.name, 'ci', 'a standby token was left live');
   }
 }

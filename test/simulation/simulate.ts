@@ -1,37 +1,31 @@
 import assert from 'node:assert/strict';
-import fc from 'fast-check';
 import { isWrite } from '../support/faults';
 import { setUp } from '../support/scene';
 import { DAY, MINUTE, SECOND } from '../support/virtual-time';
 import { MISSED, Pager } from './alarms';
+import { Chance } from './chance';
 import { history, OPERATOR } from './history';
 import { checkAlways, checkAtRest, checkOutput } from './promises';
 import { ServiceFaults } from './service-faults';
 
-export const noTotals = () => ({ rotations: 0, faults: 0, outages: 0, invocations: 0 });
+/** One secret through rotations with faults, outages and overlapping invocations. */
+export const faults = { name: 'faults', history, replay };
 
-/** Runs random histories. A broken promise throws, with the seed that replays it. */
-export async function simulate({ histories, seed, handler, shrink = true }) {
-  const totals = noTotals();
-  const property = fc.asyncProperty(history, (one) => replay(one, totals, handler));
-  await fc.assert(property, { numRuns: histories, seed, endOnFailure: !shrink, includeErrorInReport: true });
-  return totals;
-}
-
-/** The history at this place, from 0, among those that `seed` gives. */
-export const historyAt = (seed, place) => fc.sample(history, { seed, numRuns: place + 1 }).at(-1);
-
-/** One history, such as the counterexample that a failure prints. */
-export async function replay({ episodes, expiresIn, ...options }, totals, handler) {
+async function replay({ episodes, expiresIn, ...options }, tally, { handler, record } = {}) {
   const run = setUp({ ...options, token: { expiresIn } });
   if (handler) run.world.handler = handler;
-  run.world.latencyMs = ({ name }) => 2 + run.world.random() * (name === 'rotate' ? 600 : 30);
-  Object.assign(run, { totals, note: 'kept', earlierEvents: [], hidden: new Set() });
+  Object.assign(run, {
+    tally,
+    chance: new Chance(run.world, { record }),
+    note: 'kept',
+    earlierEvents: [],
+    hidden: new Set(),
+  });
   run.team = { env: run.deployment.env, secret: run.secret };
   Object.defineProperty(run.team, 'token', { get: () => run.tokens.byValue(run.current()) });
   run.wrongPages = [];
   // A mutant has to break the promise that its safeguard keeps, so a wrong page must not end its run first.
-  const notePage = (promise, _team, alarm) => handler || run.wrongPages.push(`${promise}: ${alarm}`);
+  const notePage = (promise, _team, alarm) => handler || run.wrongPages.push(`${promise}\n${alarm}`);
   run.pager = new Pager(run.world, [run.team], notePage);
   run.saveWith = (token) => {
     run.note = `note ${run.world.random()}`;
@@ -50,6 +44,7 @@ async function play(run, plan) {
   const { world, deployment } = run;
   const { env } = deployment;
   const startedAt = world.time.now;
+  run.chance.beginDay(plan);
   if (plan.switchStrategy) env.ROTATION_STRATEGY = env.ROTATION_STRATEGY === 'single' ? 'alternating' : 'single';
   Object.assign(run, { cached: run.current(), operatorsToken: undefined, revoked: false });
   for (const list of [world.logs, world.metrics, world.outcomes, world.calls]) list.length = 0;
@@ -80,7 +75,7 @@ async function play(run, plan) {
   if (cameToNothing) assert.deepEqual(await run.rotate(), {}, 'a rotation with no faults failed');
   checkAlways(run);
   checkOutput(run);
-  run.totals.invocations += world.outcomes.length;
+  run.tally.count('invocations', world.outcomes.length);
   // Episodes with no jump still leave the journal time to shed old versions.
   await world.pass(Math.max(DAY / 4, startedAt + plan.jumpMs - world.time.now));
 }
@@ -90,7 +85,7 @@ async function storm(run, plan) {
   const { world, deployment } = run;
   const later = (ms, action) => world.time.sleep(ms).then(action);
   const broken = [];
-  run.faults = new ServiceFaults(world, plan, run.totals);
+  run.faults = new ServiceFaults(run, plan);
   world.intercept = (call, effect) => {
     const reply = run.faults.answer(call, effect);
     try {
@@ -104,7 +99,7 @@ async function storm(run, plan) {
   run.pager.beginDay(plan.operator === 'nothing');
   run.team.startedAt = world.time.now;
   run.begin();
-  run.totals.rotations++;
+  run.tally.count('rotations');
   const attempt = () => world.rotations.attempt(run.secret, run.events, (event) => world.start(deployment, event));
   const late = plan.lateSteps.flatMap((step) => run.earlierEvents[step] ?? []);
   await world.time.run(
@@ -112,7 +107,12 @@ async function storm(run, plan) {
       attempt(),
       ...plan.repeats.map((ms) => later(ms, attempt)),
       ...plan.checks.map((ms) => later(ms, () => world.start(deployment, { action: 'check' }))),
-      ...late.map((event) => later(world.random() * 400, () => world.start(deployment, event))),
+      ...late.map((event) =>
+        later(
+          run.chance.draw('delay', { name: 'late step' }, () => world.random() * 400, 0),
+          () => world.start(deployment, event),
+        ),
+      ),
       later(plan.operatorAfterMs, () => OPERATOR[plan.operator](run)),
     ]),
   );

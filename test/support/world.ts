@@ -14,6 +14,8 @@ const never = () => new Promise(() => {});
 export class World extends Services {
   intercept = passThrough;
   latencyMs = () => 10;
+  /** The functions' own random numbers. */
+  jitter = () => this.random();
   timeoutMs = 2 * MINUTE;
   calls = [];
   logs = [];
@@ -75,20 +77,22 @@ export class World extends Services {
 
   outside(deployment, life, end, memory) {
     const sleep = (ms) => this.time.sleep(ms).then(() => (life.alive ? undefined : never()));
+    const random = () => this.jitter(deployment);
     const send = async (call, timeoutMs, effect) => {
       if (!life.alive) return never();
-      await this.time.sleep(this.latencyMs(call) / 2);
-      const seen = { ...call, life, deployment, at: this.time.now };
+      const seen = { ...call, life, deployment };
+      await this.time.sleep(this.latencyMs(seen) / 2);
+      seen.at = this.time.now;
       this.calls.push(seen);
       const reply = await this.intercept(seen, effect);
       seen.reply = reply?.status ?? reply;
-      await sleep(reply === 'hang' ? timeoutMs : this.latencyMs(call) / 2);
+      await sleep(reply === 'hang' ? timeoutMs : this.latencyMs(seen) / 2);
       return reply;
     };
     return {
       env: deployment.env,
       memory,
-      clock: { now: () => this.time.now, remainingMs: () => end - this.time.now, sleep, random: this.random },
+      clock: { now: () => this.time.now, remainingMs: () => end - this.time.now, sleep, random },
       log: (level, message, fields) => life.alive && this.logs.push({ level, message, at: this.time.now, ...fields }),
       metric: (name, value) => life.alive && this.metrics.push({ name, value }),
       secrets: (userAgent) => async (name, input, timeoutMs) => {

@@ -54,7 +54,7 @@ export const BY_HAND = {
   },
   changeRights(run, team, pick) {
     team.want(choose(RIGHTS[team.name], pick));
-    run.totals.changesOfRights++;
+    run.tally.count('changes of rights');
     if (!team.canReissue) run.importNew(team);
   },
   revoke(run, team) {
@@ -115,7 +115,7 @@ export function removeMember(run, member) {
 /** As the command does it. */
 export function retire(run, team, revoke) {
   run.world.rotations.cancel(team.secret);
-  run.totals.retirements++;
+  run.tally.count('retirements');
   // If the newest token was revoked on purpose and is in the secret, a plain `retire` revokes its twin too.
   if (revoke || (!team.token && team.current === team.leftInUse[0])) team.harmed = true;
   return run.ask(team, 'retire', { revoke });

@@ -15,12 +15,11 @@ export class Run {
   imports = 0;
   members = [ADMIN, 'member 1', 'member 2'];
 
-  constructor({ seed, switches, hasManager, teams }, totals) {
+  constructor({ seed, switches, hasManager, teams }, tally) {
     // Without a manager, each token has to rotate itself.
     const rights = hasManager ? {} : { readTokenMay: 'manage', narrowTokenMay: 'manage' };
     const world = new World({ ...switches, ...rights }, seed);
-    world.latencyMs = ({ name }) => 2 + world.random() * (name === 'rotate' ? 600 : 30);
-    Object.assign(this, { world, totals, tokens: world.enkryptify.tokens, startedAt: world.time.now });
+    Object.assign(this, { world, tally, tokens: world.enkryptify.tokens, startedAt: world.time.now });
     const manager = hasManager ? new Team(world, 'manager', { strategy: 'single', renewal: true }) : undefined;
     this.pair = Object.entries(teams).map(([name, settings]) => new Team(world, name, { ...settings, manager }));
     this.teams = manager ? [manager, ...this.pair] : this.pair;
@@ -100,10 +99,10 @@ export class Run {
   /** RotateSecret and one attempt, unless an earlier rotation is in the way. `meddle` comes between the two. */
   async rotate(team, { reissue, meddle } = {}) {
     if (team.isBlocked) return { error: 'An earlier rotation is not complete.' };
-    const id = `${reissue ? 'reissue-' : ''}${String(++this.totals.rotations).padStart(32, '0')}`;
+    const id = `${reissue ? 'reissue-' : ''}${String(this.tally.count('rotations')).padStart(32, '0')}`;
     if (reissue) {
       team.revoked = false;
-      this.totals.reissues++;
+      this.tally.count('reissues');
     }
     team.events = this.world.rotations.start(team.secret, id);
     team.isAtRest = false;

@@ -60,7 +60,7 @@ export const AFTERWARDS = {
 
   async retire(run, team) {
     if (!run.declarations) return;
-    const revoke = run.world.random() < 0.5;
+    const revoke = run.chance.draw('choice', { name: 'retire --revoke' }, () => run.world.random() < 0.5, false);
     const before = team.token;
     let outcome = await slowly(run, retire(run, team, revoke));
     if (outcome.result?.remedy === 'wait') {

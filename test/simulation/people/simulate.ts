@@ -1,6 +1,6 @@
-import fc from 'fast-check';
 import { DAY, MINUTE, SECOND } from '../../support/virtual-time';
 import { checkAlarms, pagerFor, watchAlarms } from '../alarms';
+import { Chance } from '../chance';
 import { ServiceFaults } from '../service-faults';
 import { BY_HAND, INVOCATIONS } from './acts';
 import { history } from './history';
@@ -10,41 +10,16 @@ import { Run } from './run';
 import { AFTERWARDS } from './runbook';
 import { rightsOf } from './team';
 
-export const noTotals = () => ({
-  rotations: 0,
-  actsByHand: 0,
-  faults: 0,
-  outages: 0,
-  invocations: 0,
-  creations: 0,
-  changesOfRights: 0,
-  reissues: 0,
-  retirements: 0,
-});
+/** Two teams in one workspace, whose people make mistakes while the services fail. */
+export const people = { name: 'people', history: history({ declarations: true }), replay };
 
-/**
- * Runs random histories with people in them. A broken promise throws, with the seed that replays it.
- * `only` is a pattern for the promises to mind. A function from before declared tokens needs `declarations: false`.
- */
-export async function simulatePeople({ histories, seed, shrink = true, declarations = true, ...options }) {
-  const totals = noTotals();
-  const property = fc.asyncProperty(history({ declarations }), (one) =>
-    replay(one, totals, { ...options, declarations }),
-  );
-  await fc.assert(property, { numRuns: histories, seed, endOnFailure: !shrink, includeErrorInReport: true });
-  return totals;
-}
-
-/** The history at this place, from 0, among those that `seed` gives. */
-export const historyAt = (seed, place) =>
-  fc.sample(history({ declarations: true }), { seed, numRuns: place + 1 }).at(-1);
-
-/** One history, such as the counterexample that a failure prints. */
-export async function replay({ days, ...setting }, totals, { handler, only = /./, declarations = true } = {}) {
-  const run = Object.assign(new Run(setting, totals), { declarations });
+/** `only` is a pattern for the promises to mind. A function from before declared tokens needs `declarations: false`. */
+async function replay({ days, ...setting }, tally, { handler, record, only = /./, declarations = true } = {}) {
+  const run = Object.assign(new Run(setting, tally), { declarations });
+  run.chance = new Chance(run.world, { record });
   if (handler) run.world.handler = handler;
   run.pager = pagerFor(run);
-  totals.creations += run.teams.filter(({ current }) => !current).length;
+  tally.count('first tokens', run.teams.filter(({ current }) => !current).length);
   await run.world.pass(MINUTE);
   for (const day of days) {
     await play(run, day);
@@ -54,11 +29,12 @@ export async function replay({ days, ...setting }, totals, { handler, only = /./
 }
 
 async function play(run, day) {
-  const { world, totals } = run;
+  const { world, tally } = run;
+  run.chance.beginDay(day);
   const startedAt = world.time.now;
   const team = run.pair.find(({ name }) => name === day.team);
   for (const list of [world.logs, world.metrics, world.outcomes, world.calls]) list.length = 0;
-  const faults = new ServiceFaults(world, day, totals);
+  const faults = new ServiceFaults(run, day);
   world.intercept = (call, effect) => faults.answer(call, () => watch(run, call, effect));
   watchAlarms(run, day);
 
@@ -79,7 +55,7 @@ async function play(run, day) {
   await world.pass(Math.max(DAY / 4, startedAt + day.jumpMs - world.time.now));
   await keepSchedule(run);
   checkOutput(run);
-  totals.invocations += world.outcomes.length;
+  tally.count('invocations', world.outcomes.length);
 }
 
 async function makeMoves(run, daysTeam, moves) {
@@ -94,7 +70,7 @@ async function makeMoves(run, daysTeam, moves) {
         running.push(INVOCATIONS[act](run, team, pick));
       } else {
         BY_HAND[act](run, team, pick);
-        run.totals.actsByHand++;
+        run.tally.count('acts by hand');
       }
       // People are slower than a stale read, a lagging list or a cached validation.
       await time.sleep(INVOCATIONS[act] ? gapMs : 10 * SECOND);
