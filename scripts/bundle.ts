@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type BuildOptions, build, type Plugin, transformSync } from 'esbuild';
+import { bundledLibraries } from './bundled-libraries';
 import { noticesFor } from './notices';
+import { sbomFor } from './sbom';
 import { ROOT, writeOutput } from './write-output';
 
 const common: BuildOptions = {
@@ -96,7 +98,10 @@ async function main(): Promise<void> {
   const others = [commonJs, command, esModules].map((options) => build(options));
   const results = await Promise.all([build({ ...lambda, metafile: true }), ...others]);
   for (const { path, text } of results.flatMap(({ outputFiles = [] }) => outputFiles)) writeOutput(path, text);
-  writeOutput('dist/THIRD-PARTY-NOTICES.txt', noticesFor(results[0].metafile));
+  // Only the function has libraries inside it. The other entry points import theirs.
+  const libraries = bundledLibraries(results[0].metafile);
+  writeOutput('dist/THIRD-PARTY-NOTICES.txt', noticesFor(libraries));
+  writeOutput('dist/sbom.cdx.json', sbomFor(libraries));
   // tsc writes the types for CommonJS. These give the same ones to the ES modules.
   for (const entry of ['lib', 'client', 'lambda']) {
     writeOutput(`dist/types/${entry}/index.d.mts`, "export * from './index.js';\n");
