@@ -14,6 +14,13 @@ export type Request =
   | { readonly step: Step; readonly rotationId: string }
   | { readonly action: Action | 'deploy'; readonly revoke?: boolean; readonly reissue?: boolean };
 
+/** Terraform's events have `tf.action`. Its provider sends create, update and delete, and the module first-token. */
+export function terraformAction({ tf }: Readonly<Record<string, unknown>>): unknown {
+  return (tf as { action?: unknown } | null | undefined)?.action;
+}
+
+export const needsNoWork = isUpdateOrDelete;
+
 /** CloudFormation's events for `createTokenBefore` that need no work. They must succeed even with a bad setting. */
 export function isUpdateOrDelete({ RequestType }: Readonly<Record<string, unknown>>): boolean {
   return RequestType === 'Update' || RequestType === 'Delete';

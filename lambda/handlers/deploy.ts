@@ -14,8 +14,8 @@ import type { Snapshot } from '../store/secret';
 import { mend } from './mend';
 
 /**
- * For `createTokenBefore`: a deploy waits on this until the secret holds a live token of its own, and fails with the
- * reason if it cannot. It does no more than the next check would.
+ * For `createTokenBefore` and `wait_for_token`: a deploy waits on this until the secret holds a live token of its own,
+ * and fails with the reason if it cannot. It does no more than the next check would.
  */
 export async function createForDeploy(run: Run): Promise<undefined> {
   // The role was made moments ago, so a denial may pass too.
@@ -38,7 +38,7 @@ export async function createForDeploy(run: Run): Promise<undefined> {
   return undefined;
 }
 
-/** A secret that was kept from an earlier stack may hold a token that has been revoked since, or someone else's. */
+/** A secret that was kept from an earlier deployment may hold a token that has been revoked since, or someone else's. */
 async function requireOwnLiveToken(view: View, snapshot: Snapshot): Promise<void> {
   const token = withJournalDetails(view.journal.state, (await requireToken(view, snapshot)).value);
   const seen = await view.workspace.tryAndList(token, { tries: 3 });
@@ -61,8 +61,8 @@ async function requireOwnLiveToken(view: View, snapshot: Snapshot): Promise<void
 }
 
 /**
- * The next step, for someone who reads it after the stack has rolled back. That may have deleted this function, and no
- * command that needs the function can be run until it has been deployed again.
+ * The next step after a failed CDK deploy. CloudFormation's rollback may have deleted this function, and no command
+ * that needs the function can be run until it has been deployed again.
  */
 export function afterFailedDeploy({ remedy, nextStep }: Advice, config?: Config): string {
   const run = (command: string): string =>
