@@ -44,6 +44,7 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   retire: ['enkryptify-rotator retire enkryptify/ci', 'enkryptify-rotator retire enkryptify/ci --revoke --yes'],
   recover: ['enkryptify-rotator recover enkryptify/ci', 'enkryptify-rotator recover --all'],
   tokens: ['enkryptify-rotator tokens enkryptify/manager', 'enkryptify-rotator tokens enkryptify/manager --settings'],
+  revoke: ['enkryptify-rotator revoke enkryptify/manager 7Hq2xK9d', 'enkryptify-rotator revoke enkryptify/manager 7Hq2xK9d b4TzW1mc --yes'],
   audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
   report: ['enkryptify-rotator report', 'enkryptify-rotator report enkryptify/ci --since 90d --csv > report.csv'],
   exec: ['enkryptify-rotator exec enkryptify/ci -- npm test'],
@@ -161,6 +162,19 @@ export function program(
     "list the workspace's live tokens, as this secret's token sees them, and the secret that rotates each",
     async () => (await import('./commands/tokens')).tokens,
   ).option('--settings', 'print entries for cdk.json that declare those which no secret rotates');
+  root
+    .command('revoke')
+    .description('revoke tokens that no secret needs, and confirm that they are dead')
+    .argument('<secret>', 'the name or ARN of a secret whose token may revoke them, such as the manager')
+    .argument('<prefix...>', "each token's prefix or id, as the command `tokens` shows it")
+    .option('-y, --yes', 'do not ask first')
+    .action((secretId: string, given: string[], { yes }: { yes?: boolean }) => {
+      const [secret = ''] = secretIds([secretId]);
+      const prefixes = given.map((prefix) => prefix.trim());
+      return onAws('revoke', { secret, region: regionOf(secret) }, async (context) =>
+        (await import('./commands/revoke')).revoke(context, secret, { prefixes, yes }),
+      );
+    });
   onSecret(
     'audit',
     'show from CloudTrail who rotated, read or changed the secret',

@@ -18,9 +18,11 @@ export async function main(commandLine: readonly string[], outputs: Outputs = pr
     terminal.error(trouble);
     return exitCode;
   };
-  if (args.some((arg) => arg.includes('ek_live_'))) {
+  // A prefix may start with `ek_live_` too. What is too long for us to print is taken for a token.
+  if (args.some((arg) => terminal.redactor.text(arg) !== arg)) {
     const problem = "A token is never taken as an argument. This one may now be in the shell's history, so revoke it.";
-    return fail({ problem, nextStep: '`import` prompts for a token, or reads a pipe.' }, 2);
+    const nextStep = '`revoke` takes the prefix that `tokens` shows. `import` prompts for a token, or reads a pipe.';
+    return fail({ problem, nextStep }, 2);
   }
   // The SDK's notice about future Node versions is meant for those who build with it.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';

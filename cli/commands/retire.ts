@@ -15,7 +15,7 @@ import { type CommandLine, wayOut } from '../health/advice';
 import { conclusion, currentToken } from '../health/report';
 import { requireNewerFunction } from '../rotate/ready';
 import { shellWord } from '../terminal/next-step';
-import { confirm } from '../terminal/prompt';
+import { requireConsent } from '../terminal/prompt';
 import type { Line, Report } from '../terminal/terminal';
 
 export interface RetireOptions {
@@ -55,9 +55,7 @@ export async function retire(context: Context, secretId: string, { revoke, yes }
     ...(gaps.length > 0 ? [`Whether another secret holds this token is not known. ${gaps.join(' ')}`] : []),
   ];
   const facts = [whatWillHappen(name, health, revoke), ...warnings].join(' ');
-  if (!yes && !(await confirm(context.terminal.clean(`${facts} Go on?`)))) {
-    throw new CommandError(`Nothing was changed. ${facts}`, `To go on, run \`enkryptify-rotator ${command} --yes\`.`);
-  }
+  if (!yes) await requireConsent(context.terminal.clean(facts), 'Go on?', `\`enkryptify-rotator ${command} --yes\``);
 
   const again = `Run \`enkryptify-rotator ${command}\` again, which is always safe.`;
   await switchOff(context, deployment, again);

@@ -1,11 +1,11 @@
-import { isoTime, type ListedToken, showToken } from '../../lambda/for-command';
+import { type ListedToken, showToken } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { otherSecrets } from '../fleet/other-secrets';
 import { readHolders } from '../fleet/read-holders';
 import { conclusion } from '../health/report';
 import { holdersById, type ListedHolder } from '../inventory/holders';
-import { listTokens, type TokenList } from '../inventory/list';
+import { listTokens, published, type TokenList } from '../inventory/list';
 import { chooseManager, type Manager } from '../inventory/manager';
 import { settingsFor } from '../inventory/settings';
 import { tokenTable } from '../inventory/table';
@@ -19,7 +19,6 @@ export async function tokens(context: Context, secretId: string, options: { sett
   const deployment = await Deployment.find(context, secretId);
   // With the operator's role, so that CloudTrail shows who read the token.
   const run = deployment.locally();
-  terminal.progress(`Listing the tokens of ${run.config.workspace}…`);
   const list = await listTokens(deployment, run);
   const index = await readHolders(context, { own: deployment });
   const { gaps } = index;
@@ -33,7 +32,7 @@ export async function tokens(context: Context, secretId: string, options: { sett
     workspace: run.config.workspace,
     listedBy: list.listedBy,
     complete: gaps.length === 0,
-    tokens: list.tokens.map((token) => published(token, holders.get(token.id))),
+    tokens: list.tokens.map((token) => ({ ...published(token), ...publishedHolder(holders.get(token.id)) })),
   };
   const unrotated = list.tokens.filter(({ id, type }) => type !== 'cli' && !holders.has(id));
   if (options.settings) {
@@ -96,15 +95,9 @@ function viewNotes({ name }: Deployment, { tokens, listedBy }: TokenList): strin
   ];
 }
 
-function published(token: ListedToken, holder: ListedHolder | undefined): object {
-  const { id, prefix, name, permission, scope, type, createdAt, expiresAt, lastUsedAt } = token;
-  const times = {
-    createdAt: isoTime(createdAt),
-    expiresAt: isoTime(expiresAt),
-    lastUsedAt: isoTime(lastUsedAt ?? undefined),
-  };
+function publishedHolder(holder: ListedHolder | undefined): object {
   const { secret, role, rotationIsOff } = holder ?? {};
   // Programs written for 0.3.0 expect the role "in use" for a retired secret's token.
   const held = role === 'retired' ? { role: 'in use', retired: true } : { role };
-  return { id, prefix, name, permission, scope, type, ...times, secret, ...held, rotationIsOff };
+  return { secret, ...held, rotationIsOff };
 }

@@ -5,9 +5,9 @@ import type { Deployment } from '../aws/deployment';
 /**
  * What a token is to a secret, the strongest claim first. A `manager` is a manager's secret that is known only by its
  * value, such as one that nothing rotates. A `retired` secret still holds its token, but no longer rotates it. A `stray`
- * is a token that the secret once held, or that a rotation left behind.
+ * is a token that the secret once held, or that a rotation left behind. A `pending` token was made by an unfinished rotation.
  */
-const ROLES = ['in use', 'twin', 'standby', 'manager', 'retired', 'stray'] as const;
+const ROLES = ['in use', 'twin', 'pending', 'standby', 'manager', 'retired', 'stray'] as const;
 
 export interface Holder {
   /** The secret's name. */
@@ -29,6 +29,12 @@ export interface Claim {
   readonly known: KnownToken;
 }
 
+/** What a secret's function said about it. */
+export interface Answer {
+  readonly deployment: Deployment;
+  readonly health: Health;
+}
+
 export class Holders {
   private readonly claims: readonly Claim[];
 
@@ -36,6 +42,7 @@ export class Holders {
     claims: readonly Claim[],
     /** Why a token with no holder may have one all the same, in sentences. */
     readonly gaps: readonly string[] = [],
+    readonly answers: readonly Answer[] = [],
   ) {
     this.claims = claims.toSorted((a, b) => ROLES.indexOf(a.holder.role) - ROLES.indexOf(b.holder.role));
   }
@@ -68,6 +75,7 @@ export function showHolder({ secret, role }: Holder): string {
   return {
     'in use': `the token of ${secret}`,
     twin: `the twin of ${secret}`,
+    pending: `the new token of an unfinished rotation of ${secret}`,
     standby: `the standby token of ${secret}`,
     manager: `the token of the manager ${secret}`,
     retired: `the token of the retired secret ${secret}`,
@@ -78,7 +86,7 @@ export function showHolder({ secret, role }: Holder): string {
 /** The tokens that a secret's health names. */
 export function claimsOf({ name, arn }: Pick<Deployment, 'name' | 'arn'>, health: Health | undefined): Claim[] {
   if (!health) return [];
-  const { tokenId, prefix, twin, standby, strays, retired, rotation } = health;
+  const { tokenId, prefix, twin, newToken, standby, strays, retired, rotation } = health;
   const claim = (role: Holder['role'], known: KnownToken): Claim => ({
     holder: { secret: name, arn, role, ...(rotation === 'off' && { rotationIsOff: true }) },
     known: { id: known.id, prefix: known.prefix },
@@ -88,6 +96,7 @@ export function claimsOf({ name, arn }: Pick<Deployment, 'name' | 'arn'>, health
   return [
     claim(retired ? 'retired' : 'in use', { id: tokenId, prefix }),
     ...(twin ? [claim(retired ? 'stray' : 'twin', twin)] : []),
+    ...(newToken ? [claim('pending', newToken)] : []),
     ...(standbyInUse ? [claim(retired ? 'stray' : 'standby', standbyInUse)] : []),
     ...strays.map((stray) => claim('stray', stray)),
   ];
@@ -107,7 +116,7 @@ function isSameToken(a: KnownToken, b: KnownToken): boolean {
   return startOfA.startsWith(startOfB) || startOfB.startsWith(startOfA);
 }
 
-/** A prefix may or may not start with `ek_live_`, and may have a mask in it. */
-function startOf({ prefix = '' }: KnownToken): string {
+/** The characters of a prefix between `ek_live_` and a mask such as `...`. It may have neither. */
+export function startOf({ prefix = '' }: KnownToken): string {
   return prefix.replace(/^ek_live_|(\.{3}|[\u2026*\u2022]).*/gs, '');
 }

@@ -22,7 +22,8 @@ export async function readHolders(context: Context, reading: Reading = {}): Prom
   const others = await otherSecrets(context, reading.own);
   const all = [...own, ...others.deployments];
   const asked = await askHealth(context, reading.othersOnly ? others.deployments : all);
-  const answered = asked.flatMap(({ deployment, answer }) => (answer ? [deployment] : []));
+  const answers = asked.flatMap(({ deployment, answer }) => (answer ? [{ deployment, health: answer }] : []));
+  const answered = answers.map(({ deployment }) => deployment);
   const dependants = reading.withoutManagers ? [] : oneForEachManager(all, [...own, ...answered]);
   const managers = await severalAtOnce(dependants, readManager);
   return new Holders(
@@ -33,6 +34,7 @@ export async function readHolders(context: Context, reading: Reading = {}): Prom
     [others.gap, whoWasSilent(asked), ...asked.map(doubtIn), ...managers.map(({ gap }) => gap)].filter(
       (gap) => gap !== undefined,
     ),
+    answers,
   );
 }
 

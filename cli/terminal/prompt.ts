@@ -2,6 +2,7 @@ import { openSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { ReadStream } from 'node:tty';
+import { CommandError } from '../errors';
 import { clearProgress } from './progress-line';
 
 /** Reads a line from the terminal. With `hidden`, nothing typed is echoed, and a paste of several lines is one answer. */
@@ -50,4 +51,10 @@ export async function askAtTerminal(question: string): Promise<string | undefine
 /** Asks a question whose default is no. Without a terminal to ask at, the answer is no. */
 export async function confirm(question: string): Promise<boolean> {
   return Boolean(process.stdin.isTTY) && /^y(es)?$/i.test(await ask(`${question} [y/N] `));
+}
+
+/** Throws unless the operator answers yes. With no terminal to ask at, the error gives `command`, which has --yes. */
+export async function requireConsent(facts: string, question: string, command: string): Promise<void> {
+  if (!process.stdin.isTTY) throw new CommandError(`Nothing was changed. ${facts}`, `To go on, run ${command}.`);
+  if (!(await confirm(`${facts} ${question}`))) throw new Error('Cancelled. Nothing was changed.');
 }

@@ -1,0 +1,71 @@
+/** Revokes tokens, and finds out from the list what became of each. */
+import { hasStatus, type ListedToken, lookUntil, type Run, SECOND, sameIdentity, type Trouble } from '../../lambda/for-command';
+import type { Deployment } from '../aws/deployment';
+import { explain } from '../errors';
+import { listTokens, type TokenList } from './list';
+
+/** How long to wait before trusting that the list shows a change. */
+export const LIST_CATCH_UP_MS = 10 * SECOND;
+
+export interface Outcome {
+  readonly token: ListedToken;
+  /** `unknown` if the list could not be read afterwards. */
+  readonly state: 'dead' | 'live' | 'unknown';
+  /** Why it is not known to be dead. */
+  readonly trouble?: Trouble;
+  /** New tokens with its name and rights, if something other than our call killed it. Someone may have rotated it. */
+  readonly successors: readonly ListedToken[];
+}
+
+/** `shown` is the list from which the tokens were chosen. A token that has changed since then is left alone. */
+export async function revokeAndConfirm(
+  deployment: Deployment,
+  run: Run,
+  tokens: readonly ListedToken[],
+  shown: readonly ListedToken[],
+  latest: TokenList,
+): Promise<Outcome[]> {
+  const accepted = new Set<ListedToken>();
+  const failures = new Map<ListedToken, Trouble>();
+  for (const token of tokens.filter((each) => isIn(latest.tokens, each))) {
+    await revokeOne(run, latest, token).then(
+      () => accepted.add(token),
+      (error: unknown) => failures.set(token, explain(error)),
+    );
+  }
+
+  // A call that failed may have taken effect, or have come just after someone rotated the token.
+  if (accepted.size < tokens.length) await run.clock.sleep(LIST_CATCH_UP_MS);
+  const lags = (live: readonly ListedToken[]): boolean => [...accepted].some((token) => isIn(live, token));
+  try {
+    const look = async (): Promise<readonly ListedToken[]> => (await listTokens(deployment, run)).tokens;
+    const live = await lookUntil(run.clock, look, (seen) => (lags(seen) ? Infinity : 0));
+    return tokens.map((token) => {
+      if (isIn(live, token)) return { token, state: 'live', trouble: failures.get(token) ?? STILL_LISTED, successors: [] };
+      const successors = live.filter((other) => !accepted.has(token) && sameIdentity(other, token) && !isIn(shown, other));
+      return { token, state: 'dead', successors };
+    });
+  } catch (error) {
+    return tokens.map((token) => ({ token, state: 'unknown', trouble: explain(error), successors: [] }));
+  }
+}
+
+const STILL_LISTED: Trouble = {
+  problem: 'Enkryptify accepted the call, but its list still shows the token as live.',
+  nextStep: 'Wait a minute, and run `enkryptify-rotator tokens`.',
+};
+
+/** The id alone is not enough, since a token may keep it when it is rotated. */
+export function isIn(list: readonly ListedToken[], { id, prefix }: ListedToken): boolean {
+  return list.some((other) => other.id === id && other.prefix === prefix);
+}
+
+/** With the token that read the list or, if Enkryptify does not let that one revoke, with the manager. */
+async function revokeOne({ enkryptify, workspace }: Run, { bearer }: TokenList, { id }: ListedToken): Promise<void> {
+  try {
+    if (bearer) return await enkryptify.revoke(bearer, id);
+  } catch (error) {
+    if (!workspace.manager || !hasStatus(error, 401, 403)) throw error;
+  }
+  await workspace.authorized([], (manager) => enkryptify.revoke(manager, id));
+}
