@@ -44,7 +44,10 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   retire: ['enkryptify-rotator retire enkryptify/ci', 'enkryptify-rotator retire enkryptify/ci --revoke --yes'],
   recover: ['enkryptify-rotator recover enkryptify/ci', 'enkryptify-rotator recover --all'],
   tokens: ['enkryptify-rotator tokens enkryptify/manager', 'enkryptify-rotator tokens enkryptify/manager --settings'],
-  revoke: ['enkryptify-rotator revoke enkryptify/manager 7Hq2xK9d', 'enkryptify-rotator revoke enkryptify/manager 7Hq2xK9d b4TzW1mc --yes'],
+  revoke: [
+    'enkryptify-rotator revoke enkryptify/manager 7Hq2xK9d',
+    'enkryptify-rotator revoke enkryptify/manager 7Hq2xK9d b4TzW1mc --yes',
+  ],
   audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
   report: ['enkryptify-rotator report', 'enkryptify-rotator report enkryptify/ci --since 90d --csv > report.csv'],
   exec: ['enkryptify-rotator exec enkryptify/ci -- npm test'],

@@ -26,7 +26,7 @@ export async function revoke(context: Context, secretId: string, { prefixes, yes
   const run = deployment.locally();
   const list = await listTokens(deployment, run);
   const holders = await readHolders(context, { own: deployment });
-  const tokens = choose(prefixes, deployment, list, holders);
+  const tokens = choose(context, prefixes, deployment, list, holders);
   const doubts = doubtsAbout(tokens, holders);
 
   terminal.notice([...tokens.flatMap(tokenRows), ...doubtRows(doubts)]);
@@ -44,7 +44,7 @@ export async function revoke(context: Context, secretId: string, { prefixes, yes
   }
   if (mayBeMidRotation || !yes) {
     const holdersNow = await readHolders(context, { own: deployment });
-    choose(prefixes, deployment, list, holdersNow);
+    choose(context, prefixes, deployment, list, holdersNow);
     const doubtsNow = doubtsAbout(tokens, holdersNow);
     if (doubtsNow.length > doubts.length) {
       const problem = `Nothing was changed. Whether a secret needs ${which} is no longer known. ${doubtsNow.join(' ')}`;
@@ -52,14 +52,21 @@ export async function revoke(context: Context, secretId: string, { prefixes, yes
     }
   }
   const latest = await listTokens(deployment, run);
-  const outcomes = await interruption.during({ problem: 'Some tokens may have been revoked.', nextStep: SEE_TOKENS }, () =>
-    revokeAndConfirm(deployment, run, tokens, list.tokens, latest),
+  const outcomes = await interruption.during(
+    { problem: 'Some tokens may have been revoked.', nextStep: SEE_TOKENS },
+    () => revokeAndConfirm(deployment, run, tokens, list.tokens, latest),
   );
   return reportOn(deployment, outcomes, doubts, latest);
 }
 
 /** Throws unless each prefix names one live token that no secret needs. */
-function choose(prefixes: readonly string[], { name }: Deployment, list: TokenList, holders: Holders): ListedToken[] {
+function choose(
+  { terminal }: Context,
+  prefixes: readonly string[],
+  { name }: Deployment,
+  list: TokenList,
+  holders: Holders,
+): ListedToken[] {
   // This secret's own token is known from its value, even if its function did not answer.
   const own: Need = { why: `is the token of ${name}`, holder: { secret: name, role: 'in use' } };
   const free = new Set<ListedToken>();
@@ -79,10 +86,12 @@ function choose(prefixes: readonly string[], { name }: Deployment, list: TokenLi
   if (problems.length === 0) return [...free];
 
   const problem = ['Nothing was changed.', ...problems].join(' ');
-  if (free.size > 0) throw new CommandError(problem, `To revoke the others, run ${revokeLine([...free], list.tokens)}.`);
+  if (free.size > 0)
+    throw new CommandError(problem, `To revoke the others, run ${revokeLine([...free], list.tokens)}.`);
   if (!firstNeed) throw new CommandError(problem, SEE_TOKENS);
   const { role, secret } = firstNeed.holder;
-  throw Object.assign(new CommandError(problem, INSTEAD[role]), { secret });
+  terminal.target = { ...terminal.target, secret };
+  throw new CommandError(problem, INSTEAD[role]);
 }
 
 const REPLACE_OR_RETIRE =
@@ -113,7 +122,11 @@ function tokenRows(token: ListedToken): Line[] {
 }
 
 function doubtRows(doubts: readonly string[]): Line[] {
-  return doubts.map((doubt) => ({ label: 'Warning', text: `A secret may need a token above. ${doubt}`, tone: 'warning' }));
+  return doubts.map((doubt) => ({
+    label: 'Warning',
+    text: `A secret may need a token above. ${doubt}`,
+    tone: 'warning',
+  }));
 }
 
 const STATES = {
@@ -122,12 +135,19 @@ const STATES = {
   unknown: { label: 'Unknown', tone: 'bad' },
 } as const;
 
-function reportOn({ name, arn }: Deployment, outcomes: readonly Outcome[], warnings: string[], list: TokenList): Report {
+function reportOn(
+  { name, arn }: Deployment,
+  outcomes: readonly Outcome[],
+  warnings: string[],
+  list: TokenList,
+): Report {
   const successors = [...new Set(outcomes.flatMap((outcome) => outcome.successors))];
   const troubles = outcomes.flatMap(({ trouble }) => trouble ?? []);
   const problems = [
     ...new Set(troubles.map(({ problem }) => problem)),
-    ...successors.map((token) => `Someone may have rotated one meanwhile. This live token is new: ${showToken(token)}.`),
+    ...successors.map(
+      (token) => `Someone may have rotated one meanwhile. This live token is new: ${showToken(token)}.`,
+    ),
   ];
   const ok = problems.length === 0;
   const dead = outcomes.filter(({ state }) => state === 'dead').length;

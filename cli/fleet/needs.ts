@@ -26,7 +26,10 @@ export function needFor(token: ListedToken, holders: Holders): Need | undefined 
     }
     const hasStandby = claimsOf(answer.deployment, health).some(({ holder }) => holder.role === 'standby');
     if ((health.rotation === 'running' || hasStandby) && mayHaveMade(answer, token)) {
-      return { why: `may be the new token of an unfinished rotation of ${secret}`, holder: { secret, role: 'pending' } };
+      return {
+        why: `may be the new token of an unfinished rotation of ${secret}`,
+        holder: { secret, role: 'pending' },
+      };
     }
     if (mayPutBack(answer, token)) {
       return { why: `may be put back in ${secret}, which holds no working token`, holder: { secret, role: 'stray' } };

@@ -21,7 +21,9 @@ export function tokensNamed(given: string, tokens: readonly ListedToken[]): List
     (token) => token.id.toLowerCase() === given.toLowerCase() || (bare !== '' && barePrefix(token) === bare),
   );
   const start = startOf({ prefix: given });
-  return exact.length > 0 || start.length < SHORTEST ? exact : tokens.filter((token) => startOf(token).startsWith(start));
+  return exact.length > 0 || start.length < SHORTEST
+    ? exact
+    : tokens.filter((token) => startOf(token).startsWith(start));
 }
 
 /** Why `given` does not name exactly one of the `live` tokens. It repeats nothing that may be a credential. */
@@ -30,7 +32,8 @@ export function whyNotOne(given: string, live: readonly ListedToken[]): string {
   const bare = barePrefix({ prefix: given });
   const shown = UUID.test(given) || bare.length <= LONGEST_SHOWN ? given : `${bare.slice(0, SHORTEST)}…`;
   const fits = tokensNamed(given, live);
-  if (fits.length > 1) return `${shown} fits ${fits.length} tokens. Give one's id: ${fits.map(({ id }) => id).join(', ')}.`;
+  if (fits.length > 1)
+    return `${shown} fits ${fits.length} tokens. Give one's id: ${fits.map(({ id }) => id).join(', ')}.`;
   const longer = live.find((token) => startOf(token).length >= SHORTEST && start.startsWith(startOf(token)));
   if (longer) {
     return `One argument goes on past the prefix ${barePrefix(longer)}, so it may be a whole token. Give only the prefix.`;
@@ -43,8 +46,8 @@ export function whyNotOne(given: string, live: readonly ListedToken[]): string {
 export function revokeLine(tokens: readonly Named[], live: readonly ListedToken[] = [], flags = ''): string {
   const words = tokens.map((token) => {
     const start = startOf(token).slice(0, LONGEST_SHOWN);
-    const isUsable = /^\w[\w+/=-]{3,}$/.test(start) && tokensNamed(start, live).length <= 1;
-    return isUsable ? start : (token.id ?? `ek_live_${start.replace(/[^\w+/=-].*/s, '')}`);
+    const isUsable = /^[\w+/=-]{4,}$/.test(start) && tokensNamed(start, live).length <= 1;
+    return isUsable ? start : (token.id ?? start.replace(/[^\w+/=-].*/s, ''));
   });
   return `\`enkryptify-rotator revoke ${words.join(' ')}${flags}\``;
 }

@@ -1,5 +1,13 @@
 /** Revokes tokens, and finds out from the list what became of each. */
-import { hasStatus, type ListedToken, lookUntil, type Run, SECOND, sameIdentity, type Trouble } from '../../lambda/for-command';
+import {
+  hasStatus,
+  type ListedToken,
+  lookUntil,
+  type Run,
+  SECOND,
+  sameIdentity,
+  type Trouble,
+} from '../../lambda/for-command';
 import type { Deployment } from '../aws/deployment';
 import { explain } from '../errors';
 import { listTokens, type TokenList } from './list';
@@ -41,8 +49,11 @@ export async function revokeAndConfirm(
     const look = async (): Promise<readonly ListedToken[]> => (await listTokens(deployment, run)).tokens;
     const live = await lookUntil(run.clock, look, (seen) => (lags(seen) ? Infinity : 0));
     return tokens.map((token) => {
-      if (isIn(live, token)) return { token, state: 'live', trouble: failures.get(token) ?? STILL_LISTED, successors: [] };
-      const successors = live.filter((other) => !accepted.has(token) && sameIdentity(other, token) && !isIn(shown, other));
+      if (isIn(live, token))
+        return { token, state: 'live', trouble: failures.get(token) ?? STILL_LISTED, successors: [] };
+      const successors = live.filter(
+        (other) => !accepted.has(token) && sameIdentity(other, token) && !isIn(shown, other),
+      );
       return { token, state: 'dead', successors };
     });
   } catch (error) {

@@ -1,6 +1,6 @@
 import { describe, expect, test, vi } from 'vitest';
-import { OUTAGES } from '../../sandbox/enkryptify';
 import * as prompt from '../../cli/terminal/prompt';
+import { OUTAGES } from '../../sandbox/enkryptify';
 import { amendAnswer, exits, hasScript, inTerminal, setUpCommand } from '../support/command';
 import { diesAfter, diesBefore, inject, lostReply, pendingPut, status } from '../support/faults';
 
@@ -13,19 +13,27 @@ async function setUp(options) {
   const scene = await setUpCommand(options);
   const loose = scene.tokens.create({ name: 'loose', permission: 'read' });
   const isLive = ({ id }) => scene.tokens.live().some((token) => token.id === id);
-  const revoke = (...tokens) => scene.cli(`revoke ci ${tokens.map((token) => `ek_live_${prefixOf(token)}`).join(' ')} --yes`);
+  const revoke = (...tokens) =>
+    scene.cli(`revoke ci ${tokens.map((token) => `ek_live_${prefixOf(token)}`).join(' ')} --yes`);
   return { ...scene, loose, isLive, revoke, inUse: () => scene.tokens.byValue(scene.current()) };
 }
 
 /** The operator answers yes once `meanwhile` has happened. */
-const duringQuestion = (meanwhile) => vi.spyOn(prompt, 'requireConsent').mockImplementationOnce(async () => meanwhile());
+const duringQuestion = (meanwhile) =>
+  vi.spyOn(prompt, 'requireConsent').mockImplementationOnce(async () => meanwhile());
 
 describe('naming a token', () => {
   test.each(['leading', 'bare', 'masked'])('by a %s prefix in each spelling, or by its id', async (prefixForm) => {
     const { cli, tokens, isLive, touched, works } = await setUp({ switches: { prefixForm, tokenForm: 'base64' } });
     const all = Array.from({ length: 4 }, () => tokens.create({ name: 'old' }));
     const [a, b, c, d] = all;
-    const given = [tokens.prefixOf(a), tokens.prefixOf(b).replace('ek_live_', ''), c.value.slice(0, 12), d.id.toUpperCase(), a.id];
+    const given = [
+      tokens.prefixOf(a),
+      tokens.prefixOf(b).replace('ek_live_', ''),
+      c.value.slice(0, 12),
+      d.id.toUpperCase(),
+      a.id,
+    ];
     const { json } = await cli(`revoke ci ${given.join(' ')} --yes --json`);
     expect(json).toMatchObject({ ok: true, tokens: all.map(({ id }) => ({ id, state: 'dead' })), warnings: [] });
     expect([all.some(isLive), touched(), works()]).toEqual([false, [], true]);
@@ -34,16 +42,24 @@ describe('naming a token', () => {
   test('shows its name, rights and dates, and with no terminal gives the line that goes on', async () => {
     const { cli, loose, isLive } = await setUp();
     const result = await cli(`revoke ci ${loose.id}`);
-    expect(words(result)).toMatch(/name "loose".*Rights read, scope all Dates created .* expires .*Nothing was changed/);
+    expect(words(result)).toMatch(
+      /name "loose".*Rights read, scope all Dates created .* expires .*Nothing was changed/,
+    );
     expect([result.code, isLive(loose)]).toEqual([1, true]);
     expect(await cli(result.commands[0].replace('enkryptify-rotator ', ''))).toMatchObject(exits(0, /Dead .*"loose"/));
     expect(isLive(loose)).toBe(false);
   });
 
-  test.skipIf(!hasScript()).each([['y', 0, false], ['n', 1, true]])('asks at a terminal: %s', async (answer, exit, lives) => {
+  test.skipIf(!hasScript()).each([
+    ['y', 0, false],
+    ['n', 1, true],
+  ])('asks at a terminal: %s', async (answer, exit, lives) => {
     const { box, loose, isLive } = await setUp();
     const replies = { '[y/N]': `${answer}\r` };
-    const { code, screen } = await inTerminal(`enkryptify_rotator revoke ci ${loose.id}`, { env: box.awsEnv(), replies });
+    const { code, screen } = await inTerminal(`enkryptify_rotator revoke ci ${loose.id}`, {
+      env: box.awsEnv(),
+      replies,
+    });
     expect([code, isLive(loose), screen.includes('--yes')]).toEqual([exit, lives, false]);
   });
 
@@ -103,13 +119,17 @@ describe.each(IDS)('with ids %s', (idOnRotate) => {
     [
       'a new token that is not yet stored',
       { manager: true },
-      (s) => inject(s.box, pendingPut, diesBefore, Infinity) && s.rotate().then(() => s.ours().findLast(({ name }) => name === 'ci')),
+      (s) =>
+        inject(s.box, pendingPut, diesBefore, Infinity) &&
+        s.rotate().then(() => s.ours().findLast(({ name }) => name === 'ci')),
       /new token of an unfinished rotation of ci/,
     ],
     [
       'a token whose value was lost with a reply',
       { manager: true },
-      (s) => inject(s.box, 'rotate', diesAfter, Infinity) && s.rotate().then(() => s.ours().findLast(({ name }) => name === 'ci')),
+      (s) =>
+        inject(s.box, 'rotate', diesAfter, Infinity) &&
+        s.rotate().then(() => s.ours().findLast(({ name }) => name === 'ci')),
       /new token of an unfinished rotation of ci/,
     ],
     [
@@ -150,7 +170,7 @@ describe.each(IDS)('with ids %s', (idOnRotate) => {
 
   test('a token that a secret takes and rotates during the question is left alone', async () => {
     const { cli, save, rotate, tokens, works } = await setUp({ switches });
-    const next = tokens.create();
+    const next = { ...tokens.create() };
     duringQuestion(() => save(next.value) && rotate());
     expect([(await cli(`revoke ci ${next.id}`)).code, works(next.value), works()]).toEqual([1, false, true]);
   });
@@ -178,7 +198,10 @@ describe('when it cannot tell whether a secret needs a token', () => {
     const { revoke, rotate, tokens, inUse, isStuck } = await setUp({ manager: true });
     const stolen = tokens.rotate(inUse());
     await rotate();
-    expect([isStuck(), words(await revoke(stolen))]).toEqual([true, expect.stringMatching(/stuck rotation of ci.*Dead/)]);
+    expect([isStuck(), words(await revoke(stolen))]).toEqual([
+      true,
+      expect.stringMatching(/Dead.*stuck rotation of ci/),
+    ]);
   });
 
   test('a doubt that arises during the question stops it', async () => {
