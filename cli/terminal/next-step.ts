@@ -1,3 +1,5 @@
+import { commandName } from '../command-name';
+
 /** What the operator is working on, as they named it on the command line. */
 export interface Target {
   /** Several, for advice that they share. */
@@ -51,8 +53,7 @@ function ownCommands(command: string, target: Target): string[] {
 }
 
 function ownCommand(command: string, secrets: readonly string[], target: Target): string {
-  // Whoever started this through npx may not have it on their PATH. Plain npx would fetch a package by that name.
-  const program = `${process.env.npm_command === 'exec' ? 'npx --no-install ' : ''}enkryptify-rotator`;
+  const program = commandName();
   const [name = '', ...rest] = command.split(' ');
   // What follows `revoke` is prefixes, even one that starts with a hyphen.
   const [operands, flags] = name === 'revoke' ? [[...secrets, ...rest], []] : [secrets, rest];

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import fc from 'fast-check';
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { besideLabel, table } from '../../cli/terminal/layout';
 import { ownCommandsIn, shellWord, splitNextStep } from '../../cli/terminal/next-step';
 import { hasScript, inTerminal, setUpCommand } from '../support/command';
@@ -21,19 +21,16 @@ describe('commands to paste', () => {
     ],
     ['Set `workspace`.', 'Set `workspace`.', []],
   ])('%s', (nextStep, sentence, commands) => {
-    vi.stubEnv('npm_command', 'test');
     expect(splitNextStep(nextStep, target)).toEqual({ sentence, commands });
   });
 
-  test('start with npx for whoever used it, and keep a name from being read as a flag', () => {
-    vi.stubEnv('npm_command', 'exec');
+  test('keep a name from being read as a flag', () => {
     expect(splitNextStep('`enkryptify-rotator status`', { secret: '-ci', region: 'r' }).commands).toEqual([
-      'npx --no-install enkryptify-rotator status --region r -- -ci',
+      'enkryptify-rotator status --region r -- -ci',
     ]);
   });
 
   test("are never taken from other people's text in a message", () => {
-    vi.stubEnv('npm_command', 'test');
     const message = 'It said "`aws s3 rb x` `enkryptify-rotator status; reboot`". Run `enkryptify-rotator doctor`.';
     expect(ownCommandsIn(message, { secret: 'ci' })).toEqual(['enkryptify-rotator doctor ci']);
   });
