@@ -56,7 +56,8 @@ function ownCommand(command: string, secrets: readonly string[], target: Target)
   const program = commandName();
   const [name = '', ...rest] = command.split(' ');
   // What follows `revoke` is prefixes, even one that starts with a hyphen.
-  const [operands, flags] = name === 'revoke' ? [[...secrets, ...rest], []] : [secrets, rest];
+  const flags = name === 'revoke' ? rest.filter((word) => word === '--yes') : rest;
+  const operands = [...secrets, ...rest.filter((word) => !flags.includes(word))];
   const line = (...words: string[]): string => withFlags([program, name, ...words.map(shellWord)].join(' '), target);
   if (!operands.some((word) => word.startsWith('-'))) return line(...operands, ...flags);
   return [line(...flags), '--', ...operands.map(shellWord)].join(' ');
