@@ -1,13 +1,14 @@
 import { type Advice, advise, RUN_DOCTOR, SECTIONS, WAIT_FOR_RETRY } from '../advice';
 import { messageOf, RotationError } from '../errors';
 
-type StoreErrorKind = 'not-found' | 'conflict' | 'denied' | 'refused' | 'transient';
+type StoreErrorKind = 'not-found' | 'conflict' | 'denied' | 'credentials' | 'refused' | 'transient';
 
 /** Matched against the error's name, followed by the operation. */
 const KINDS: readonly [RegExp, StoreErrorKind][] = [
   [/^ResourceNotFound/, 'not-found'],
   [/^(ResourceExists|InvalidParameter.* UpdateSecretVersionStage)/, 'conflict'],
-  [/^(AccessDenied|DecryptionFailure|EncryptionFailure|KMS|UnrecognizedClient|ExpiredToken)/, 'denied'],
+  [/^(AccessDenied|DecryptionFailure|EncryptionFailure|KMS)/, 'denied'],
+  [/^(UnrecognizedClient|ExpiredToken|CredentialsProviderError|TokenProviderError)/, 'credentials'],
   [/^(InvalidRequest|InvalidParameter|LimitExceeded|Validation|PreconditionNotMet)/, 'refused'],
 ];
 
@@ -28,6 +29,7 @@ export class StoreError extends RotationError {
     const reason = `${name}: ${messageOf(cause).replace(/\.?$/, '.')}`;
     const problem = `${operation} on ${secretId} failed with ${reason}`;
     super('secrets-manager', problem, cureFor(kind, reason, call));
+    this.cause = cause;
     this.kind = kind;
     this.transient = kind === 'transient' || kind === 'conflict';
   }
