@@ -1,0 +1,160 @@
+/** What an operator does about a leak, and the promises of `rotate --leaked` and `revoke`. */
+import { MINUTE, SECOND } from '../../support/virtual-time';
+import { runCommand } from './command';
+import { show } from './thief';
+
+export const STILL_WORKS = 'a leak was called closed while an exposed value worked';
+export const NOT_NAMED = "a leak was called closed, and a thief's token was not named";
+export const TAKEN_OVER = 'a leak was called closed while the thief held a rotation of an exposed value';
+export const NO_WAY_ON = 'a run over many secrets was stopped, and printed no command to go on with';
+export const ROTATED_TWICE = 'a resumed run rotated a secret again';
+export const NEEDED_REVOKED = '`revoke` killed a token that a secret needs';
+export const NOT_REVOKED = '`revoke` exited 0 and left a token working';
+export const SHOWN = 'the command printed a token';
+
+/** Closes the leak and revokes what it is told to. If the leak is still open, it follows the runbook and tries again. */
+export async function respond(run, response) {
+  const first = await closeLeak(run, response);
+  await revokeAsPrinted(run, first, response);
+  if (first.code === 0 || !response.triesAgain) return;
+  for (const secret of run.all) if (secret.isDead && !secret.manager) secret.importNew();
+  run.noteChange();
+  await run.time.sleep(MINUTE);
+  const second = await closeLeak(run, { ...response, reissue: true, stops: [], meanwhile: [] });
+  await revokeAsPrinted(run, second, response);
+}
+
+/** The secrets that leaked, and the words that select them. They always include those that the thief has read. */
+function selectionOf(run, { select, secret }) {
+  const robbed = [...run.thief.robbed];
+  const managed = run.secrets.filter(({ manager }) => manager);
+  if (select === 'managed' && managed.length > 0 && robbed.every((it) => managed.includes(it))) {
+    return { secrets: managed, words: ['--managed-by', 'manager'] };
+  }
+  if (select === 'all' || robbed.some(({ deployment }) => !deployment)) return { secrets: run.all, words: ['--all'] };
+  const secrets = [...new Set([...robbed, run.secretNamed(secret, run.secrets)])];
+  return { secrets, words: secrets.map(({ name }) => name) };
+}
+
+/** Runs `rotate --leaked`, and after each time that it is stopped, the command that it printed. */
+async function closeLeak(run, response) {
+  const { tally, thief, time } = run;
+  const { secrets, words } = selectionOf(run, response);
+  const leak = { secrets, startedAt: time.now, exposed: new Set(secrets.flatMap(({ values }) => values)), runs: [] };
+  const isOfMany = words.length > 1 || words[0] === '--all';
+  const reissue = response.reissue && (isOfMany || secrets[0].manager !== undefined);
+  let args = ['rotate', ...words, '--leaked', ...(reissue ? ['--reissue'] : [])];
+
+  let calls = 0;
+  const onCall = () => {
+    calls++;
+    // The thief can no longer read the secrets, or no rotation could help.
+    for (const move of response.meanwhile) if (move.atCall === calls) thief.act(move, (it) => leak.exposed.has(it));
+  };
+  run.onCall = ({ name, byOperator }, { status }) => {
+    if (byOperator && name === 'list' && status === 200) leak.listedAt = time.now;
+  };
+  for (const stop of [...response.stops, undefined]) {
+    const result = await command(run, withYes(args), { stop, onCall });
+    leak.runs.push(result);
+    if (!result.wasStopped || result.code === 0) break;
+    tally.count(`runs of \`rotate --leaked\` that were stopped by ${stop.by}`);
+    const rotates = result.commands.filter(([name]) => name === 'rotate');
+    const printed = rotates.find((it) => it.includes('--resume')) ?? rotates[0];
+    const excuses = { 'nothing had been rotated': secrets.every((it) => rotationsFor(leak, it).length === 0) };
+    if (isOfMany && tally.judges(NO_WAY_ON, excuses) && !printed) run.broken(NO_WAY_ON, args.join(' '));
+    args = printed ?? args;
+    await time.sleep(stop.goesOnAfterSeconds * SECOND);
+  }
+  run.onCall = () => {};
+
+  const last = leak.runs.at(-1);
+  const situation = thief.issued.length > 0 ? 'after the thief had got a new token' : 'otherwise';
+  tally.count(`\`rotate --leaked\` exited ${last.code} ${situation}`);
+  if (last.code === 0) judgeClosed(run, leak);
+  if (isOfMany && leak.runs.length > 1) judgeResumed(run, leak, reissue);
+  return last;
+}
+
+const withYes = (args) => (args.includes('--yes') ? args : args.toSpliced(1, 0, '--yes'));
+
+const rotationsFor = ({ startedAt }, { rotations = [] }) =>
+  rotations.filter((rotation) => rotation.byOperator && rotation.startedAt >= startedAt);
+
+async function command(run, args, options) {
+  const result = await runCommand(run, args, options);
+  run.tally.judges(SHOWN);
+  const shown = [...run.tokens.values.keys()].find((value) => result.output.includes(value.slice(8, 28)));
+  if (shown) run.broken(SHOWN, show(shown));
+  return result;
+}
+
+function judgeClosed(run, { exposed, runs, listedAt = -Infinity }) {
+  const { tally, tokens, thief, world } = run;
+  tally.judges(STILL_WORKS);
+  const working = [...exposed].filter((value) => tokens.byValue(value));
+  if (working.length > 0) run.broken(STILL_WORKS, working.map(show).join(', '));
+
+  const stolen = new Set(exposed);
+  for (const { value, at, replaced, bearer, bearerWorked } of thief.issued) {
+    if (stolen.has(replaced)) stolen.add(value);
+    if (!tokens.byValue(value)) continue;
+    // A token that an exposed value made is never too new: the list must be read after those have died.
+    const isTooNew = at > listedAt - world.switches.listLagMs && listedAt > 0;
+    const excuses = {
+      'it was made after the last list, with a JWT or a value that Enkryptify had cached': isTooNew && !bearerWorked,
+      "it was made after the last list, with another token of the thief's": isTooNew && !exposed.has(bearer),
+    };
+    // Every form of prefix has these characters. An id is not enough, since it may have been the leaked token's.
+    const isNamed = runs.at(-1).output.includes(value.slice(8, 14));
+    if (tally.judges(NOT_NAMED, excuses) && !isNamed) run.broken(NOT_NAMED, show(value));
+    if (stolen.has(value) && tally.judges(TAKEN_OVER, excuses)) run.broken(TAKEN_OVER, show(value));
+  }
+}
+
+function judgeResumed(run, leak, reissue) {
+  for (const secret of leak.secrets.filter(({ deployment }) => deployment)) {
+    const done = rotationsFor(leak, secret).filter(({ id }) => secret.stored.versions.has(id));
+    // Under `alternating`, it takes two rotations to replace both tokens.
+    const needed = secret.strategy === 'alternating' && !(reissue && secret.manager) ? 2 : 1;
+    const excuses = { 'one of its rotations failed': done.some(({ failedAt }) => failedAt.length > 0) };
+    if (run.tally.judges(ROTATED_TWICE, excuses) && done.length > needed) {
+      run.broken(ROTATED_TWICE, `${secret.name}: ${done.length} times`);
+    }
+  }
+}
+
+/** Runs each `revoke` line that was printed. A slip adds one for a token that a secret needs, by its prefix or its id. */
+async function revokeAsPrinted(run, { commands }, { revokesAfterMinutes, slips }) {
+  const { tokens } = run;
+  const lines = commands.filter(([name]) => name === 'revoke');
+  if (lines.length > 0) await run.time.sleep(revokesAfterMinutes * MINUTE);
+  for (const line of lines) await revoke(run, line, 'as printed');
+  for (const { secret, pick, by } of slips) {
+    const needed = run.secretNamed(secret).needed.flatMap((value) => tokens.byValue(value) ?? []);
+    const token = needed[pick % needed.length];
+    const { name } = run.secrets[pick % run.secrets.length];
+    if (token) await revoke(run, ['revoke', name, by === 'id' ? token.id : tokens.prefixOf(token)], 'by mistake');
+  }
+}
+
+async function revoke(run, args, how) {
+  const { tally, tokens } = run;
+  const isMeant = ({ id, value }) => args.some((word) => word === id || word.includes(value.slice(8, 14)));
+  const meant = tokens.live().flatMap((token) => (isMeant(token) ? token.value : []));
+  const killed = [];
+  run.onCall = ({ name, byOperator, input }, { status }) => {
+    if (!byOperator || name !== 'revoke' || status !== 200) return;
+    const { value } = tokens.all.find(({ id }) => id === input.id);
+    killed.push({ value, neededBy: run.all.find(({ needed }) => needed.includes(value)) });
+  };
+  const { code } = await command(run, withYes(args));
+  run.onCall = () => {};
+  tally.count(`\`revoke\` ${how} exited ${code}`);
+
+  tally.judges(NEEDED_REVOKED);
+  const victim = killed.find(({ neededBy }) => neededBy);
+  if (victim) run.broken(NEEDED_REVOKED, `${show(victim.value)} of ${victim.neededBy.name}`);
+  const left = meant.filter((value) => tokens.byValue(value));
+  if (code === 0 && tally.judges(NOT_REVOKED) && left.length > 0) run.broken(NOT_REVOKED, left.map(show).join(', '));
+}

@@ -1,0 +1,33 @@
+/**
+ * The real command and the real function, against the stand-ins, with a thief. What the command says is judged by what
+ * the stand-ins know: `leak.ts` and `report.ts` have the promises.
+ */
+import { HOUR, MINUTE } from '../../support/virtual-time';
+import { ACTS } from './acts';
+import { history } from './history';
+import { releaseAt } from './release';
+import { audit } from './report';
+import { Run } from './run';
+
+/** `commit` names other code to run than the working tree's. Release 0.4.0 needs `hasVerdicts: false`. */
+async function replay(history, tally, { commit, hasVerdicts = true } = {}) {
+  if (history.secrets.length === 0) return;
+  const run = new Run(history, tally, releaseAt(commit));
+  await run.time.run(Promise.race([play(run, { hasVerdicts }), run.failed]));
+}
+
+async function play(run, options) {
+  const { history, time } = run;
+  // The first checks create the declared tokens.
+  await time.sleep(20 * MINUTE);
+  for (const step of history.steps) {
+    await time.sleep(step.afterHours * HOUR);
+    await ACTS[step.act](run, step);
+  }
+  for (const report of history.reports) {
+    await time.sleep(report.afterHours * HOUR);
+    await audit(run, report, options);
+  }
+}
+
+export const thief = { name: 'thief', history, replay };
