@@ -3,7 +3,7 @@ import { DAY, HOUR, MINUTE } from '../../support/virtual-time';
 export const CHECK_EVERY_MS = 5 * MINUTE;
 
 /** How many checks apart the real ones are, counted from the last change, while something is wrong. */
-const SPACING = [1, 1, 1, 3, 18, 96, 576];
+const SPACING = [1, 3, 72, 576];
 
 /**
  * One secret's check, every five minutes. Weeks of those would take too long to run, so the function really runs after
@@ -49,7 +49,8 @@ export class Checks {
     }
     this.isRunning = false;
 
-    if (this.sinceChange === 0) return this.schedule(time.now);
+    const willChange = check.lines.some(({ fields }) => fields.health?.rotation === 'running');
+    if (this.sinceChange === 0 || willChange) return this.schedule(time.now);
     const isFine = check.lines[0]?.level === 'info' && !secret.isPending && !secret.isDead;
     const expiries = run.tokens.live().map(({ expiresAt }) => expiresAt);
     const waitMs = isFine ? Math.max(secret.intervalMs, DAY) + HOUR : spacing * CHECK_EVERY_MS;
