@@ -55,13 +55,15 @@ async function closeLeak(run, response) {
     if (byOperator && name === 'list' && status === 200) leak.listedAt = time.now;
   };
   for (const stop of [...response.stops, undefined]) {
+    const startedAt = time.now;
     const result = await command(run, withYes(args), { stop, onCall });
     leak.runs.push(result);
     if (!result.wasStopped || result.code === 0) break;
     tally.count(`runs of \`rotate --leaked\` that were stopped by ${stop.by}`);
     const rotates = result.commands.filter(([name]) => name === 'rotate');
     const printed = rotates.find((it) => it.includes('--resume')) ?? rotates[0];
-    const excuses = { 'nothing had been rotated': secrets.every((it) => rotationsFor(leak, it).length === 0) };
+    const hasRotated = secrets.some((it) => rotationsSince(startedAt, it).length > 0);
+    const excuses = { 'it had rotated nothing, so the same command would do': !hasRotated && !printed };
     if (isOfMany && tally.judges(NO_WAY_ON, excuses) && !printed) run.broken(NO_WAY_ON, args.join(' '));
     args = printed ?? args;
     await time.sleep(stop.goesOnAfterSeconds * SECOND);
@@ -78,7 +80,7 @@ async function closeLeak(run, response) {
 
 const withYes = (args) => (args.includes('--yes') ? args : args.toSpliced(1, 0, '--yes'));
 
-const rotationsFor = ({ startedAt }, { rotations = [] }) =>
+const rotationsSince = (startedAt, { rotations = [] }) =>
   rotations.filter((rotation) => rotation.byOperator && rotation.startedAt >= startedAt);
 
 async function command(run, args, options) {
@@ -114,7 +116,7 @@ function judgeClosed(run, { exposed, runs, listedAt = -Infinity }) {
 
 function judgeResumed(run, leak, reissue) {
   for (const secret of leak.secrets.filter(({ deployment }) => deployment)) {
-    const done = rotationsFor(leak, secret).filter(({ id }) => secret.stored.versions.has(id));
+    const done = rotationsSince(leak.startedAt, secret).filter(({ id }) => secret.stored.versions.has(id));
     // Under `alternating`, it takes two rotations to replace both tokens.
     const needed = secret.strategy === 'alternating' && !(reissue && secret.manager) ? 2 : 1;
     const excuses = { 'one of its rotations failed': done.some(({ failedAt }) => failedAt.length > 0) };
