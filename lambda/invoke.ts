@@ -2,7 +2,7 @@ import { type StepCode, stepRaisesAlarm } from './alarms';
 import { readConfig } from './config';
 import { connect, type Outside } from './connect';
 import { type ErrorCode, hasCode, RotationError, troubleOf } from './errors';
-import { isUpdateOrDelete, type Request, readEvent } from './event';
+import { needsNoWork, type Request, readEvent } from './event';
 import { check } from './handlers/check';
 import { createSecret } from './handlers/create-secret';
 import { afterFailedDeploy, createForDeploy } from './handlers/deploy';
@@ -13,6 +13,7 @@ import { withTroubles } from './handlers/health-troubles';
 import { recover } from './handlers/recover';
 import { retire } from './handlers/retire';
 import { setSecret } from './handlers/set-secret';
+import { afterFailedApply, guardDestroy } from './handlers/terraform';
 import { testSecret } from './handlers/test-secret';
 import { Redactor } from './redactor';
 import { type Log, type Run, rememberFailure } from './run';
@@ -21,7 +22,7 @@ import { currentSurvivesCall, recoveryCredential } from './state/rotation';
 /** One invocation. All that leaves it, in logs, results and errors, goes through the redactor here. */
 export async function invoke(payload: unknown, outside: Outside): Promise<object | undefined> {
   const event: Record<string, unknown> = { ...(typeof payload === 'object' ? payload : {}) };
-  if (isUpdateOrDelete(event)) return undefined;
+  if (needsNoWork(event)) return undefined;
   const rotationToken = typeof event.RotationToken === 'string' ? event.RotationToken : undefined;
   const redactor = new Redactor();
   const trace: Run['trace'] & { step?: string } = {};
@@ -45,20 +46,17 @@ export async function invoke(payload: unknown, outside: Outside): Promise<object
   } catch (error) {
     const code: ErrorCode | 'unexpected' = error instanceof RotationError ? error.code : 'unexpected';
     const { problem, ...advice } = troubleOf(error);
-    const isDeploy = event.RequestType === 'Create';
-    const sentences = [
-      problem,
-      currentTokenStatus(run, error),
-      isDeploy ? afterFailedDeploy(advice, run?.config) : advice.nextStep,
-    ];
+    const isDeploy = 'tf' in event || event.RequestType === 'Create';
+    const afterDeploy = 'tf' in event ? afterFailedApply(advice, event) : afterFailedDeploy(advice, run?.config);
+    const sentences = [problem, currentTokenStatus(run, error), isDeploy ? afterDeploy : advice.nextStep];
     const failure = new Error(redactor.text(sentences.join(' ')));
     // A new error, because the runtime prints every property and cause of the one that is thrown.
     failure.name = 'RotationError';
-    // CloudFormation shows a deploy's stack as the reason, where the frames would bury it.
+    // CloudFormation and Terraform show the error's stack as the reason, where the frames would bury it.
     const frames = error instanceof Error && !isDeploy ? (error.stack?.match(/\n {4}at .*/g) ?? []) : [];
     failure.stack = redactor.text(`RotationError: ${failure.message}${frames.join('')}`);
     log('error', failure.message, { code, remedy: advice.remedy });
-    const stepCode = 'Step' in event ? stepCodeOf(run, error, event) : undefined;
+    const stepCode = 'Step' in event && !isDeploy ? stepCodeOf(run, error, event) : undefined;
     if (stepRaisesAlarm(stepCode)) metric('RotationFailed', 1);
     const { rotationId, step } = trace;
     if (step && rotationId && code !== 'busy')
@@ -84,7 +82,7 @@ async function dispatch(run: Run, request: Request): Promise<object | undefined>
     const forOperator = { ...run, byOperator: true, skipsBackOff: true };
     if (request.action === 'retire') return retire(forOperator, request.revoke === true);
     if (request.action === 'recover') return withTroubles(await recover(forOperator));
-    return { check, status, deploy: createForDeploy }[request.action](run);
+    return { check, status, deploy: createForDeploy, destroy: guardDestroy }[request.action](run);
   }
   await { createSecret, setSecret, testSecret, finishSecret }[request.step](run, request.rotationId);
   return undefined;
