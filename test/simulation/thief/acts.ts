@@ -1,7 +1,5 @@
-import { HOUR } from '../../support/virtual-time';
 import { runCommand } from './command';
 import { respond } from './leak';
-import { OF_ENKRYPTIFY } from './run';
 
 const command =
   (name, ...flags) =>
@@ -24,6 +22,7 @@ export const EVERYDAY = {
   retireAndRevoke: command('retire', '--revoke', '--yes'),
   switchOff: byHand('switches rotation off', ({ stored }, { world }) => world.rotations.cancel(stored)),
   importNew: byHand('imports a new token, and leaves the old one', (secret) => secret.importNew()),
+  changeKey: byHand('changes the KMS key, so that old versions cannot be read', ({ stored }) => stored.changeKey()),
   revokeByHand: byHand('revokes the token', ({ current }, { tokens }) => {
     if (tokens.byValue(current)) tokens.revoke(tokens.byValue(current));
   }),
@@ -37,17 +36,7 @@ export const ACTS = {
     for (const move of moves) run.thief.act(move);
   },
 
-  outage(run, { of, secret, hours }) {
-    const outage = { of, secret: OF_ENKRYPTIFY.includes(of) ? undefined : run.secretNamed(secret, run.secrets) };
-    const note = (what) => {
-      run.tell(`an outage ${what}: ${of}${outage.secret ? `, for ${outage.secret.name}` : ''}`);
-      run.noteChange();
-    };
-    run.outages.add(outage);
-    run.tally.count('outages');
-    note('begins');
-    run.time.after(hours * HOUR, () => run.outages.delete(outage) && note('ends'));
-  },
+  outage: (run, outage) => run.beginOutage(outage),
 
   /** Breaks one call of the secret's next rotation: the first of a name, or the one with a number. */
   fault(run, { secret, at, kind }) {

@@ -13,14 +13,14 @@ const EXPIRED = new AwsError('ExpiredTokenException', 'The security token includ
 /**
  * Gives the exit `code`, `stdout`, `output` (both streams), and the `commands` that were printed, each as its arguments.
  * `stop` is `{ by: 'Ctrl-C' | 'expired credentials', atCall }`, and `wasStopped` says whether the run got that far.
- * `onCall` comes before each of the command's calls, with its number.
+ * AWS answers with each of `refusals` at `{ error, call, secret, times }`. `onCall` comes before each of the command's calls, with its number.
  */
-export async function runCommand(run, args, { stop, onCall } = {}) {
+export async function runCommand(run, args, options = {}) {
   run.tell(`$ enkryptify-rotator ${args.join(' ')}`);
-  const command = new CommandProcess(run, stop, onCall);
+  const command = new CommandProcess(run, options);
   const code = await command.start(args);
   const { stdout, output, wasStopped } = command;
-  run.tell(`exit ${code}${wasStopped ? `, after ${stop.by}` : ''}\n${output.replace(/^.*…\n/gm, '')}`);
+  run.tell(`exit ${code}${wasStopped ? `, after ${options.stop.by}` : ''}\n${output.replace(/^.*…\n/gm, '')}`);
   await run.time.sleep(SECOND);
   const commands = [...output.matchAll(/^ +enkryptify-rotator (.*)$/gm)].map(([, line]) => wordsOf(line));
   return { code, stdout, output, wasStopped, commands };
@@ -36,8 +36,8 @@ class CommandProcess {
   isAlive = true;
   wasStopped = false;
 
-  constructor(run, stop, onCall) {
-    Object.assign(this, { run, stop, onCall, world: run.world });
+  constructor(run, { stop, onCall, refusals = [] }) {
+    Object.assign(this, { run, stop, onCall, world: run.world, refusals: structuredClone(refusals) });
   }
 
   start(args) {
@@ -95,8 +95,21 @@ class CommandProcess {
     return { FunctionError: headers?.['x-amz-function-error'], Payload: { transformToString: () => body } };
   }
 
+  refusalOf(name, { SecretId, FunctionName }) {
+    const refusal = this.refusals.find(({ call, secret, times }) => {
+      const { stored, deployment } = this.run.secretNamed(secret);
+      const resource = SecretId ?? FunctionName ?? stored.arn;
+      return call === name && times > 0 && [stored.arn, stored.name, deployment?.functionArn].includes(resource);
+    });
+    if (!refusal) return undefined;
+    refusal.times--;
+    return new AwsError(refusal.error, `${name} was refused.`).reply;
+  }
+
   answerAws(name, input) {
     const { run } = this;
+    const refusal = this.refusalOf(name, input);
+    if (refusal) return refusal;
     if (LAMBDA_CALLS.includes(name)) {
       const { FunctionName: resource, Payload, ...rest } = input;
       const deployments = run.secrets.map(({ deployment }) => deployment);

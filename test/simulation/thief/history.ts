@@ -52,13 +52,35 @@ const fault = step('fault', {
 
 const stop = record({ by: oneOf('Ctrl-C', 'expired credentials'), atCall, goesOnAfterSeconds: oneOf(1, 20, 600) });
 
+const moveAt = (atCall) => record({ ...move, atCall });
+const outageAt = (atCall) => record({ of: oneOf(...OF_ENKRYPTIFY), hours: oneOf(0.001, 0.02, 0.4), atCall });
+const rotationAt = (atCall) => record({ rotationOf: secret, atCall });
+const sometimes = (item, most) => fc.oneof(fc.constant([]), listOf(item, 1, most));
+
+/** The operator's role lacks a permission, or AWS throttles a call for a while. */
+const refusal = record({
+  error: oneOf('AccessDeniedException', 'ThrottlingException'),
+  call: oneOf(
+    'GetSecretValue',
+    'ListSecretVersionIds',
+    'DescribeSecret',
+    'ListSecrets',
+    'GetFunctionConfiguration',
+    'Invoke',
+  ),
+  secret,
+  times: oneOf(1, 1000),
+});
+
 const response = step('respond', {
   afterHours: oneOf(0.01, 0.2, 3, 30),
   select: oneOf('all', 'all', 'named', 'named', 'managed'),
   secret,
   reissue: oneOf(false, false, true),
-  stops: fc.oneof(fc.constant([]), listOf(stop, 1, 2)),
-  meanwhile: fc.oneof(fc.constant([]), listOf(record({ ...move, atCall }), 1, 3)),
+  stops: sometimes(stop, 2),
+  meanwhile: sometimes(fc.oneof({ weight: 5, arbitrary: moveAt(atCall) }, outageAt(atCall), rotationAt(atCall)), 3),
+  refusals: fc.oneof(fc.constant([]), sometimes(refusal, 1)),
+  whileRevoking: sometimes(fc.oneof(moveAt(fc.nat(12)), outageAt(fc.nat(12)), rotationAt(fc.nat(12))), 2),
   revokesAfterMinutes: oneOf(0, 1, 20),
   slips: listOf(record({ secret, pick, by: oneOf('prefix', 'id') }), 0, 1),
   triesAgain: fc.boolean(),

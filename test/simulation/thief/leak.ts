@@ -20,7 +20,7 @@ export async function respond(run, response) {
   for (const secret of run.all) if (secret.isDead && !secret.manager) secret.importNew();
   run.noteChange();
   await run.time.sleep(MINUTE);
-  const second = await closeLeak(run, { ...response, reissue: true, stops: [], meanwhile: [] });
+  const second = await closeLeak(run, { ...response, reissue: true, stops: [], meanwhile: [], refusals: [] });
   await revokeAsPrinted(run, second, response);
 }
 
@@ -48,15 +48,14 @@ async function closeLeak(run, response) {
   let calls = 0;
   const onCall = () => {
     calls++;
-    // The thief can no longer read the secrets, or no rotation could help.
-    for (const move of response.meanwhile) if (move.atCall === calls) thief.act(move, (it) => leak.exposed.has(it));
+    for (const event of response.meanwhile) if (event.atCall === calls) happen(run, event, leak.exposed);
   };
   run.onCall = ({ name, byOperator }, { status }) => {
     if (byOperator && name === 'list' && status === 200) leak.listedAt = time.now;
   };
   for (const stop of [...response.stops, undefined]) {
     const startedAt = time.now;
-    const result = await command(run, withYes(args), { stop, onCall });
+    const result = await command(run, withYes(args), { stop, onCall, refusals: response.refusals });
     leak.runs.push(result);
     if (!result.wasStopped || result.code === 0) break;
     tally.count(`runs of \`rotate --leaked\` that were stopped by ${stop.by}`);
@@ -76,6 +75,15 @@ async function closeLeak(run, response) {
   if (last.code === 0) judgeClosed(run, leak);
   if (isOfMany && leak.runs.length > 1) judgeResumed(run, leak, reissue);
   return last;
+}
+
+/** What may happen while a command runs: a move of the thief's, an outage, or a rotation on schedule. */
+function happen(run, event, exposed) {
+  // The thief can read no value that is newer than the response, or no rotation could help.
+  if (event.move) return run.thief.act(event, (value) => exposed?.has(value));
+  if (event.of) return run.beginOutage(event);
+  const secret = run.secretNamed(event.rotationOf, run.secrets);
+  if (secret.stored.rotation.enabled && !secret.isPending) secret.startRotation();
 }
 
 const withYes = (args) => (args.includes('--yes') ? args : args.toSpliced(1, 0, '--yes'));
@@ -127,20 +135,21 @@ function judgeResumed(run, leak, reissue) {
 }
 
 /** Runs each `revoke` line that was printed. A slip adds one for a token that a secret needs, by its prefix or its id. */
-async function revokeAsPrinted(run, { commands }, { revokesAfterMinutes, slips }) {
+async function revokeAsPrinted(run, { commands }, { revokesAfterMinutes, slips, whileRevoking = [] }) {
   const { tokens } = run;
   const lines = commands.filter(([name]) => name === 'revoke');
   if (lines.length > 0) await run.time.sleep(revokesAfterMinutes * MINUTE);
-  for (const line of lines) await revoke(run, line, 'as printed');
+  for (const line of lines) await revoke(run, line, 'as printed', whileRevoking);
   for (const { secret, pick, by } of slips) {
     const needed = run.secretNamed(secret).needed.flatMap((value) => tokens.byValue(value) ?? []);
     const token = needed[pick % needed.length];
     const { name } = run.secrets[pick % run.secrets.length];
-    if (token) await revoke(run, ['revoke', name, by === 'id' ? token.id : tokens.prefixOf(token)], 'by mistake');
+    if (token)
+      await revoke(run, ['revoke', name, by === 'id' ? token.id : tokens.prefixOf(token)], 'by mistake', whileRevoking);
   }
 }
 
-async function revoke(run, args, how) {
+async function revoke(run, args, how, meanwhile) {
   const { tally, tokens } = run;
   const isMeant = ({ id, value }) => args.some((word) => word === id || word.includes(value.slice(8, 14)));
   const meant = tokens.live().flatMap((token) => (isMeant(token) ? token.value : []));
@@ -150,7 +159,10 @@ async function revoke(run, args, how) {
     const { value } = tokens.all.find(({ id }) => id === input.id);
     killed.push({ value, neededBy: run.all.find(({ needed }) => needed.includes(value)) });
   };
-  const { code } = await command(run, withYes(args));
+  const onCall = (number) => {
+    for (const event of meanwhile) if (event.atCall === number) happen(run, event);
+  };
+  const { code } = await command(run, withYes(args), { onCall });
   run.onCall = () => {};
   tally.count(`\`revoke\` ${how} exited ${code}`);
 

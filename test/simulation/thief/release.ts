@@ -13,9 +13,16 @@ const load = createRequire(resolve('package.json'));
 const releases = new Map();
 
 /** The code of `commit`, or else of the working tree. `main` runs in whichever process was last given to `enter`. */
-export function releaseAt(commit) {
-  if (!releases.has(commit)) releases.set(commit, evaluate(commit ? bundleCommit(commit) : bundle('.')));
-  return releases.get(commit);
+export function releaseAt(commit, [before = '', after = ''] = []) {
+  const key = JSON.stringify([commit, before, after]);
+  if (!releases.has(key)) {
+    const code = commit ? bundleCommit(commit) : bundle('.');
+    if (!code.includes(before)) throw new Error(`The bundled code has no "${before}".`);
+    // Release 0.4.0 has neither `--max-life` nor `hoursDead`.
+    const hasVerdicts = !commit || code.includes('hoursDead');
+    releases.set(key, { ...evaluate(code.replace(before, after)), hasVerdicts });
+  }
+  return releases.get(key);
 }
 
 function bundle(folder) {

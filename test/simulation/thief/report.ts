@@ -37,7 +37,8 @@ const GAPS = [
 ];
 
 /** `from` and `to` are shares of the history so far. */
-export async function audit(run, { from, to, maxLifeHours }, { hasVerdicts }) {
+export async function audit(run, { from, to, maxLifeHours }) {
+  const { hasVerdicts } = run.release;
   const { tally, time, startedAt } = run;
   const timeAt = (share) => Math.floor((startedAt + share * (time.now - startedAt)) / MINUTE) * MINUTE;
   const period = { since: timeAt(from), until: timeAt(to) };

@@ -84,6 +84,18 @@ export class Run {
     };
   }
 
+  beginOutage({ of, secret, hours }) {
+    const outage = { of, secret: OF_ENKRYPTIFY.includes(of) ? undefined : this.secretNamed(secret, this.secrets) };
+    const note = (what) => {
+      this.tell(`an outage ${what}: ${of}${outage.secret ? `, for ${outage.secret.name}` : ''}`);
+      this.noteChange();
+    };
+    this.outages.add(outage);
+    this.tally.count('outages');
+    note('begins');
+    this.time.after(hours * HOUR, () => this.outages.delete(outage) && note('ends'));
+  }
+
   /** Whether an outage of one kind hits `secret` now, or with `ofChecks`, any that keeps its check from seeing. */
   hasOutage(secret, { of, ofChecks }) {
     return [...this.outages].some(

@@ -9,14 +9,14 @@ import { releaseAt } from './release';
 import { audit } from './report';
 import { Run } from './run';
 
-/** `commit` names other code to run than the working tree's. Release 0.4.0 needs `hasVerdicts: false`. */
-async function replay(history, tally, { commit, hasVerdicts = true } = {}) {
+/** `commit` names other code to run than the working tree's, and `change` is a `[before, after]` to make in its text. */
+async function replay(history, tally, { commit, change } = {}) {
   if (history.secrets.length === 0) return;
-  const run = new Run(history, tally, releaseAt(commit));
-  await run.time.run(Promise.race([play(run, { hasVerdicts }), run.failed]));
+  const run = new Run(history, tally, releaseAt(commit, change));
+  await run.time.run(Promise.race([play(run), run.failed]));
 }
 
-async function play(run, options) {
+async function play(run) {
   const { history, time } = run;
   // The first checks create the declared tokens.
   await time.sleep(20 * MINUTE);
@@ -26,7 +26,7 @@ async function play(run, options) {
   }
   for (const report of history.reports) {
     await time.sleep(report.afterHours * HOUR);
-    await audit(run, report, options);
+    await audit(run, report);
   }
 }
 
