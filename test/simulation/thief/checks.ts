@@ -50,7 +50,7 @@ export class Checks {
     this.isRunning = false;
 
     const willChange = check.lines.some(({ fields }) => fields.health?.rotation === 'running');
-    if (this.sinceChange === 0 || willChange) return this.schedule(time.now);
+    if (this.sinceChange === 0 || willChange || run.history.runsEveryCheck) return this.schedule(time.now);
     const isFine = check.lines[0]?.level === 'info' && !secret.isPending && !secret.isDead;
     const expiries = run.tokens.live().map(({ expiresAt }) => expiresAt);
     const waitMs = isFine ? Math.max(secret.intervalMs, DAY) + HOUR : spacing * CHECK_EVERY_MS;

@@ -48,8 +48,9 @@ export async function audit(run, { from, to, maxLifeHours }) {
     ...(hasVerdicts ? ['--max-life', `${maxLifeHours}h`] : []),
   ]);
   tally.count(`\`report\` exited ${code}`);
+  const { secrets: rows = [] } = JSON.parse(stdout);
   for (const secret of run.secrets) {
-    const row = JSON.parse(stdout).secrets?.find((it) => it.secret === secret.name);
+    const row = rows.find((it) => it.secret === secret.name);
     if (tally.judges(NO_ROW) && !row) run.broken(NO_ROW, secret.name);
     const judge = (promise, said, truth, tolerance) => {
       const gaps = GAPS.filter(({ words, hides }) => hides.includes(promise) && row.gaps.some((it) => words.test(it)));
@@ -70,6 +71,7 @@ export async function audit(run, { from, to, maxLifeHours }) {
       run.broken(WRONG_PASS, `${secret.name}: a life of ${lifeHours} h, and the verdict ${row.verdict}`);
     }
   }
+  return rows;
 }
 
 /** From when it became the current value until it died, for any value that worked in the period. */

@@ -9,11 +9,14 @@ import { releaseAt } from './release';
 import { audit } from './report';
 import { Run } from './run';
 
-/** `commit` names other code to run than the working tree's, and `change` is a `[before, after]` to make in its text. */
+/**
+ * Gives the rows of each report. `commit` names other code to run than the working tree's, and `change` is a
+ * `[before, after]` to make in its text.
+ */
 async function replay(history, tally, { commit, change } = {}) {
-  if (history.secrets.length === 0) return;
+  if (history.secrets.length === 0) return [];
   const run = new Run(history, tally, releaseAt(commit, change));
-  await run.time.run(Promise.race([play(run), run.failed]));
+  return run.time.run(Promise.race([play(run), run.failed]));
 }
 
 async function play(run) {
@@ -24,10 +27,12 @@ async function play(run) {
     await time.sleep(step.afterHours * HOUR);
     await ACTS[step.act](run, step);
   }
+  const rows = [];
   for (const report of history.reports) {
     await time.sleep(report.afterHours * HOUR);
-    await audit(run, report);
+    rows.push(...(await audit(run, report)));
   }
+  return rows;
 }
 
 export const thief = { name: 'thief', history, replay };
