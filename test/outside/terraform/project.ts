@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -10,9 +10,9 @@ export const TOFU = fromCondaForge('bin/tofu');
 export const TERRAFORM = fromCondaForge('bin/terraform');
 export const TFLINT = fromCondaForge('bin/tflint');
 export const MODULE = resolve('dist/terraform');
-const PROVIDERS = fromCondaForge('plugins/registry.terraform.io');
+const PROVIDER = fromCondaForge('plugins/registry.terraform.io/hashicorp/aws');
 
-export const haveTerraform = () => [TOFU, TERRAFORM, TFLINT, PROVIDERS].every(haveProgram) && haveMoto();
+export const haveTerraform = () => [TOFU, TERRAFORM, TFLINT, PROVIDER].every(haveProgram) && haveMoto();
 
 /** A folder outside the checkout in which to run OpenTofu or Terraform. They get their provider from a local mirror. */
 export class Project {
@@ -20,8 +20,13 @@ export class Project {
 
   constructor(program, cloud) {
     const mirror = join(this.folder, '.mirror');
-    mkdirSync(mirror);
-    for (const host of ['registry.terraform.io', 'registry.opentofu.org']) symlinkSync(PROVIDERS, join(mirror, host));
+    const [version] = readdirSync(PROVIDER);
+    const [platform] = readdirSync(join(PROVIDER, version));
+    for (const host of ['registry.terraform.io', 'registry.opentofu.org']) {
+      const folder = join(mirror, host, 'hashicorp/aws', version);
+      mkdirSync(folder, { recursive: true });
+      symlinkSync(join(PROVIDER, version, platform), join(folder, platform));
+    }
     this.write('.terraformrc', `provider_installation {\n  filesystem_mirror { path = "${mirror}" }\n}\n`);
     this.program = program;
     this.env = {
@@ -76,3 +81,6 @@ export class Project {
     rmSync(this.folder, { recursive: true, force: true });
   }
 }
+
+/** An expression, in a configuration that is written as JSON. */
+export const reference = (expression) => `\${${expression}}`;
