@@ -43,6 +43,9 @@ export function shellWord(word: string): string {
 
 /** The fewest commands that cover all of the target's secrets. */
 function ownCommands(command: string, target: Target): string[] {
+  // A command about another secret than the target's, such as its manager, names that secret itself.
+  const named = /^(?!revoke)([a-z]+) ([^-\s]\S*)(.*)/.exec(command);
+  if (named) return [ownCommand(`${named[1]}${named[3]}`, [named[2] as string], target)];
   const secrets = [target.secret || []].flat();
   if (secrets.length <= 1 || TAKES_SEVERAL.test(command)) return [ownCommand(command, secrets, target)];
   if (COVERS_THE_REGION.test(command)) return [ownCommand(command, [], target)];
