@@ -1,7 +1,9 @@
 /** Reads the values of the command line's arguments and options. */
 import { CommanderError, InvalidArgumentError } from 'commander';
-import { DAY, HOUR, MINUTE, regionOf, UUID } from '../lambda/for-command';
+import { DAY, regionOf, UUID } from '../lambda/for-command';
 import type { Choice } from './many/select';
+import { shellWord } from './terminal/next-step';
+import { spanIn, timeIn } from './times';
 
 export function secretIds(given: readonly string[]): string[] {
   const ids = given.map((id) => id.trim());
@@ -49,28 +51,23 @@ export function seconds(value: string): number {
 
 /** In milliseconds. */
 export function span(value: string): number {
-  const ms = spanIn(value.trim());
-  if (!ms) throw new InvalidArgumentError('It must be a span, such as 12h or 90d.');
+  if (/^[36]m$/.test(value.trim())) {
+    throw new InvalidArgumentError(
+      'Enkryptify writes months so, but here m is minutes. Write "mo" or "min" in its place.',
+    );
+  }
+  const ms = spanIn(value);
+  if (!ms) throw new InvalidArgumentError('It must be a span, such as 12h, 90d or "6 months".');
   return ms;
 }
 
-function spanIn(value: string): number | undefined {
-  const [, count, unit] = /^(\d+)([mhd])$/.exec(value) ?? [];
-  return unit ? Number(count) * (unit === 'd' ? DAY : unit === 'h' ? HOUR : MINUTE) : undefined;
-}
-
 export function pastTime(value: string, now: number): Date {
-  const ago = spanIn(value.trim());
-  const ms = ago === undefined ? isoTimeIn(value.trim()) : now - ago;
-  if (!(ms >= 0 && ms <= now))
-    throw new InvalidArgumentError('It must be a span (30m, 12h, 30d), a past date or a past ISO time with its zone.');
-  return new Date(ms);
-}
-
-function isoTimeIn(value: string): number {
-  const [, day] = /^(\d{4}-\d\d-\d\d)(T[\d:.]+(Z|[+-]\d\d:\d\d))?$/.exec(value) ?? [];
-  // `Date` would read 30 February as a day in March.
-  return day && new Date(day).toJSON()?.startsWith(day) ? Date.parse(value) : Number.NaN;
+  const ms = timeIn(value, now) ?? -1;
+  if (ms > now) throw new InvalidArgumentError(`It is in the future: the time is now ${new Date(now).toISOString()}.`);
+  if (ms >= 0) return new Date(ms);
+  throw new InvalidArgumentError(
+    'It must be a span (12h, 90d, 1y), a past date (2026-01-31) or a past ISO time (2026-01-31T09:00Z).',
+  );
 }
 
 export function timeInCloudTrail(value: string): Date {
@@ -78,6 +75,6 @@ export function timeInCloudTrail(value: string): Date {
   if (time.getTime() >= Date.now() - 91 * DAY) return time;
   throw new InvalidArgumentError(
     "CloudTrail's event history goes back 90 days. " +
-      `For the rotations of a longer time, run \`enkryptify-rotator report --since ${value.trim()}\`.`,
+      `For the rotations of a longer time, run \`enkryptify-rotator report --since ${shellWord(value.trim())}\`.`,
   );
 }
