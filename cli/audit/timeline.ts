@@ -134,7 +134,7 @@ export function timelineOf(events: readonly TrailEvent[], functionRole: string |
 }
 
 function countRead(readers: Reader[], by: string, { eventTime: at, errorCode }: TrailEvent): void {
-  // Any other failure showed nothing and was refused nothing, such as the read of a secret that is still empty.
+  // Count successful and denied reads only. Other failures, such as reading an empty secret, reveal nothing.
   if (errorCode && !errorCode.startsWith('AccessDenied')) return;
   const reader = readers.find((known) => known.by === by) ?? { by, reads: 0, refused: 0, firstAt: at, lastAt: at };
   if (!readers.includes(reader)) readers.push(reader);

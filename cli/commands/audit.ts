@@ -83,7 +83,8 @@ function sections(
       list.map((it) => [time(it.firstAt), time(it.lastAt), String(it.reads), String(it.refused), caller(it.by)]),
     );
   const ofJournal = 'Reads of the journal, which holds the token too, by others than the function';
-  const shown = entries.filter(({ noChange }) => !noChange);
+  const succeeded = rotations.filter(({ outcome }) => outcome === 'succeeded');
+  const shown = entries.filter((entry) => !entry.noChange && !succeeded.some((it) => isRoutinePart(entry, it)));
   const leftOut = entries.length - shown.length;
   return [
     ...section(
@@ -92,16 +93,24 @@ function sections(
       rotations.map((it) => [it.startedAt ? time(it.startedAt) : 'earlier', id(it), outcome(it), caller(it.startedBy)]),
     ),
     ...section(
-      'Timeline',
+      'Other events',
       ['TIME', 'EVENT', 'ID', 'BY'],
       shown.map((it) => [time(it.at), what(it), id(it), caller(it.by)]),
     ),
-    ...(leftOut > 0 ? [`  Left out: ${leftOut} of the function's calls that changed nothing. --json has them.`] : []),
+    ...(leftOut > 0 ? [`  Left out: ${leftOut} routine events. --json has them.`] : []),
     ...reads('Reads of the value', readers),
     ...(isJournalKnown
       ? reads(ofJournal, journalReaders)
       : ['', ofJournal, '  not known, since the function that names the journal cannot be read']),
   ];
+}
+
+/** Whether the rotation's own row says all that the entry would. An error, or another caller's change, is never routine. */
+function isRoutinePart({ at, event, by, rotationId, error }: Entry, rotation: Rotation): boolean {
+  if (error || rotationId !== rotation.rotationId) return false;
+  if (event === 'RotationStarted') return at === rotation.startedAt;
+  if (event === 'RotationSucceeded') return at === rotation.endedAt;
+  return rotationId !== undefined && by === (event === 'RotateSecret' ? rotation.startedBy : THE_FUNCTION);
 }
 
 /** Without the year: CloudTrail's history is 90 days long. */

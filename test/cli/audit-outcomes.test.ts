@@ -138,3 +138,22 @@ test.each([
   }));
   expect(timelineOf(events, 'arn:aws:iam::123456789012:role/fn').entries.map(({ by }) => by)).toEqual(expected);
 });
+
+test('a rotation that succeeded is one row, and one that failed keeps its events', async () => {
+  const { box, cli, rotate } = await setUpCommand();
+  const [manual] = (await cli('rotate ci --json')).json.rotationIds;
+  const userAgent = `enkryptify-rotator rotation/${manual}`;
+  box.cloudTrail.recordCall('UpdateSecret', { SecretId: 'ci' }, { arn: 'impostor', userAgent });
+  await rotate();
+  inject(box, 'rotate', status(403));
+  await rotate();
+  const { rotations, entries } = (await cli('audit ci --json')).json;
+  const lines = (await cli('audit ci')).stdout.split('\n');
+  const rowsOf = ({ rotationId }) => lines.filter((line) => line.includes(rotationId.slice(0, 8))).join('\n');
+  expect(rotations.map(rowsOf)).toEqual([
+    expect.stringMatching(/^.* succeeded +operator.*\n.* UpdateSecret .* impostor$/),
+    expect.stringMatching(/^.* succeeded +the schedule$/),
+    expect.stringMatching(/ failed .*RotationStarted.*RotationFailed/s),
+  ]);
+  expect(entries.filter(({ event }) => event === 'RotationSucceeded')).toHaveLength(2);
+});
