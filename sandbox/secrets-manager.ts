@@ -137,12 +137,13 @@ function stagesOf({ labels }: Snapshot, id: string): string[] {
   return Object.keys(labels).filter((stage) => labels[stage] === id);
 }
 
-function describe({ arn, name, rotation, deletedAt, key }: StoredSecret, snapshot: Snapshot): object {
+function describe({ arn, name, rotation, createdAt, deletedAt, key }: StoredSecret, snapshot: Snapshot): object {
   const ids = Object.values(snapshot.labels);
   return {
     ARN: arn,
     Name: name,
     KmsKeyId: key?.arn,
+    CreatedDate: seconds(createdAt),
     DeletedDate: seconds(deletedAt),
     LastChangedDate: seconds(snapshot.changedAt),
     VersionIdsToStages: ids.length > 0 ? Object.fromEntries(ids.map((id) => [id, stagesOf(snapshot, id)])) : undefined,

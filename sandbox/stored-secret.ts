@@ -41,6 +41,7 @@ export interface RotationSettings {
 /** The versions and labels of one secret. */
 export class StoredSecret {
   readonly arn: string;
+  createdAt: number;
   readonly versions = new Map<string, StoredVersion>();
   rotation?: RotationSettings;
   /** Set while the secret is scheduled for deletion. */
@@ -55,6 +56,7 @@ export class StoredSecret {
     private readonly switches: Switches,
   ) {
     this.arn = `arn:aws:secretsmanager:${REGION}:${ACCOUNT}:secret:${name}-${randomText(nature, 6, ALPHANUMERIC)}`;
+    this.createdAt = nature.now();
     this.history = [{ at: nature.now(), changedAt: nature.now(), labels: {}, writes: 0 }];
   }
 

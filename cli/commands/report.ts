@@ -1,15 +1,16 @@
-import { DAY } from '../../lambda/for-command';
+import type { DescribeSecretResponse } from '@aws-sdk/client-secrets-manager';
+import { DAY, HOUR } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { describeIfExists, noSuchSecret } from '../aws/describe-secret';
 import type { Period } from '../aws/function-log';
 import { isReplica, notOurs, replica } from '../aws/unusable';
-import { explain, isDenied } from '../errors';
+import { type Explained, explain } from '../errors';
 import { counting, type Fleet, findFleet, severalAtOnce } from '../fleet/fleet';
 import { conclusion } from '../health/report';
 import { csvLine } from '../report/csv';
 import { evidenceOf } from '../report/evidence';
-import { EMPTY_ROW, findingsIn, type Row } from '../report/row';
+import { findingsIn, type Row, rowOf } from '../report/row';
 import { table, wrap } from '../terminal/layout';
 import { type Line, type Report, shortTime } from '../terminal/terminal';
 
@@ -18,6 +19,8 @@ export interface ReportOptions {
   readonly since?: Date;
   /** @default now */
   readonly until?: Date;
+  /** In milliseconds. */
+  readonly maxLife?: number;
   readonly csv?: boolean;
 }
 
@@ -27,40 +30,43 @@ export async function report(
   options: ReportOptions,
 ): Promise<Report | number> {
   const { terminal, clock } = context;
-  const { until = new Date(clock.now()), since = new Date(until.getTime() - 365 * DAY) } = options;
+  const { maxLife, until = new Date(clock.now()), since = new Date(until.getTime() - 365 * DAY) } = options;
   const period = { since: since.getTime(), until: until.getTime() };
   const { deployments, skipped } = await select(context, secretIds);
+  if (deployments.length === 1)
+    terminal.progress(`Searching the log of ${deployments[0]?.name}, which may take minutes…`);
   const results = await severalAtOnce(
     deployments,
-    (deployment) => resultFor(context, deployment, period),
+    (deployment) => resultFor(context, deployment, period, maxLife),
     counting(context, 'Read the logs of', deployments.length),
   );
-  const rows = results.map(({ row }) => row);
-  const unread = results.filter(({ wasRead }) => !wasRead).length;
-  // A secret whose function cannot be read is most likely someone else's, unless there are no others.
-  const ok = unread === 0 && (rows.length > 0 || skipped.length === 0);
-  const left = skipped.map(({ name, error }) => ({ ...EMPTY_ROW, secret: name, gaps: [`It was skipped. ${error}`] }));
+  const read = results.map(({ row }) => row);
+  const left = skipped.map(({ name, error }) =>
+    rowOf({ secret: name }, [{ text: `It was skipped. ${error}`, mayHideLife: true }], maxLife),
+  );
+  const rows = [...read, ...left];
+  const errors = results.flatMap(({ error }) => error ?? []);
+  const { ok, verdict, nextStep } = verdictOn(rows, read.length, errors, maxLife);
   const clean = (text: string): string => terminal.clean(text);
-  const [verdict, nextStep] = verdictOn(rows, unread);
 
   if (options.csv) {
-    const cells = [Object.keys(EMPTY_ROW), ...[...rows, ...left].map((row) => Object.values(row))];
+    const cells = [Object.keys(rowOf({}, [], maxLife)), ...rows.map((row) => Object.values(row))];
     for (const line of cells) terminal.print(csvLine(line, clean));
-    terminal.progress(verdict);
+    terminal.notice(conclusion(ok, verdict, nextStep).slice(1));
     return ok ? 0 : 1;
   }
   const lines: Line[] = [
     `From ${shortTime(since.toISOString())} to ${shortTime(until.toISOString())}.`,
-    ...(rows.length > 0 ? ['', ...overview(rows, clean), '', ...wrap(LEGEND)] : []),
-    ...gapLines([...rows, ...left]),
+    ...(read.length > 0 ? ['', ...overview(read, clean), '', ...wrap(LEGEND)] : []),
+    ...gapLines(rows),
     ...conclusion(ok, verdict, nextStep),
   ];
-  return { ok, data: { since, until, secrets: [...rows, ...left] }, lines };
+  return { ok, data: { since, until, secrets: rows, nextStep }, lines };
 }
 
 const LEGEND =
-  'LONGEST is the longest that any value worked, and FROM is where the evidence begins. ' +
-  "--csv and --json give more, such as each token's scope.";
+  'DEAD is the time without a working token, and LONGEST the longest that any value worked. ' +
+  "--csv and --json give more, such as each token's scope and the time that the evidence covers.";
 
 /** A secret that is scheduled for deletion is included, since its past still counts. */
 async function select(context: Context, secretIds: readonly string[]): Promise<Pick<Fleet, 'deployments' | 'skipped'>> {
@@ -83,33 +89,60 @@ async function resultFor(
   context: Context,
   deployment: Deployment,
   period: Period,
-): Promise<{ row: Row; wasRead: boolean }> {
+  maxLife: number | undefined,
+): Promise<{ row: Row; error?: Explained }> {
   const { name, arn, fn } = deployment;
-  const known = { ...EMPTY_ROW, secret: name, arn, logGroup: fn.logGroup };
+  const known = { secret: name, arn, logGroup: fn.logGroup };
+  const { CreatedDate }: DescribeSecretResponse = deployment.secret;
+  const question = { ...period, createdAt: CreatedDate?.getTime(), maxLife };
   try {
-    return { row: { ...known, ...findingsIn(await evidenceOf(context, deployment, period), period) }, wasRead: true };
-  } catch (error) {
-    const cause = isDenied(error)
-      ? 'Your role lacks logs:FilterLogEvents on it, which grantAudit gives.'
-      : explain(error).problem;
-    return { row: { ...known, gaps: [`The log could not be read. ${cause}`] }, wasRead: false };
+    const [findings, gaps] = findingsIn(await evidenceOf(context, deployment, period), question);
+    return { row: rowOf({ ...known, ...findings }, gaps, maxLife) };
+  } catch (thrown) {
+    const error = explain(thrown);
+    const why =
+      error.cause === 'denied'
+        ? 'Your role lacks logs:FilterLogEvents on it, which the audit grant gives.'
+        : error.problem;
+    return { row: rowOf(known, [{ text: `The log could not be read. ${why}`, mayHideLife: true }], maxLife), error };
   }
 }
 
-function verdictOn(rows: readonly Row[], unread: number): [verdict: string, nextStep?: string] {
-  if (rows.length === 0) {
-    return ['No secret in this region is known to use enkryptify-rotator.', 'Check --region and --profile.'];
+/** A skipped secret is most likely someone else's, so it fails the command only if there are no others, or with a limit. */
+function verdictOn(
+  rows: readonly Row[],
+  ours: number,
+  errors: readonly Explained[],
+  maxLife: number | undefined,
+): { ok: boolean; verdict: string; nextStep?: string } {
+  if (errors.length > 0) {
+    const verdict = `The report is NOT complete. Logs that could not be read: ${errors.length} of ${ours}.`;
+    return { ok: false, verdict, nextStep: errors.find(({ nextStep }) => nextStep)?.nextStep };
   }
-  if (unread > 0) return [`The report is NOT complete. Logs that could not be read: ${unread} of ${rows.length}.`];
-  return [
-    `Secrets with gaps in their evidence: ${rows.filter(({ gaps }) => gaps.length > 0).length} of ${rows.length}.`,
-  ];
+  if (ours === 0) {
+    const verdict = 'No secret in this region is known to use enkryptify-rotator.';
+    return { ok: rows.length === 0 && maxLife === undefined, verdict, nextStep: 'Check --region and --profile.' };
+  }
+  const count = (test: (row: Row) => unknown): string => `${rows.filter(test).length} of ${rows.length}`;
+  const gaps = `Secrets with gaps in their evidence: ${count(({ gaps }) => gaps.length)}.`;
+  if (maxLife === undefined) return { ok: true, verdict: gaps };
+  const limit = showHours(maxLife / HOUR);
+  if (rows.every(({ verdict }) => verdict === 'pass')) {
+    return { ok: true, verdict: `Passed: no value worked for longer than ${limit}. ${gaps}` };
+  }
+  const [failed, unknown] = ['fail', 'unknown'].map((wanted) => count(({ verdict }) => verdict === wanted));
+  const verdict = `NOT passed. Secrets with a value that worked for longer than ${limit}: ${failed}. Unknown, because of a gap: ${unknown}.`;
+  return { ok: false, verdict };
+}
+
+function showHours(hours: number | null): string | null {
+  if (!hours) return hours === 0 ? '0' : null;
+  return hours < 48 ? `${hours.toFixed(1)} h` : `${(hours / 24).toFixed(1)} d`;
 }
 
 /** `clean` comes before the layout, since it can make a cell longer. */
 function overview(rows: readonly Row[], clean: (text: string) => string): string[] {
-  const span = (hours: number | null): string | null =>
-    hours === null ? null : hours < 48 ? `${hours.toFixed(1)} h` : `${(hours / 24).toFixed(1)} d`;
+  const hasVerdict = rows.some(({ verdict }) => verdict);
   const body = rows.map((row) =>
     [
       row.secret,
@@ -117,11 +150,13 @@ function overview(rows: readonly Row[], clean: (text: string) => string): string
       row.permission,
       row.rotations,
       row.failures,
-      span(row.longestLifeHours),
-      row.coveredFrom?.slice(0, 10),
+      showHours(row.hoursDead),
+      showHours(row.longestLifeHours),
+      row.verdict ?? row.coveredFrom?.slice(0, 10),
     ].map((cell) => clean(String(cell ?? '?'))),
   );
-  return table([['SECRET', 'TOKEN', 'RIGHTS', 'ROTATED', 'FAILED', 'LONGEST', 'FROM'], ...body]);
+  const last = hasVerdict ? 'VERDICT' : 'FROM';
+  return table([['SECRET', 'TOKEN', 'RIGHTS', 'ROTATED', 'FAILED', 'DEAD', 'LONGEST', last], ...body]);
 }
 
 /** Each gap once, with the secrets that have it. */

@@ -2,22 +2,30 @@
  * How long each of a secret's values worked: from when it was stored until it was revoked or expired. Under `alternating`
  * that is two intervals. Where the log does not say when a value died, it counts until it is known to be dead.
  */
-import { HOUR } from '../../lambda/for-command';
-import type { LoggedToken, LogRecord } from './records';
+import { HOUR, isStandbyName } from '../../lambda/for-command';
+import type { Check, LoggedToken, LogRecord } from './records';
 
 export interface Life {
   readonly token: LoggedToken;
   /** The time of the first line that names the value. */
   readonly firstSeen: number;
-  /** Set if the value took another's place with no logged rotation, as after `import`. */
-  readonly isUnexplained: boolean;
+  /** `unexplained`: it took another value's place with no logged rotation, as after `import`. */
+  origin?: 'rotation' | 'unexplained';
   storedAt?: number;
   diedAt?: number;
+  /** Set if no line shows its death, and `diedAt` is only when it was first missing from the live tokens. */
+  isEndInferred?: boolean;
   expiresAt?: number;
 }
 
 /** A line may name a value that is dead already, but only one of the latest. */
 const DEAD_VALUES_TO_MATCH = 20;
+
+/** A check gives a value's age to the nearest tenth of an hour. */
+const AGE_PRECISION_MS = 0.1 * HOUR;
+
+/** From 0.4.0 on, a check that has no trouble but these names every value that is still live. */
+const HARMLESS = ['strays', 'expiring', 'retired', 'rotation-off', 'rotation-overdue'];
 
 /** `records` are oldest first. */
 export function livesIn(records: readonly LogRecord[]): Life[] {
@@ -41,37 +49,42 @@ class Lives {
   readonly all: Life[] = [];
   private readonly live = new Set<Life>();
 
-  addCheck({ at, token: state, rotation, prefix, tokenId, expiresAt, tokenAgeHours }: RecordOf<'check'>): void {
-    // In the middle of a rotation, the check may see a value before the rotation's record names it.
-    if (prefix === undefined || state === 'rotating' || rotation === 'running') return;
-    const token = { prefix, tokenId, expiresAt };
-    const isNew = !this.find(token);
-    const life = this.see(token, at);
+  addCheck({ at, token: state, rotation, current, twin, strays, tokenAgeHours, troubles }: Check): void {
+    // In the middle of a rotation, the tokens may change while the check looks at them.
+    if (state === 'rotating' || rotation === 'running') return;
+    const isNew = current && !this.find(current);
+    const life = current && this.seeInSecret(current, at);
+    const others = this.seeLive([...(twin ? [twin] : []), ...strays], at);
+    if (!life) return;
     if (state === 'dead') {
       // Nothing shows that a value which was dead when it was first seen ever worked.
       if (isNew) life.storedAt = at;
       this.end(life, life.diedAt ?? at);
       return;
     }
-    if (tokenAgeHours !== undefined) life.storedAt ??= Math.min(at - tokenAgeHours * HOUR, life.firstSeen);
-    if (state === 'live') {
-      life.diedAt = undefined;
-      this.live.add(life);
-    }
+    const storedAt = tokenAgeHours === undefined ? Infinity : Math.min(at - tokenAgeHours * HOUR, life.firstSeen);
+    if (storedAt + AGE_PRECISION_MS < (life.storedAt ?? Infinity)) life.storedAt = storedAt;
+    if (state !== 'live') return;
+    this.revive(life);
+    if (troubles?.every(({ code }) => HARMLESS.includes(code))) this.endAllBut([life, ...others], at);
   }
 
   addRotation(record: RecordOf<'rotation'>): void {
-    const { at, outcome, reason, killed, revoked, strays } = record;
-    const old = record.old && this.see(record.old, at);
+    const { at, outcome, reason, killed, revoked } = record;
+    const old = record.old && this.seeInSecret(record.old, at);
     if (killed) this.end(this.see(killed, at), at);
     for (const token of revoked) this.end(this.find(token), at);
     if (outcome === 'revoked') this.end(old, old?.diedAt ?? at);
+    const strays = this.seeLive(record.strays, at);
     if (!record.new) return;
-    if (outcome !== 'rotated') return void this.see(record.new, at);
+    if (outcome !== 'rotated') return void this.seeInSecret(record.new, at);
 
+    // A check may have seen the new value first, if the rotation was stuck just before its end.
+    const seen = this.find(record.new);
+    const life = seen && seen !== old && this.live.has(seen) ? seen : this.add(record.new, at);
+    Object.assign(life, { origin: 'rotation', storedAt: life.storedAt ?? life.firstSeen });
     // A rotation names every earlier value that is still live. Only a plain one keeps the old value as its twin.
-    this.endAllBut([...strays.map((stray) => this.find(stray)), reason ? undefined : old], at);
-    this.add(record.new, at, false).storedAt = at;
+    this.endAllBut([life, ...strays, reason ? undefined : old], at);
   }
 
   addRevocation({ at, revoked, mayBeLive }: RecordOf<'revocation'>): void {
@@ -80,31 +93,48 @@ class Lives {
     if (kept) this.endAllBut(kept, at);
   }
 
+  private seeInSecret(token: LoggedToken, at: number): Life {
+    const isUnexplained = this.all.length > 0 && !this.find(token);
+    const life = this.see(token, at);
+    if (isUnexplained) life.origin = 'unexplained';
+    return life;
+  }
+
+  /** Twins and strays. All but a standby token may once have been the secret's value. */
+  private seeLive(tokens: readonly LoggedToken[], at: number): Life[] {
+    return tokens.filter(({ name }) => !isStandbyName(name)).map((token) => this.revive(this.see(token, at)));
+  }
+
   private see(token: LoggedToken, at: number): Life {
-    const life = this.find(token) ?? this.add(token, at, this.all.length > 0);
+    const life = this.find(token) ?? this.add(token, at);
     life.expiresAt = expiryOf(token) ?? life.expiresAt;
     return life;
   }
 
-  private add(token: LoggedToken, firstSeen: number, isUnexplained: boolean): Life {
-    const life = { token, firstSeen, isUnexplained, expiresAt: expiryOf(token) };
+  private add(token: LoggedToken, firstSeen: number): Life {
+    const life = { token, firstSeen, expiresAt: expiryOf(token) };
     this.all.push(life);
-    this.live.add(life);
-    return life;
+    return this.revive(life);
   }
 
   private find(token: LoggedToken): Life | undefined {
     return [...this.all.slice(-DEAD_VALUES_TO_MATCH), ...this.live].findLast((life) => isSameValue(life.token, token));
   }
 
-  private end(life: Life | undefined, at: number): void {
+  /** A value that was found dead may work again, since an outage of Enkryptify's can look like a rejection. */
+  private revive(life: Life): Life {
+    this.live.add(life);
+    return Object.assign(life, { diedAt: undefined, isEndInferred: false });
+  }
+
+  private end(life: Life | undefined, diedAt: number, isEndInferred = false): void {
     if (!life) return;
-    life.diedAt = at;
+    Object.assign(life, { diedAt, isEndInferred });
     this.live.delete(life);
   }
 
   private endAllBut(kept: readonly (Life | undefined)[], at: number): void {
-    for (const life of this.live) if (!kept.includes(life)) this.end(life, at);
+    for (const life of this.live) if (!kept.includes(life)) this.end(life, at, true);
   }
 }
 
@@ -112,12 +142,14 @@ function expiryOf({ expiresAt }: LoggedToken): number | undefined {
   return (typeof expiresAt === 'string' && Date.parse(expiresAt)) || undefined;
 }
 
-/**
- * An id may outlive a value, so the prefix decides. It is logged as Enkryptify lists it, perhaps masked or without
- * `ek_live_`, or else as the value's first twelve characters. Only where it shows too little must the ids agree too.
- */
-function isSameValue(a: LoggedToken, b: LoggedToken): boolean {
-  const [first = '', second = ''] = [a, b].map(({ prefix }) => /^(?:ek_live_)?([\w+/=-]*)/.exec(prefix)?.[1]);
+/** A prefix is logged as Enkryptify lists it, perhaps masked or without `ek_live_`. This is the part that all forms have. */
+export function prefixText({ prefix }: LoggedToken): string {
+  return /^(?:ek_live_)?([\w+/=-]*)/.exec(prefix)?.[1] ?? '';
+}
+
+/** An id may outlive a value, so the prefix decides. Only where it shows too little must the ids agree too. */
+export function isSameValue(a: LoggedToken, b: LoggedToken): boolean {
+  const [first, second] = [prefixText(a), prefixText(b)];
   const shared = Math.min(first.length, second.length);
   if (first.slice(0, shared) !== second.slice(0, shared)) return false;
   return shared >= 4 || (a.tokenId ?? a.id) === (b.tokenId ?? b.id);

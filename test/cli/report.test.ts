@@ -59,7 +59,7 @@ describe('what the log shows', () => {
     await history.world.invoke(history.deployment, { action: 'retire', revoke: true });
     await history.wait(2);
     const { row } = await history.publish();
-    expect(await row(2, 11)).toMatchObject({ rotations: 0, longestLifeHours: 11, gaps: [] });
+    expect(await row(2, 11)).toMatchObject({ rotations: 0, longestLifeHours: 12, gaps: [] });
     expect(await row()).toMatchObject({ longestLifeHours: 12, permission: 'read-write', rotationAtEnd: 'off' });
     expect((await row(13)).longestLifeHours ?? 0).toBe(0);
   });
@@ -152,7 +152,7 @@ describe('gaps', () => {
     });
     const { code, stdout } = await cli('report');
     expect([code, stdout.split('\n').filter((line) => line.length > 80)]).toEqual([1, []]);
-    expect(stdout).toMatch(/^denied +\? +\? +\? +\? +\? +\?$.*NOT complete.*2 of 3/ms);
+    expect(stdout).toMatch(/^denied( +\?){7}$.*NOT complete.*2 of 3/ms);
     expect((await cli('report --csv')).code).toBe(1);
     expect((await cli('report ci ci --json')).json).toMatchObject({ ok: true, secrets: [{ secret: 'ci' }] });
     expect(await cli('report ci nope')).toMatchObject(exits(1, /no secret nope/));
@@ -180,7 +180,8 @@ describe("users' text", () => {
 test.each([
   ['report --since 2020-02-30', /past ISO time/],
   ['report --since 99999999999d', /past ISO time/],
-  ['report --until 31/12/2020', /past ISO time/],
+  ['report --until 01/02/2020', /'01\/02\/2020'.*2020-01-02 or 2020-02-01/s],
+  ['report --max-life soon', /'soon'.*must be a span/s],
   ['report --since 1d --until 2d', /--since must come before --until/],
   ['report --csv --json', /--csv or --json/],
   ['audit ci --since 120d', /90 days.*enkryptify-rotator report --since 120d/s],

@@ -36,13 +36,14 @@ export function loggedHistory({ env, handler, ...options } = {}) {
       for (const { level, message, at, ...fields } of world.logs.filter(isKept)) {
         box.logs.write(deployment.functionArn, logLine(level, message, fields), at);
       }
+      deployment.secret.createdAt = scene.secret.createdAt;
       box.clock.offsetMs = world.time.now - Date.now();
       const period = (from, to) =>
         `--since ${iso(start + from * HOUR)}${to ? ` --until ${iso(start + to * HOUR)}` : ''}`;
       /** The secret's row, for a period that is given in hours from the start. */
-      const row = async (from = 0, to = undefined) =>
-        (await cli(`report ci --json ${period(from, to)}`)).json.secrets[0];
-      return { ...published, row };
+      const row = async (from = 0, to = undefined, flags = '') =>
+        (await cli(`report ci --json ${period(from, to)} ${flags}`.trim())).json.secrets[0];
+      return { ...published, row, period };
     },
   });
 }
