@@ -19,6 +19,7 @@ export const SECTIONS = {
   manager: 'The manager secret cannot be used',
   journal: 'The journal was deleted',
   overwritten: 'The secret was overwritten by mistake',
+  removal: 'Remove the rotator',
 } as const;
 
 export interface Advice {

@@ -5,6 +5,7 @@
  */
 
 import { Console } from 'node:console';
+import { version } from '../package.json';
 import type { Environment } from './config';
 import { METRIC_NAMESPACE, metricDimension } from './metric-names';
 import type { Log, Run } from './run';
@@ -30,7 +31,7 @@ export function logWriter(env: Environment, requestId: string | undefined): Log 
       requestId,
     };
     // `head` comes first for the order of the keys, and last so that no field replaces one of its values.
-    const entries = Object.entries({ ...head, ...fields, ...head });
+    const entries = Object.entries({ ...head, ...fields, ...head, version });
     output[level](JSON.stringify(Object.fromEntries(entries.filter(([, value]) => value !== '' && value !== null))));
   };
 }

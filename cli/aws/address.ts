@@ -1,11 +1,11 @@
-/** Where the command sends tokens. A function's `apiUrl` decides that, and whoever deploys the function chooses it. */
+/** Where the command sends tokens. Each function's API URL decides that, so whoever deploys a function chooses it. */
 import { DEFAULT_API_URL, quoteSetting } from '../../lambda/for-command';
 import { CommandError } from '../errors';
 import type { Terminal } from '../terminal/terminal';
 
-/** A sentence that names the address, unless it is Enkryptify's. */
+/** A sentence that names the address, unless it is Enkryptify's or the operator has set it too. */
 export function addressWarning(apiUrl: string): string | undefined {
-  return isSameAddress(apiUrl, DEFAULT_API_URL)
+  return isSameAddress(apiUrl, DEFAULT_API_URL) || isSameAddress(apiUrl, process.env.ENKRYPTIFY_API_URL ?? '')
     ? undefined
     : `Tokens are sent to ${quoteSetting(normalized(apiUrl))}, which is not Enkryptify's address.`;
 }
@@ -37,12 +37,12 @@ export async function requireManagersAddress(
   throw own
     ? new CommandError(
         `${withheld}, because the manager's own function uses ${quoteSetting(normalized(own))}.`,
-        "Correct apiUrl and deploy. If this secret's function may read the manager, it has sent that token there, " +
+        "Correct the API URL and deploy. If this secret's function may read the manager, it has sent that token there, " +
           'so treat the manager as leaked.',
       )
     : new CommandError(
         `${withheld}, because that is not Enkryptify's address, and no function of the manager's was found to confirm it.`,
-        'If you trust that address, set ENKRYPTIFY_API_URL to it. Otherwise correct apiUrl and deploy.',
+        'If you trust that address, set ENKRYPTIFY_API_URL to it. Otherwise correct the API URL and deploy.',
       );
 }
 

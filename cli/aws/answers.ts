@@ -35,7 +35,7 @@ export function isHealth(answer: unknown): answer is Health {
     isText(answer.rotation) &&
     listOf(answer.strays, isRecord) &&
     listOf(answer.problems, isText) &&
-    [answer.tokenId, answer.prefix, answer.expiresAt, answer.nextRotationAt].every(
+    [answer.tokenId, answer.prefix, answer.expiresAt, answer.nextRotationAt, answer.version].every(
       (field) => field === undefined || isText(field),
     )
   );

@@ -28,7 +28,7 @@ import { describeSecret } from './describe-secret';
 import { markRequest } from './mark-request';
 import { AwsHttpHandler } from './network';
 import { paced, RATES, RateLimit } from './rate-limit';
-import { functionIsGone, isReplica, notOurs, replica, type SecretSummary } from './unusable';
+import { functionIsGone, isReplica, notOurs, replica, type SecretSummary, variablesUnreadable } from './unusable';
 
 interface RotationFunction {
   readonly arn: string;
@@ -82,8 +82,7 @@ export class Deployment {
         .catch((error: Error) => {
           throw error.name === 'ResourceNotFoundException' ? functionIsGone(secret) : error;
         }));
-    if (fn.Environment?.Error)
-      throw new Error(`The environment of ${arn} is unreadable: ${fn.Environment.Error.Message}`);
+    if (fn.Environment?.Error) throw variablesUnreadable(fn);
     const env = fn.Environment?.Variables ?? {};
     if (!env.JOURNAL_SECRET_ARN || !isSameSecret(env.SECRET_ARN ?? '', ARN)) return undefined;
     const name = fn.FunctionName ?? arn;
@@ -117,6 +116,13 @@ export class Deployment {
     const { name, logGroup, env } = this.fn;
     const journal = env.JOURNAL_SECRET_ARN ?? '';
     return { strategy: env.ROTATION_STRATEGY || 'single', functionName: name, logGroup, journal };
+  }
+
+  /** What the deployment has chosen. The schedule is Secrets Manager's own, so it shows a change made by hand. */
+  get settings(): Partial<Record<'workspace' | 'manager' | 'schedule', string>> {
+    const { ScheduleExpression, AutomaticallyAfterDays: days } = this.secret.RotationRules ?? {};
+    const schedule = ScheduleExpression ?? (days ? `rate(${days} days)` : undefined);
+    return { workspace: this.fn.env.ENKRYPTIFY_WORKSPACE, manager: this.managerId, schedule };
   }
 
   /** Asks the function, which has the journal, the manager and the network that a rotation would have. */

@@ -7,8 +7,10 @@ import {
   isStoreError,
   mustLastUntil,
   prefixOf,
+  quote,
   RUN_DOCTOR,
   type Run,
+  type Stray,
   shapeFor,
   showToken,
   showValue,
@@ -20,7 +22,7 @@ import {
 import { showAddress } from '../aws/address';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
-import { CommandError, explain } from '../errors';
+import { CommandError, explain, failedWith } from '../errors';
 import { showHolder } from '../fleet/holders';
 import { managedBy, otherSecrets } from '../fleet/other-secrets';
 import { readHolders } from '../fleet/read-holders';
@@ -29,8 +31,10 @@ import { displacedBy, tokensToReplace } from '../import/displaced';
 import { askBeforeFirstToken } from '../import/first-token';
 import { changeOfRights, unfitAsManager } from '../import/rights-change';
 import { verifyToken } from '../import/verify-token';
+import { revokeLine } from '../inventory/prefix';
 import { recoverWhenFree } from '../rotate/recover-when-free';
 import { confirm } from '../terminal/prompt';
+import { sentences } from '../terminal/sentences';
 import { type Report, shortTime } from '../terminal/terminal';
 import { readToken } from '../terminal/token-input';
 
@@ -77,8 +81,6 @@ export async function importToken(context: Context, secretId: string, options: I
     await requireConsent(terminal.clean([`${name} holds ${atRisk}.`, ...aboutRights].filter(Boolean).join(' ')));
   }
 
-  const aboutCreators = await askBeforeFirstToken(context, run, { labels, current }, verified, options.yes);
-
   // Where the list did not show the token and no manager can look it up, rotation needs the stored id.
   const needsId = warning !== undefined && !run.workspace.manager;
   // A JSON object keeps its fields even if it holds no token, since it may be a placeholder.
@@ -86,7 +88,9 @@ export async function importToken(context: Context, secretId: string, options: I
     ? current?.text
     : await shapeFor(run.secret, { labels, current }, [token.token]);
   const text = valueWith(shape, token, needsId);
-  if (text !== current?.text) await interruption.during(MAY_BE_STORED, () => store(run, text));
+
+  const aboutCreators = await askBeforeFirstToken(context, run, { labels, current }, verified, options.yes);
+  if (text !== current?.text) await interruption.during(MAY_BE_STORED, () => store(run, text, aboutCreators));
 
   return interruption.during(STORED, async () => {
     const unblocked = blocked ? await unblock(context, deployment) : [];
@@ -109,7 +113,8 @@ export async function importToken(context: Context, secretId: string, options: I
     ].filter((line) => line !== undefined);
     const expiresAt = isoTime(token.expiresAt);
     const rights = { permission: listed?.permission, scope: listed?.scope };
-    const next = wrongToken?.nextStep ?? nextStep(run, displaced.length > 0, expiring);
+    const next = wrongToken?.nextStep ?? nextStep(run, displaced, expiring);
+    const field = fieldOf(text, token);
     const notes = [...unblocked, ...warnings.map((line) => `Warning: ${line}`)];
     return {
       ok: true,
@@ -119,6 +124,7 @@ export async function importToken(context: Context, secretId: string, options: I
         tokenId: token.id,
         prefix: prefixOf(token),
         ...rights,
+        field,
         change,
         expiresAt,
         expiring,
@@ -130,6 +136,7 @@ export async function importToken(context: Context, secretId: string, options: I
         { label: 'Token', text: showValue(token) },
         ...rightsRows(rights),
         { label: 'Expires', text: expiresAt ? shortTime(expiresAt) : 'unknown' },
+        { label: 'Stored', text: field ? `as JSON, with the token in the field ${quote(field)}` : 'as a bare token' },
         { label: 'Note', text: 'Rotation revokes this value, so nothing else should keep a copy of it.' },
         ...unblocked.map((line) => ({ label: 'Note', text: line })),
         ...warnings.map((line) => ({ label: 'Warning', text: line, tone: 'warning' as const })),
@@ -139,12 +146,18 @@ export async function importToken(context: Context, secretId: string, options: I
   });
 }
 
-function nextStep({ config }: Run, hasDisplaced: boolean, expiring: boolean): string {
-  const revoke = 'Import revokes nothing. Revoke each displaced token in Enkryptify once nothing uses it. ';
+function nextStep({ config }: Run, displaced: readonly Stray[], expiring: boolean): string {
+  const revoke = `Import revokes nothing. Once nothing uses a displaced token, revoke it with ${revokeLine(displaced)}. `;
   const renew = config.renew
     ? 'Run `enkryptify-rotator rotate` now, which renews the token.'
     : 'Renewal is off, so store a token that lasts longer with `enkryptify-rotator import --yes`.';
-  return (hasDisplaced ? revoke : '') + (expiring ? renew : RUN_DOCTOR.nextStep);
+  return (displaced.length > 0 ? revoke : '') + (expiring ? renew : RUN_DOCTOR.nextStep);
+}
+
+/** The field that consumers must read. Undefined for a bare token. */
+function fieldOf(text: string, { token }: Token): string | undefined {
+  const fields = isObject(text) ? Object.entries(JSON.parse(text)) : [];
+  return fields.find(([, value]) => typeof value === 'string' && value.includes(token))?.[0];
 }
 
 /** Describes a value that holds no readable token and yet may be the only copy of one. */
@@ -169,14 +182,14 @@ async function requireConsent(facts: string): Promise<void> {
   );
 }
 
-async function store({ secret }: Run, text: string): Promise<void> {
+/** An error repeats the `warnings` so far, since they may name throwaway tokens that are still live. */
+async function store({ secret }: Run, text: string, warnings: readonly string[]): Promise<void> {
   try {
     await secret.put(importVersionId(randomUUID()), text, 'AWSCURRENT');
   } catch (error) {
-    const { problem, nextStep } = explain(error);
+    if (!isStoreError(error, 'transient')) throw failedWith(error, sentences('Nothing was stored.', ...warnings));
     // A call that got no clear answer may have taken effect.
-    if (!isStoreError(error, 'transient')) throw new CommandError(`Nothing was stored. ${problem}`, nextStep);
-    throw new CommandError(`${MAY_BE_STORED.problem} ${problem}`, MAY_BE_STORED.nextStep);
+    throw failedWith(error, sentences(MAY_BE_STORED.problem, ...warnings), MAY_BE_STORED.nextStep);
   }
 }
 

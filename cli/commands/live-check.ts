@@ -9,7 +9,6 @@ import {
   RULES,
   systemClock,
 } from '../../lambda/for-command';
-import { showAddress } from '../aws/address';
 import { observe, throwawaysFromInput } from '../live-check/observe';
 import { reportOf } from '../live-check/report';
 import { Interruption } from '../terminal/interruption';
@@ -27,13 +26,11 @@ export async function liveCheck(
   clock: Clock = systemClock(() => 2 * MINUTE),
 ): Promise<Report> {
   const target = targetOf(options);
-  showAddress(terminal, target.apiUrl);
   const userAgent = (): string => 'enkryptify-rotator';
   const api = new Enkryptify({ ...target, http: httpOnDemand, clock, redactor: terminal.redactor, userAgent });
   const interruption = new Interruption();
   const check = async (): Promise<Report> => {
     const tokens = await throwawaysFromInput(api, clock);
-    terminal.progress(`The tests create and revoke tokens named "${tokens.namePrefix} <n>".`);
     return reportOf(await tokens.use(terminal, interruption, () => observe(tokens, terminal)), tokens.leftOver());
   };
   return interruption.watch(check, (state) => terminal.error(state));

@@ -8,9 +8,19 @@ import { type Asked, askHealth, askOne, type Fleet, findFleet, severalAtOnce } f
 import { causeLines, managersFirst, noteLines } from '../health/causes';
 import { fleetConclusion } from '../health/fleet-conclusion';
 import type { FromLog } from '../health/from-log';
-import { addressLines, conclusion, detailsBeyond, healthRows, problemRows, resourceRows } from '../health/report';
+import { withManagerFirst } from '../health/manager';
+import {
+  addressLines,
+  conclusion,
+  detailsBeyond,
+  healthRows,
+  problemRows,
+  releaseOf,
+  resourceRows,
+  settingRows,
+} from '../health/report';
 import { troublesOf } from '../health/troubles';
-import { type Line, type Report, shortTime, table } from '../terminal/terminal';
+import { type Line, type Report, shortTime } from '../terminal/terminal';
 
 /** What was found out about one secret. Without a `health` there is an error. */
 interface Answer {
@@ -24,6 +34,14 @@ interface Answer {
 
 const FROM_THE_LOG = 'You may not invoke the function, so this is what its last check logged.';
 
+/** Each state that a secret can be in, with its heading in the count of a region's secrets. */
+const HEADINGS = {
+  healthy: 'Healthy',
+  'NOT healthy': 'NOT healthy',
+  'retired on purpose': 'Retired, and not yet removed',
+  unknown: 'Not known',
+};
+
 export async function status(context: Context, secretId: string | undefined): Promise<Report> {
   return secretId ? statusOfOne(context, secretId) : statusOfAll(context);
 }
@@ -32,26 +50,32 @@ async function statusOfOne(context: Context, secretId: string): Promise<Report> 
   const deployment = await Deployment.find(context, secretId);
   const answer = await answerOf(context, await askOne(deployment, () => deployment.ask('status')));
   const { health, logged } = answer;
-  const troubles = troublesIn(answer);
+  const troubles = await troublesIn(context, answer);
   const ok = troubles.length === 0;
   return {
     ok,
     data: dataOf([answer], []),
     lines: [
       ...(health ? healthRows(deployment.name, health) : [{ label: 'Secret', text: deployment.name }]),
+      ...settingRows(deployment, health),
       ...resourceRows(deployment),
       ...(logged
         ? [{ label: 'Checked', text: `${shortTime(isoTime(logged.at))}, ${logged.age}. ${FROM_THE_LOG}` }]
         : []),
-      ...problemRows(troubles, health),
-      ...conclusion(ok, verdictOn(answer, ok), troubles[0]?.nextStep),
+      ...problemRows(troubles, saysItAll(troubles) ? undefined : health),
+      ...conclusion(ok, verdictOn(answer, stateOf(answer, troubles)), troubles[0]?.nextStep),
     ],
   };
 }
 
-function verdictOn({ deployment: { name }, health, logged }: Answer, ok: boolean): string {
-  if (!health || logged?.isStale) return `The health of ${name} is not known.`;
-  const state = ok ? 'healthy' : 'NOT healthy';
+function stateOf({ deployment, health, logged }: Answer, troubles: readonly Trouble[]): keyof typeof HEADINGS {
+  if (logged?.isStale || (!health && !deployment.secret.DeletedDate)) return 'unknown';
+  if (troubles.length === 0) return 'healthy';
+  return troubles.every(({ code }) => code === 'retired') ? 'retired on purpose' : 'NOT healthy';
+}
+
+function verdictOn({ deployment: { name }, logged }: Answer, state: keyof typeof HEADINGS): string {
+  if (state === 'unknown') return `The health of ${name} is not known.`;
   return logged ? `${name} was ${state} at its last check, ${logged.age}.` : `${name} is ${state}.`;
 }
 
@@ -64,16 +88,17 @@ async function statusOfAll(context: Context): Promise<Report> {
     ...deleted.map((deployment) => ({ deployment, errors: [scheduledForDeletion(deployment.secret)] })),
   ];
 
-  const secrets = answers.map((answer) => {
-    const troubles = troublesIn(answer);
-    return { deployment: answer.deployment, troubles, details: detailsBeyond(troubles, answer.health) };
+  const secrets = await severalAtOnce(answers, async (answer) => {
+    const troubles = await troublesIn(context, answer);
+    return { ...answer, troubles, details: saysItAll(troubles) ? [] : detailsBeyond(troubles, answer.health) };
   });
-  const troubled = secrets.filter(({ troubles }) => troubles.length > 0).length;
-  const end = fleetConclusion(answers.length, troubled, skipped, { good: 'Healthy', bad: 'NOT healthy' });
+  const states = secrets.map((secret) => HEADINGS[stateOf(secret, secret.troubles)]);
+  const end = fleetConclusion(states, HEADINGS.healthy, skipped);
   const lines: Line[] = [
     ...overview(answers),
     ...causeLines(secrets),
     ...noteLines(answers, { label: 'Waiting', tone: 'warning' }, ({ health }) => health?.changeWaiting),
+    ...noteLines(answers, { label: 'Release' }, ({ health }) => health && releaseOf(health)),
     ...addressLines(answers),
     ...noteLines(answers, { label: 'Note' }, ({ logged }) => logged && FROM_THE_LOG),
     ...end.lines,
@@ -94,11 +119,16 @@ async function answerOf(context: Context, { deployment, answer, error }: Asked<H
   return healthFromLog(context, deployment).then((found) => ({ deployment, ...found }), failed);
 }
 
-function troublesIn({ health, errors }: Answer): Trouble[] {
-  return [...errors, ...(health ? troublesOf(health) : [])];
+async function troublesIn(context: Context, { deployment, health, errors }: Answer): Promise<Trouble[]> {
+  return [...errors, ...(health ? await withManagerFirst(context, deployment, health, troublesOf(health)) : [])];
 }
 
-function overview(answers: readonly Answer[]): string[] {
+/** The function's details would only add that an empty secret has no value, or that a revoked token is refused. */
+function saysItAll(troubles: readonly Trouble[]): boolean {
+  return troubles.length > 0 && troubles.every(({ code }) => code === 'awaiting-import' || code === 'retired');
+}
+
+function overview(answers: readonly Answer[]): Line[] {
   if (answers.length === 0) return [];
   const showsAge = answers.some(({ logged }) => logged);
   const rows = managersFirst(answers).map(({ deployment, health, logged }) => [
@@ -109,14 +139,14 @@ function overview(answers: readonly Answer[]): string[] {
     shortTime(health?.nextRotationAt),
     ...(showsAge ? [logged?.age ?? (health ? 'now' : '-')] : []),
   ]);
-  return table([['SECRET', 'TOKEN', 'EXPIRES', 'ROTATION', 'NEXT', ...(showsAge ? ['CHECKED'] : [])], ...rows]);
+  return [{ table: [['SECRET', 'TOKEN', 'EXPIRES', 'ROTATION', 'NEXT', ...(showsAge ? ['CHECKED'] : [])], ...rows] }];
 }
 
 function dataOf(answers: readonly Answer[], skipped: Fleet['skipped']): object {
   return {
-    secrets: answers.flatMap(({ deployment: { name, arn, resources, apiUrl }, health, logged }) => {
+    secrets: answers.flatMap(({ deployment: { name, arn, resources, settings, apiUrl }, health, logged }) => {
       const fromLog = logged && { checkedAt: isoTime(logged.at), stale: logged.isStale };
-      return health ? [{ name, arn, ...resources, apiUrl, ...health, ...fromLog }] : [];
+      return health ? [{ name, arn, ...resources, ...settings, apiUrl, ...health, ...fromLog }] : [];
     }),
     errors: answers.flatMap(({ deployment: { name }, errors }) =>
       errors.map((error) => ({ name, error: inOneLine(error) })),

@@ -28,7 +28,7 @@ async function subscriberFindings(client: SNSClient, TopicArn: string): Promise<
     }
   } catch (error) {
     if (!isMissing(error)) throw error;
-    const nextStep = 'Create the topic again, or deploy with another one as alarmTopic.';
+    const nextStep = 'Create the topic again, or deploy with another topic for the alarms.';
     return [{ level: 'warn', text: `${topic} does not exist, so nobody would be paged.`, nextStep, remedy: 'deploy' }];
   }
 

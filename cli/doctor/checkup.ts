@@ -6,6 +6,7 @@ import { alarmFindings } from './alarms';
 import { checkRuleFindings } from './check-rule';
 import type { Finding } from './finding';
 import { invokePermissionFindings } from './invoke-permission';
+import { replicaFindings } from './replicas';
 import { rotationFindings } from './rotation';
 import { trailFindings } from './trail';
 
@@ -20,7 +21,14 @@ export interface Checkup {
 
 /** The checks that are made from here, with the operator's role. It never throws. */
 export async function checkSurroundings(context: Context, deployment: Deployment): Promise<Finding[]> {
-  const checks = [invokePermissionFindings, timeoutFindings, checkRuleFindings, alarmFindings, trailFindings];
+  const checks = [
+    invokePermissionFindings,
+    timeoutFindings,
+    replicaFindings,
+    checkRuleFindings,
+    alarmFindings,
+    trailFindings,
+  ];
   return (await Promise.all(checks.map((check) => check(context, deployment)))).flat();
 }
 

@@ -1,10 +1,12 @@
 import type { Trouble } from '../../lambda/for-command';
-import { explain, isDenied } from '../errors';
+import { explain } from '../errors';
 
 /** One line of `doctor`. Only a FAIL says that the next rotation would fail. */
 export interface Finding extends Partial<Omit<Trouble, 'problem'>> {
   readonly level: 'ok' | 'warn' | 'FAIL' | 'not checked';
   readonly text: string;
+  /** Set for what `doctor` can never check. People see it only with --verbose. */
+  readonly isVerbose?: boolean;
 }
 
 export function findingOf(level: Finding['level'], { problem, nextStep, remedy, section, code }: Trouble): Finding {
@@ -20,7 +22,8 @@ export async function checkIfAble(
   try {
     return await check();
   } catch (error) {
-    const why = isDenied(error) ? `You need ${permissions} for that.` : explain(error).problem;
-    return [{ level: 'not checked', text: `${question}. ${why}` }];
+    const { problem, nextStep, cause, cure } = explain(error);
+    const why = cause === 'denied' ? `You need ${permissions} for that.` : problem;
+    return [{ level: 'not checked', text: `${question}. ${why}`, nextStep: cure && nextStep }];
   }
 }

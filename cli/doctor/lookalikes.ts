@@ -3,6 +3,7 @@ import { type Diagnosis, showToken } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Asked } from '../fleet/fleet';
 import { readHolders } from '../fleet/read-holders';
+import { revokeLine } from '../inventory/prefix';
 import { shortTime } from '../terminal/terminal';
 import type { Finding } from './finding';
 
@@ -25,8 +26,7 @@ export async function lookalikeFindings(
       text:
         `These live tokens have the declared name and rights, and no secret in this region ${none} them: ${tokens}. ` +
         'A deploy that rolled back may have left one, or it may be a token that this secret replaces.',
-      nextStep:
-        'See with `enkryptify-rotator tokens` when each was last used, and revoke in Enkryptify any that nothing uses.',
+      nextStep: `See with \`enkryptify-rotator tokens\` when each was last used. If nothing uses them, run ${revokeLine(unheld)}.`,
       remedy: 'repair',
     },
   ];

@@ -1,7 +1,7 @@
 /** How `doctor`'s findings are printed, for one secret and for all. */
 import { causeLines, managersFirst } from '../health/causes';
 import { addressLines, conclusion, resourceRows } from '../health/report';
-import { type Line, table } from '../terminal/terminal';
+import type { Line } from '../terminal/terminal';
 import type { Checkup } from './checkup';
 import type { Finding } from './finding';
 
@@ -17,6 +17,11 @@ export function dataOf({ deployment: { name, arn, resources, apiUrl }, findings,
   return { name, arn, ...resources, apiUrl, findings: published, ...diagnosis };
 }
 
+/** What people are shown. The JSON always has every finding. */
+export function shown(checkup: Checkup, verbose = false): Checkup {
+  return { ...checkup, findings: checkup.findings.filter(({ isVerbose }) => verbose || !isVerbose) };
+}
+
 export function linesOfOne({ deployment, findings, state }: Checkup): Line[] {
   const { name } = deployment;
   const warnings = withLevel(findings, 'warn');
@@ -28,9 +33,12 @@ export function linesOfOne({ deployment, findings, state }: Checkup): Line[] {
   const { verdict, first } = {
     ready: {
       verdict: `The next rotation should succeed.${caveats.join('')}`,
-      first: warnings.find(({ nextStep }) => nextStep),
+      first: [...warnings, ...notChecked].find(({ nextStep }) => nextStep),
     },
-    'NOT ready': { verdict: `${name} is NOT ready for its next rotation.`, first: withLevel(findings, 'FAIL')[0] },
+    'NOT ready': {
+      verdict: `${name} is NOT ready for its next rotation.`,
+      first: findings.find(({ code }) => code === 'retired') ?? withLevel(findings, 'FAIL')[0],
+    },
     'not known': { verdict: 'Whether the next rotation would succeed is not known.', first: findings[0] },
   }[state];
 
@@ -64,7 +72,7 @@ export function linesOfAll(checkups: readonly Checkup[]): Line[] {
       { label: level, tone: TONES[level] },
     );
   return [
-    ...table([['SECRET', 'NEXT ROTATION', 'WARNINGS', 'NOT CHECKED'], ...rows]),
+    { table: [['SECRET', 'NEXT ROTATION', 'WARNINGS', 'NOT CHECKED'], ...rows] },
     ...(['FAIL', 'warn', 'not checked'] as const).flatMap(causesAt),
     ...addressLines(checkups),
   ];

@@ -1,8 +1,10 @@
 import { type Diagnosis, readConfig, type Trouble } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
-import { explain, isDenied } from '../errors';
+import { explain } from '../errors';
 import { type Asked, isHealthInDoubt, type Question } from '../fleet/fleet';
 import { forDoctor } from '../health/advice';
+import { withManagerFirst } from '../health/manager';
 import { warningsOf } from '../health/troubles';
 import { shellWord } from '../terminal/next-step';
 import { type Finding, findingOf } from './finding';
@@ -18,21 +20,26 @@ const SAFETY_NET = {
   jwt: 'The safety net is available: a JWT of this token lists tokens, and can be used for 15 minutes.',
 };
 
-export const DIAGNOSIS: Question<Diagnosis> = {
-  ask: (deployment) => deployment.ask('doctor'),
-  enkryptifyCalls: 7,
-  isInDoubt: ({ health, blockers }) =>
-    blockers.some(({ remedy }) => remedy === 'wait') || (health !== undefined && isHealthInDoubt(health)),
-};
+export function diagnosisIn(context: Context): Question<Diagnosis> {
+  return {
+    async ask(deployment) {
+      const answer = await deployment.ask('doctor');
+      return { ...answer, blockers: await withManagerFirst(context, deployment, answer.health, answer.blockers) };
+    },
+    enkryptifyCalls: 7,
+    isInDoubt: ({ health, blockers }) =>
+      blockers.some(({ remedy }) => remedy === 'wait') || (health !== undefined && isHealthInDoubt(health)),
+  };
+}
 
 /** What the function found when it ran a rotation's own checks, or why it could not run them. */
 export function rotationFindings({ deployment, answer, error }: Asked<Diagnosis>): Finding[] {
   const readLog = `Read the function's log with \`aws logs tail ${shellWord(deployment.fn.logGroup)}\`.`;
   if (answer) return findingsOf(answer, readLog);
   const trouble = explain(error);
-  if (isDenied(error)) {
-    const problem = "The function's own checks. You need lambda:InvokeFunction for that.";
-    return [findingOf('not checked', { ...trouble, problem })];
+  if (trouble.cause) {
+    const why = trouble.cause === 'denied' ? 'You need lambda:InvokeFunction for that.' : trouble.problem;
+    return [findingOf('not checked', { ...trouble, problem: `The function's own checks. ${why}` })];
   }
   return [findingOf('FAIL', badVariable(deployment) ?? { ...trouble, nextStep: trouble.nextStep || readLog })];
 }
@@ -49,16 +56,16 @@ function badVariable({ fn }: Deployment): Trouble | undefined {
 
 function findingsOf(diagnosis: Diagnosis, readLog: string): Finding[] {
   const { health, blockers, warnings, notChecked = [] } = diagnosis;
-  const atLevel = (level: Finding['level'], texts: readonly string[]): Finding[] =>
-    texts.map((text) => ({ level, text }));
+  // A token that is being rotated can be checked a moment later. The others never can.
+  const isVerbose = health?.token !== 'rotating';
   return [
     ...(health ? tokenFindings(health) : []),
     ...blockers.map((blocker) => findingOf('FAIL', forDoctor(blocker, readLog))),
     ...(health ? scheduleFindings(health) : []),
     ...planOf(diagnosis),
-    ...atLevel('warn', warnings),
+    ...warnings.map((text): Finding => ({ level: 'warn', text })),
     ...(health ? warningsOf(health, blockers.length > 0) : []).map((warning) => findingOf('warn', warning)),
-    ...atLevel('not checked', notChecked),
+    ...notChecked.map((text): Finding => ({ level: 'not checked', text, isVerbose })),
   ];
 }
 
@@ -74,6 +81,10 @@ function planOf({ health, blockers, nextCall, safetyNet }: Diagnosis): Finding[]
   return [
     { level: 'ok', text: `The next rotation would ${call}.` },
     ...net,
-    { level: 'not checked', text: 'That the secret can be written. It is empty, so only a real write would show it.' },
+    {
+      level: 'not checked',
+      text: 'That the secret can be written. It is empty, so only a real write would show it.',
+      isVerbose: true,
+    },
   ];
 }

@@ -24,7 +24,9 @@ async function look({ config, clock }: Context): Promise<Finding[]> {
     unreadable.push(...found);
   }
   if (unreadable.length > 0) return unreadable;
-  const text = 'No trail is logging, so onRotationFailed never fires and history ends at 90 days. Alarms still work.';
-  const nextStep = "Deploy with the stack's setting trail=true, which creates one.";
+  const text =
+    'No trail is logging, so EventBridge gets no rotation events, and history ends at 90 days. Alarms still work.';
+  const nextStep =
+    'Create a trail in CloudTrail that logs management events. The ready-made CDK stack does with `trail: true`, and Terraform with `aws_cloudtrail`.';
   return [{ level: 'warn', text, nextStep, remedy: 'deploy' }];
 }

@@ -2,20 +2,22 @@ import type { Fleet } from '../fleet/fleet';
 import type { Line } from '../terminal/terminal';
 import { conclusion } from './report';
 
-/** How a report on all of the region's secrets ends: those that were skipped, and the count. */
+/** How a report on all of the region's secrets ends: those that were skipped, and a count of the others' `states`. */
 export function fleetConclusion(
-  total: number,
-  troubled: number,
+  states: readonly string[],
+  good: string,
   skipped: Fleet['skipped'],
-  verdicts: { readonly good: string; readonly bad: string },
 ): { ok: boolean; lines: Line[] } {
+  const total = states.length;
+  const bad = new Set(states.filter((state) => state !== good).sort());
+  const count = (state: string): string => `${state}: ${states.filter((each) => each === state).length} of ${total}.`;
   // A secret whose function cannot be read is most likely someone else's, unless there are no others.
-  const ok = troubled === 0 && (total > 0 || skipped.length === 0);
+  const ok = bad.size === 0 && (total > 0 || skipped.length === 0);
   const none = 'No secret in this region is known to use enkryptify-rotator.';
   const end =
     total === 0
       ? conclusion(ok, none, 'If you expected one, check --region and --profile.')
-      : conclusion(ok, `${ok ? verdicts.good : verdicts.bad}: ${ok ? total : troubled} of ${total}.`);
+      : conclusion(ok, (ok ? [good] : [...bad]).map(count).join(' '));
   return { ok, lines: [...skippedLines(skipped), ...end] };
 }
 

@@ -4,7 +4,7 @@ import { isHealth } from '../aws/answers';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { lastCheck, type Period, readLog } from '../aws/function-log';
-import { CommandError, explain, isDenied } from '../errors';
+import { CommandError, explain, failedWith, isDenied } from '../errors';
 import { troublesOf } from './troubles';
 
 export interface FromLog {
@@ -15,7 +15,7 @@ export interface FromLog {
   readonly logged: { readonly at: number; readonly age: string; readonly isStale: boolean };
 }
 
-/** Three checks have then been missed, which is also when the alarm CheckSilent fires. */
+/** Three checks have then been missed. */
 const STALE_AFTER_MS = 15 * MINUTE;
 
 const ASK_AN_OPERATOR = advise('doctor', 'Ask someone who may invoke the function to run `enkryptify-rotator doctor`.');
@@ -73,14 +73,11 @@ function unreadable(error: unknown): never {
   if (isDenied(error)) {
     throw new CommandError(
       'You may neither invoke the function nor read its log.',
-      "Ask for logs:FilterLogEvents on the function's log group, which grantAudit gives, or for lambda:InvokeFunction.",
+      "Ask for logs:FilterLogEvents on the function's log group, or for lambda:InvokeFunction.",
     );
   }
-  const { problem, nextStep } = explain(error);
-  throw new CommandError(
-    `You may not invoke the function, and its log cannot be read. ${problem}`,
-    nextStep || ASK_AN_OPERATOR.nextStep,
-  );
+  const state = 'You may not invoke the function, and its log cannot be read.';
+  throw failedWith(error, state, explain(error).nextStep ? undefined : ASK_AN_OPERATOR.nextStep);
 }
 
 function ageOf(ms: number): string {

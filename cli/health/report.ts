@@ -57,15 +57,34 @@ export function currentToken({ prefix, tokenName, tokenId }: Health): string {
 export function resourceRows({ resources, apiUrl }: Deployment): Line[] {
   const { strategy, functionName, logGroup, journal } = resources;
   const address = addressWarning(apiUrl);
-  // The journal is shown by its name, which is shorter than its ARN and is what the console searches by.
-  const journalName = journal.replace(/^arn:.*?:secret:(.*)-[A-Za-z0-9]{6}$/, '$1');
   return [
     { label: 'Strategy', text: strategy },
     { label: 'Function', text: functionName },
     { label: 'Log group', text: logGroup },
-    { label: 'Journal', text: journalName },
+    { label: 'Journal', text: nameOf(journal) },
     ...(address ? [{ ...ADDRESS_ROW, text: address }] : []),
   ];
+}
+
+export function settingRows({ arn, settings }: Deployment, health?: Health): Line[] {
+  const { workspace = 'not set', manager, schedule = 'not known' } = settings;
+  // Only its ARN tells where a manager in another region or account is.
+  const isNearby = manager?.startsWith(arn.slice(0, arn.indexOf(':secret:')));
+  return [
+    { label: 'Schedule', text: schedule },
+    { label: 'Workspace', text: workspace },
+    { label: 'Manager', text: manager && isNearby ? nameOf(manager) : (manager ?? 'none') },
+    { label: 'Release', text: health ? releaseOf(health) : 'not known' },
+  ];
+}
+
+export function releaseOf({ version }: Health): string {
+  return version ?? 'older than 0.5.0';
+}
+
+/** A secret's name is shorter than its ARN, and is what the console searches by. */
+function nameOf(secretArn: string): string {
+  return secretArn.replace(/^arn:.*?:secret:(.*)-[A-Za-z0-9]{6}$/, '$1');
 }
 
 const ADDRESS_ROW = { label: 'Address', tone: 'warning' } as const;

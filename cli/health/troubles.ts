@@ -4,11 +4,13 @@ import {
   type Health,
   type HealthCode,
   type HealthTrouble,
+  holdsToken,
   type Trouble,
   troublesOf as workOutTroubles,
 } from '../../lambda/for-command';
+import { revokeLine } from '../inventory/prefix';
 
-export { holdsToken } from '../../lambda/for-command';
+export { holdsToken };
 
 const OF_THE_SCHEDULE: readonly HealthCode[] = ['retired', 'rotation-stuck', 'rotation-overdue', 'rotation-off'];
 
@@ -29,7 +31,12 @@ const CHANGE_NOW = advise('rotate', 'To change it now, run `enkryptify-rotator r
 
 /** All that is wrong, in the order in which to mend it. A function before 0.4.0 gives only the facts behind them. */
 export function troublesOf(health: Health): readonly HealthTrouble[] {
-  return health.troubles ?? workOutTroubles(health);
+  return (health.troubles ?? workOutTroubles(health)).map((trouble) =>
+    // `revoke` acts with the secret's token. And while the secret has none, a stray may be the one to put back.
+    trouble.code === 'strays' && holdsToken(health)
+      ? { ...trouble, nextStep: `${trouble.nextStep} ${revokeLine(health.strays)} revokes them.` }
+      : trouble,
+  );
 }
 
 /** A token that is still expiring was not renewed, so another rotation is no way out. */

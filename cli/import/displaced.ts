@@ -14,6 +14,7 @@ import {
 } from '../../lambda/for-command';
 import type { Deployment } from '../aws/deployment';
 import { explain } from '../errors';
+import { sentences } from '../terminal/sentences';
 import { tryAsOperator } from './verify-token';
 
 /** How long the function may go on reading the secret's old value, since reads are eventually consistent. */
@@ -62,7 +63,8 @@ export async function displacedBy(
     }
     why = health.problems.join(' ') || 'It does not see the new token as live yet.';
   } catch (error) {
-    why = explain(error).problem;
+    const { problem, cure } = explain(error);
+    why = sentences(problem, cure);
   }
   const gap = `The rotation function could not say whether the secret had other tokens that are still live. ${why}`;
   return { displaced: withReplaced([]), gap };

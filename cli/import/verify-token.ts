@@ -11,7 +11,7 @@ import {
   withListing,
 } from '../../lambda/for-command';
 import type { Deployment } from '../aws/deployment';
-import { CommandError, explain } from '../errors';
+import { CommandError, explain, failedWith } from '../errors';
 
 /** A token that was created moments ago may take this long to show in the list. */
 const LIST_LAG_MS = 8000;
@@ -31,10 +31,9 @@ export async function verifyToken(deployment: Deployment, run: Run, given: Store
   try {
     return await verify(run, given);
   } catch (error) {
-    const { problem, remedy, nextStep: advice } = explain(error);
-    // A reissue is the cure for a wrong token in the secret. This one never got there.
-    const nextStep = remedy === 'reissue' ? NO_IMPORT_NEEDED : advice;
-    throw new CommandError(`Nothing was stored. ${problem}`, (await adviceToRecover(deployment)) ?? nextStep);
+    // A reissue replaces a wrong token in the secret. This token was never stored, so there is nothing to replace.
+    const instead = explain(error).remedy === 'reissue' ? NO_IMPORT_NEEDED : undefined;
+    throw failedWith(error, 'Nothing was stored.', (await adviceToRecover(deployment)) ?? instead);
   }
 }
 

@@ -97,7 +97,7 @@ export const ASSUMPTIONS: readonly Assumption[] = [
   {
     id: 'shared-names',
     text: 'Two tokens may share a name',
-    ifFalse: 'Renewal and `alternating` cannot work. Use `single` with `renewal: false`.',
+    ifFalse: 'Renewal and `alternating` cannot work. Use `single`, with renewal switched off.',
     async holds(tokens) {
       const { name } = await tokens.create();
       if (await may(tokens.create(tokens.given, { name }), 400, 409, 422)) return true;
@@ -126,7 +126,7 @@ export const ASSUMPTIONS: readonly Assumption[] = [
   {
     id: 'jwt-manages',
     text: 'A JWT may list and rotate tokens',
-    ifFalse: 'With no other safety net, a lost reply loses the token. Keep `standbyToken` on, or use a manager.',
+    ifFalse: 'With no other safety net, a lost reply loses the token. Keep the standby token on, or use a manager.',
     async holds(tokens) {
       const token = await tokens.create();
       const jwt = await tokens.patiently(() => tokens.api.exchange(token.token));

@@ -11,7 +11,7 @@ const CACHE_MS = 15 * SECOND;
 
 export const STILL_SAFE =
   'It is still safe to rotate a token that was made in the dashboard, with the strategy `single`, ' +
-  '`renewal: false`, `standbyToken: false` and no manager. Renewal, `alternating` and declared tokens are not safe.';
+  'no manager, and renewal and the standby token switched off. Renewal, `alternating` and declared tokens are not safe.';
 
 /** An experiment did not settle its question. */
 export class Unclear extends Error {}

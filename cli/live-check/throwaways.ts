@@ -51,6 +51,8 @@ export class Throwaways {
 
   /** Runs `work`, and then revokes what it made, also if it fails or the command is interrupted. */
   use<T>(terminal: Terminal, interruption: Interruption, work: () => Promise<T>): Promise<T> {
+    // Said first, so that a person can find them whatever ends the command.
+    terminal.progress(`The throwaway tokens are named "${this.namePrefix} <n>".`);
     const gone = { problem: 'No throwaway token is left, and no other token was changed.', nextStep: '' };
     return interruption.withCleanUp(
       () => this.leftOver() ?? gone,

@@ -1,6 +1,7 @@
 import { Help } from 'commander';
 
-export const WIDTH = 80;
+/** The terminal's width, or 80 for a pipe or a file. Under 60, too little would be left beside a label. */
+export const WIDTH = Math.max(60, process.stdout.columns || 80);
 
 /** Breaks text between words. A word that is longer than a line, such as an ARN, stays whole so that it can be copied. */
 export function wrap(text: string, width = WIDTH): string[] {

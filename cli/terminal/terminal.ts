@@ -1,7 +1,7 @@
 import { styleText } from 'node:util';
 import { Redactor, type Trouble } from '../../lambda/for-command';
 import { inOneLine } from '../errors';
-import { besideLabel, WIDTH, wrap } from './layout';
+import { besideLabel, table, WIDTH, wrap } from './layout';
 import { ownCommandsIn, splitNextStep, type Target } from './next-step';
 import { clearProgress, showProgress } from './progress-line';
 
@@ -14,6 +14,8 @@ export type Line =
   | string
   /** Text beside a label. The labels of one report form a column. */
   | { readonly label: string; readonly text: string; readonly tone?: Tone }
+  /** Rows of cells. They stay whole in a log, and in a terminal that is wide enough. */
+  | { readonly table: readonly (readonly string[])[] }
   /** The outcome, in one sentence. */
   | { readonly verdict: string; readonly tone: Tone }
   /**
@@ -36,6 +38,7 @@ export interface Report {
 
 export interface Output {
   readonly isTTY?: boolean;
+  readonly columns?: number;
   hasColors?(): boolean;
   write(text: string): unknown;
 }
@@ -118,7 +121,7 @@ export class Terminal {
 
   private showProgress(line: string): void {
     const { stderr } = this.outputs;
-    if (!line.endsWith('…')) this.write(stderr, [this.clean(line)]);
+    if (!line.endsWith('…')) this.write(stderr, this.prose(line, stderr));
     else if (stderr.isTTY && process.env.TERM !== 'dumb') showProgress(this.clean(line));
     else if (line !== this.lastProgress) this.write(stderr, [this.clean(line)]);
     this.lastProgress = line;
@@ -132,6 +135,10 @@ export class Terminal {
 
   private render(line: Line, output: Output, indent: number): string[] {
     if (typeof line === 'string') return this.prose(line, output);
+    if ('table' in line) {
+      const rows = line.table.map((row) => row.map((cell) => this.clean(cell)));
+      return table(rows, output.isTTY ? Math.max(WIDTH, output.columns ?? 0) : Infinity);
+    }
     if ('verdict' in line) return wrap(this.clean(line.verdict)).map((part) => paint(part, line.tone, output));
     if ('label' in line) {
       const [first, ...rest] = besideLabel(this.clean(line.text), indent);

@@ -125,13 +125,13 @@ async function testRotateRoute({ enkryptify, config }: Tester, token: Token): Pr
   // A route that exists answers 401 to a made-up credential.
   if (await gets(404, enkryptify.rotate('ek_live_made-up', NO_SUCH_TOKEN))) {
     const problem = `Enkryptify's routes were not found at ${config.apiUrl}.`;
-    throw new RotationError('bad-config', problem, advise('deploy', 'Correct the API URL (apiUrl) and deploy again.'));
+    throw new RotationError('bad-config', problem, advise('deploy', 'Correct the API URL and deploy again.'));
   }
   if (await gets(401, enkryptify.rotate(token.token, NO_SUCH_TOKEN))) {
     throw new RotationError('token-dead', `Enkryptify rejects the secret's token ${showValue(token)}.`, IMPORT_A_TOKEN);
   }
   if ((config.strategy === 'alternating' || config.tokenName) && (await gets(404, enkryptify.list(token.token)))) {
-    const nextStep = 'Deploy with strategy single, and with neither a manager nor tokenName.';
+    const nextStep = 'Deploy with strategy single, and with neither a manager nor a token name.';
     throw new RotationError(
       'bad-config',
       'This API has no token list, and these settings need one.',

@@ -82,6 +82,8 @@ export interface Health {
   readonly renewalRefused?: Trouble;
   /** All that is wrong, in the order in which to mend it. Functions before 0.4.0 leave it out. */
   readonly troubles?: readonly HealthTrouble[];
+  /** The function's release. Those before 0.5.0 leave it out. */
+  readonly version?: string;
 }
 
 export interface OtherToken {

@@ -118,6 +118,10 @@ export function holdsToken({ token }: Health): boolean {
   return token !== 'dead' && token !== 'invalid' && token !== 'unfilled';
 }
 
+const REMOVE =
+  'To remove it, save its `enkryptify-rotator report`, take it out of the deployment, and delete the secret and its ' +
+  `journal: see "${SECTIONS.removal}" in the runbook.`;
+
 function retirement(health: Health): HealthTrouble {
   const [remedy, commands] = holdsToken(health)
     ? (['rotate', '`enkryptify-rotator rotate`'] as const)
@@ -127,7 +131,7 @@ function retirement(health: Health): HealthTrouble {
   return trouble(
     'retired',
     'The secret is retired, so nothing rotates or renews its token.',
-    advise(remedy, `Remove its construct, and deploy. Or, to take it back into use, run ${commands}.`),
+    advise(remedy, `${REMOVE} Or, to take it back into use, run ${commands}.`),
   );
 }
 
@@ -148,7 +152,7 @@ function strayTrouble(health: Health): HealthTrouble | undefined {
   if (strays.length === 0) return undefined;
   const nextStep =
     holdsToken(health) || retired
-      ? 'Revoke each stray token in Enkryptify, unless something uses it. But if someone saved another token over it ' +
+      ? 'Revoke each stray token, unless something uses it. But if someone saved another token over it ' +
         `by mistake, keep it, and see "${SECTIONS.overwritten}" in the runbook.`
       : 'Revoke none of them until the secret has a live token again, since one may be the token to put back.';
   const problem = `Stray tokens are still live: ${strays.map(showToken).join(', ')}.`;

@@ -1,3 +1,4 @@
+import { version } from '../../package.json';
 import { type Advice, RUN_DOCTOR } from '../advice';
 import { HOUR, isoTime, SECOND } from '../clock';
 import type { Token } from '../enkryptify/replies';
@@ -129,6 +130,7 @@ async function readHealthOnce(view: View, snapshot: Snapshot): Promise<HealthRea
     problems: [problem, wrongToken?.problem, failure?.problem, renewalRefused?.problem].filter(
       (text) => text !== undefined,
     ),
+    version,
   };
   return { health, snapshot, ...found };
 }
@@ -141,8 +143,8 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
   const { state } = view.journal;
   const { rotation } = state;
   try {
-    const version = await requireToken(view, snapshot);
-    const stored = withJournalDetails(state, version.value);
+    const currentVersion = await requireToken(view, snapshot);
+    const stored = withJournalDetails(state, currentVersion.value);
     const seen = await view.workspace.tryAndList(stored, { tries: 3 });
     const { problem, blocker, list, listed } = seen;
     const liveness = seen.state === 'rejected' ? 'dead' : seen.state;
@@ -165,7 +167,7 @@ async function lookAtToken(view: View, snapshot: Snapshot): Promise<TokenFacts> 
       list,
       listed,
       wrongToken: verdict.whose === "another's" ? troubleOf(notOwnToken(view, current, verdict)) : undefined,
-      changedAt: await tokenChangedAt(view, snapshot, version, listed),
+      changedAt: await tokenChangedAt(view, snapshot, currentVersion, listed),
       strays: canTellStrays
         ? await findStrays(view, snapshot, current, list)
         : liveness === 'dead'

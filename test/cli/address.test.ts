@@ -34,7 +34,6 @@ describe("a manager's token", () => {
     const cli = (line) => inProcess(line.split(' '), { env, input: value });
     for (const line of ['tokens web', 'import web --yes']) {
       const { all } = await cli(line);
-      expect(all).toContain(`Tokens are sent to "${url}"`);
       expect(all).toContain(`was not sent to "${url}", because the manager's own function uses "${box.apiUrl}"`);
     }
     for (const line of ['rotate web --leaked', 'retire web --revoke --yes']) expect((await cli(line)).code).toBe(1);
@@ -53,6 +52,23 @@ describe("a manager's token", () => {
     await expect(requireManagersAddress('manager', DEFAULT_API_URL, mustNotAsk)).resolves.toBeUndefined();
   });
 });
+
+test.each(['import ci --yes', 'tokens ci', 'status ci', 'status', 'doctor ci', 'doctor'])(
+  '%s names an unusual address once, unless the operator has set it',
+  async (line) => {
+    const { box, first } = await setUpCommand();
+    const notes = async (ENKRYPTIFY_API_URL) => {
+      const env = { ...box.awsEnv(), ENKRYPTIFY_API_URL };
+      return (await inProcess(line.split(' '), { env, input: first.value })).all.match(/Tokens are sent to "[^"]*"/g);
+    };
+    const note = [`Tokens are sent to "${box.apiUrl}"`];
+    expect([await notes(''), await notes('http://127.0.0.1:1'), await notes(`${box.apiUrl}/`)]).toEqual([
+      note,
+      note,
+      null,
+    ]);
+  },
+);
 
 test.each([
   [DEFAULT_API_URL, undefined],

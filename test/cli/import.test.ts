@@ -109,7 +109,9 @@ test.each([
     old.filter((each) => !all.includes(`(name "ci", id ${each}), which is still live`)),
   ]).toEqual([0, 2, []]);
   expect(all).toContain(`(name "ci", id ${id})`);
-  expect(stdout).toMatch(/\nStored the token in ci\.\nNext: .*Revoke each.*\n {2}enkryptify-rotator doctor ci\n$/s);
+  expect(stdout).toMatch(
+    /\nStored the token in ci\.\nNext: .*\n {2}enkryptify-rotator revoke ci \w+ \w+\n {2}enkryptify-rotator doctor ci\n$/s,
+  );
 });
 
 test('names a token that was saved by hand, when the one from before it is stored again', async () => {

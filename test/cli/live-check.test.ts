@@ -15,7 +15,9 @@ function record(box, which) {
 test('import asks in five calls whether a token outlives its creator, and only for a first token', async () => {
   const { box, cli, importFirst, changed, tokens, save } = await setUpEmpty();
   const calls = record(box, isChange);
-  expect(await importFirst()).toMatchObject(exits(0, /Testing, with throwaway tokens.*\nIt does, and/));
+  expect(await importFirst()).toMatchObject(
+    exits(0, /Testing, with throwaway tokens.*\n.* are named .*\nIt does, and/),
+  );
   expect([calls, changed()]).toEqual([['create', 'create', 'rotate', 'revoke', 'revoke'], []]);
   await importFirst();
   save('{}');
@@ -28,7 +30,7 @@ test('import stores nothing when a token dies with its creator, unless it is giv
     orphanInList: 'live',
   });
   expect(await importFirst()).toMatchObject({
-    ...exits(1, /Nothing was stored\. .*created it is rotated\. It is still safe.*`renewal: false`/),
+    ...exits(1, /Nothing was stored\. .*created it is rotated\. It is still safe.*renewal/),
     commands: ['enkryptify-rotator import ci --yes'],
   });
   expect([secret.versions.size, changed()]).toEqual([0, []]);
@@ -66,12 +68,11 @@ test.each([
   ['no token', {}, () => '', /Nothing was tested\. The input is empty/],
   ['a mistyped token', {}, ({ value }) => `${value}x`, /Nothing was tested.*401/],
   ['a read-only token', { token: { permission: 'read' } }, ({ value }) => value, /Nothing was tested.*read-only/],
-])('live-check shows the address first, and refuses %s', async (_name, options, input, message) => {
-  const { box, cli, liveCheckLine, first } = await setUpEmpty({}, options);
+])('live-check refuses %s', async (_name, options, input, message) => {
+  const { cli, liveCheckLine, first } = await setUpEmpty({}, options);
   const result = await cli(liveCheckLine, input(first));
   expect(result).toMatchObject(exits(1, message));
-  expect(result.stderr).toMatch(new RegExp(`^Tokens are sent to "${box.apiUrl}", which is not Enkryptify's`));
-  expect(result.all).not.toMatch(/stored|import/);
+  expect(result.all).not.toMatch(/stored|import|Tokens are sent/);
 });
 
 test.skipIf(!hasScript())("import shows an address that is not Enkryptify's before it asks for the token", async () => {

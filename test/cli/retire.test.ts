@@ -53,7 +53,8 @@ test.each([
   const { cli } = await setUpPair(options);
   await cli(`retire ci --yes${flag}`);
   const result = await cli('status ci');
-  expect(result).toMatchObject({ ...exits(1, /The secret is retired/), commands: [`enkryptify-rotator ${next}`] });
+  expect(result).toMatchObject(exits(1, /ci is retired on purpose\.\nNext: To remove it/));
+  expect(result.commands).toEqual(['enkryptify-rotator report ci', `enkryptify-rotator ${next}`]);
   expect(result.all).not.toContain('consumers are failing');
   expect([(await cli(next)).code, (await cli('status ci')).code]).toEqual([0, 0]);
 });
@@ -117,7 +118,7 @@ test('warns before --revoke of a secret that could not be asked whether it holds
 test('leaves recover and tokens in no doubt about what became of the tokens', async () => {
   const { box, cli, tokens } = await setUpPair();
   await cli('retire ci --revoke --yes');
-  expect(await cli('recover ci')).toMatchObject(exits(1, /Next: Remove its construct/));
+  expect(await cli('recover ci')).toMatchObject(exits(1, /Next: To remove it/));
   box.deploy('other', tokens.create({ name: 'other' }).value);
   expect((await cli('tokens other --json')).json.complete).toBe(true);
 });

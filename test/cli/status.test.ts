@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { causeLines } from '../../cli/health/causes';
 import { splitNextStep } from '../../cli/terminal/next-step';
 import { OUTAGES } from '../../sandbox/enkryptify';
-import { exits, setUpCommand } from '../support/command';
+import { exits, inProcess, setUpCommand } from '../support/command';
 import { DECLARED, variablesFor } from '../support/declared';
 import { setUpFleet } from '../support/fleet';
 import { MINUTE } from '../support/virtual-time';
@@ -52,7 +52,8 @@ describe('status of a region', () => {
   });
 
   test("shows an address that is not Enkryptify's, and says nothing of one that is", async () => {
-    const { box, cli } = await setUpFleet(3);
+    const { box } = await setUpFleet(3);
+    const cli = (line) => inProcess(line.split(' '), { env: box.awsEnv() });
     // These functions only hand back a fixed health, so nothing is sent to either address.
     delete box.deployments[0].env.ENKRYPTIFY_API_URL;
     const { all } = await cli('status');

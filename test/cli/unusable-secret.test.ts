@@ -32,7 +32,7 @@ describe('after cdk destroy', () => {
     describeAs(scene, fields);
     for (const name of COMMANDS) {
       const result = await run(scene, name);
-      expect(result).toMatchObject(exits(1, /Rotation of ci is off.*`secret`, in place of `secretName`/s));
+      expect(result).toMatchObject(exits(1, /Rotation of ci is off.*an existing secret/s));
       expect(result.all).not.toContain('does not notice');
     }
   });
@@ -50,7 +50,7 @@ describe('after cdk destroy', () => {
     box.secrets.call('DeleteSecret', { SecretId: 'ci' });
     for (const name of [...COMMANDS, 'audit']) {
       const words = (await run(scene, name)).all.replace(/\s+/g, ' ');
-      expect(words).toMatch(/a secret of that name fails.*`secret`, in place of `secretName`.*another `secretName`/);
+      expect(words).toMatch(/a secret of that name fails.*an existing secret.*another name/);
     }
     const [restore, check] = (await cli('status ci')).commands;
     await paste(box, restore);

@@ -67,7 +67,7 @@ const MENDS = [
   ],
   [/deploy with a manager secret/i, deployWithManager],
   [
-    /Deploy with strategy single, and with neither a manager nor tokenName/,
+    /Deploy with strategy single, and with neither a manager nor a token name/,
     (scene) => {
       deployWith(scene, { ROTATION_STRATEGY: 'single', MANAGER_SECRET_ARN: '', ENKRYPTIFY_TOKEN_NAME: '' });
     },
