@@ -14,6 +14,8 @@ const MEMORY_MB = 1024;
 
 export const TIMEOUT_SECONDS = 120;
 
+export const LOG_RETENTION = RetentionDays.THIRTEEN_MONTHS;
+
 /** What the function does to the token's secret. */
 export const ROTATION_ACTIONS = [
   'DescribeSecret',
@@ -45,7 +47,7 @@ export function rotationFunction(
   scope: Construct,
   role: Role,
   variables: Readonly<Record<string, string | undefined>>,
-  { vpc, vpcSubnets, securityGroups, logRetention = RetentionDays.THIRTEEN_MONTHS }: EnkryptifyTokenRotationProps,
+  { vpc, vpcSubnets, securityGroups, logRetention = LOG_RETENTION }: EnkryptifyTokenRotationProps,
 ): LambdaFunction {
   const logGroup = new LogGroup(scope, 'Logs', {
     retention: logRetention,

@@ -10,7 +10,7 @@ import type { ITopic } from 'aws-cdk-lib/aws-sns';
 import { Construct, type IConstruct } from 'constructs';
 import { DEFAULT_API_URL } from '../lambda/config';
 import { warn } from './check-props/bad-prop';
-import { createsToken, declarationVariables, warnOfSameDeclaration } from './check-props/declared-token';
+import { createsToken, declaredScope, scopeVariable, warnOfSameDeclaration } from './check-props/declared-token';
 import { scheduleOf } from './check-props/schedule';
 import { validateManager, validateProps } from './check-props/validate';
 import { cloudTrailPattern, rotatedPattern } from './events/patterns';
@@ -22,13 +22,14 @@ import { alarmTopicOf } from './monitoring/alarm-topic';
 import { type RotationAlarms, rotationAlarms } from './monitoring/alarms';
 import { CHECK_EVERY, type MetricSource, metricsOf } from './monitoring/metrics';
 import type { EnkryptifySharedAlarms } from './monitoring/shared-alarms';
-import type { EnkryptifyTokenRotationProps } from './props';
+import type { EnkryptifyTokenRotationProps, TokenPermission, TokenScope } from './props';
 import { ROTATION_ACTIONS, RotationRole, rotationFunction } from './rotation-function';
+import { registerRotation } from './rotations';
 import { grantOnSecret } from './secret/access';
 import { arnPattern, cfnSecretOf, secretIdOf, usesManagedKey } from './secret/arn';
 import { grantAudit, grantOperate } from './secret/command-access';
 import { emptySecret, journalSecret, tokenSecretDescription } from './secret/empty-secret';
-import { requireOneSchedule } from './secret/one-schedule';
+import { granteeFor } from './secret/grantee';
 import { secretWithKey } from './secret/with-key';
 
 /**
@@ -44,6 +45,12 @@ export class EnkryptifyTokenRotation extends Construct {
   /** The token's own alarms, or those of `sharedAlarms`. */
   readonly alarms: RotationAlarms;
   readonly sharedAlarms?: EnkryptifySharedAlarms;
+  /** The name that the token must have. Undefined if any will do. */
+  readonly tokenName?: string;
+  /** The declared permission. Undefined if none is declared, so that the token may have any. */
+  readonly tokenPermission?: TokenPermission;
+  /** The declared scope: `'all'`, or the lists that are not empty, with their ids sorted and in lower case. */
+  readonly tokenScope?: TokenScope;
   private readonly metric: MetricSource;
   readonly #props: EnkryptifyTokenRotationProps;
   readonly #check: Rule;
@@ -53,14 +60,16 @@ export class EnkryptifyTokenRotation extends Construct {
     super(scope, id);
     validateProps(this, props);
     this.#props = props;
-    const declaration = declarationVariables(this, props);
+    this.tokenName = props.tokenName;
+    this.tokenPermission = props.tokenPermission;
+    this.tokenScope = declaredScope(this, props);
     const { rules, intervalHours } = scheduleOf(this, props);
     const { managerSecret, sharedAlarms, encryptionKey: key } = props;
     const description = tokenSecretDescription(createsToken(props));
     this.secret = props.secret
       ? secretWithKey(props.secret, usesManagedKey(props.secret) ? undefined : key)
       : emptySecret(this, 'Secret', { description, name: props.secretName, key });
-    requireOneSchedule(this, this.secret);
+    registerRotation({ rotation: this, secret: this.secret, props });
     if (managerSecret) validateManager(this, managerSecret, this.secret);
     // Not `secretArn`, which in a stack of another region turns into a partial ARN that no metric has as its dimension.
     const secretId = cfnSecretOf(this.secret)?.ref ?? secretIdOf(this.secret);
@@ -80,7 +89,10 @@ export class EnkryptifyTokenRotation extends Construct {
       ROTATION_INTERVAL_HOURS: String(intervalHours),
       MANAGER_SECRET_ARN: managerSecret && secretIdOf(managerSecret),
       ENKRYPTIFY_TOKEN_NAME: props.tokenName,
-      ...declaration,
+      ...(this.tokenScope && {
+        ENKRYPTIFY_TOKEN_PERMISSION: this.tokenPermission,
+        ENKRYPTIFY_TOKEN_SCOPE: scopeVariable(this.tokenScope),
+      }),
       TOKEN_RENEWAL: props.renewal === false ? 'false' : undefined,
       STANDBY_TOKEN: props.standbyToken === false ? 'false' : undefined,
       NOTIFY_ON_RECOVERY: props.notifyOnRecovery ? 'true' : undefined,
@@ -135,12 +147,14 @@ export class EnkryptifyTokenRotation extends Construct {
     warnOfSameDeclaration(this, variables);
     const { secret, function: fn, alarms } = this;
     const { scheduleExpression } = rules;
-    validateRotation(this, { secret, journal, role, fn, variables, schedule, scheduleExpression, check, alarms });
+    const parts = { secret, journal, role, fn, variables, schedule, scheduleExpression, check, alarms };
+    validateRotation(this, { props, ...parts });
   }
 
   /** Lets a consumer read the token, as `secret.grantRead` does. It gives no access to the journal. */
   grantRead(grantee: IGrantable): Grant {
-    return this.secret.grantRead(grantee);
+    const resource = cfnSecretOf(this.secret);
+    return this.secret.grantRead(resource ? granteeFor(resource, grantee) : grantee);
   }
 
   /**
@@ -190,13 +204,16 @@ export class EnkryptifyTokenRotation extends Construct {
     return eventRule(this, id, cloudTrailPattern(this.secret, events), options);
   }
 
-  /** Redeploys an ECS service after each rotation, since its tasks read secrets only when they start. */
+  /**
+   * Redeploys an ECS service after each rotation, since its tasks read secrets only when they start. If ECS refuses,
+   * the alarm topic is notified.
+   */
   redeployOnRotation(service: IBaseService): Rule {
     if ((this.#props.strategy ?? 'single') === 'single') {
       const risk = 'the running tasks hold a revoked token until new ones replace them';
       warn(this, 'redeployUnderSingle', `Under the strategy single, ${risk}. Set strategy to alternating.`);
     }
-    return redeployOn(this, rotatedPattern(this.secret), service);
+    return redeployOn(this, rotatedPattern(this.secret), service, this.sharedAlarms ?? this);
   }
 
   /** Counts failures that need a person: those that retries cannot fix, and those that have lasted 15 minutes. */

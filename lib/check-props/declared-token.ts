@@ -3,7 +3,7 @@ import type { Construct, IConstruct } from 'constructs';
 import type { Environment } from '../../lambda/config';
 import { SCOPE_LISTS } from '../../lambda/identity';
 import { UUID } from '../../lambda/uuid';
-import type { EnkryptifyTokenRotationProps } from '../props';
+import type { EnkryptifyTokenRotationProps, TokenScope } from '../props';
 import { badProp, isDeployTimeValue, isKnown, isLookupPlaceholder, warn } from './bad-prop';
 
 /** Whether the function makes the first token itself. */
@@ -11,19 +11,19 @@ export function createsToken({ tokenScope, managerSecret }: EnkryptifyTokenRotat
   return tokenScope !== undefined && managerSecret !== undefined;
 }
 
-/** The function's variables for the token's rights, if the props declare them. */
-export function declarationVariables(
+/** Checks the declared rights, and gives the scope in one form however it was written. */
+export function declaredScope(
   scope: Construct,
   { tokenName, tokenPermission, tokenScope }: EnkryptifyTokenRotationProps,
-): Record<string, string> {
-  if (tokenPermission === undefined && tokenScope === undefined) return {};
+): TokenScope | undefined {
+  if (tokenPermission === undefined && tokenScope === undefined) return undefined;
   if (tokenScope === undefined) throw badProp(scope, 'tokenScope', tokenScope, 'is required with tokenPermission');
   if (tokenPermission === undefined) {
     throw badProp(scope, 'tokenPermission', tokenPermission, 'is required with tokenScope');
   }
   if (!tokenName) throw badProp(scope, 'tokenName', tokenName, 'is required with tokenPermission and tokenScope');
   if (/\p{Cc}/u.test(tokenName)) throw badProp(scope, 'tokenName', tokenName, 'must not hold a control character');
-  return { ENKRYPTIFY_TOKEN_PERMISSION: tokenPermission, ENKRYPTIFY_TOKEN_SCOPE: scopeVariable(scope, tokenScope) };
+  return readScope(scope, tokenScope);
 }
 
 /** For each app, the construct that first made each declaration. */
@@ -51,10 +51,18 @@ export function scopeJson(all: boolean, items: (list: (typeof SCOPE_LISTS)[numbe
   return `{"all":${all},${SCOPE_LISTS.map((list) => `"${list}":[${items(list)}]`).join(',')}}`;
 }
 
-function scopeVariable(scope: Construct, given: unknown): string {
+/** The value of the function's variable for a scope. */
+export function scopeVariable(tokenScope: TokenScope): string {
+  if (typeof tokenScope === 'string') return tokenScope === 'all' ? scopeJson(true) : tokenScope;
+  return scopeJson(false, (list) => {
+    const ids = [...(tokenScope[list] ?? [])];
+    return ids.length > 0 ? `"${Token.isUnresolved(ids) ? Fn.join('","', ids) : ids.join('","')}"` : '';
+  });
+}
+
+function readScope(scope: Construct, given: unknown): TokenScope {
   const refuse = (problem: string): Error => badProp(scope, 'tokenScope', given, problem);
-  if (given === 'all') return scopeJson(true);
-  if (isLookupPlaceholder(given)) return String(given);
+  if (given === 'all' || isLookupPlaceholder(given)) return given as TokenScope;
   if (isDeployTimeValue(given)) throw refuse('must be known at synthesis, though its ids and its lists need not be');
   if (typeof given !== 'object' || given === null || Array.isArray(given)) {
     throw refuse('must be "all", or lists of ids such as {"environments": ["<uuid>"]}');
@@ -67,15 +75,18 @@ function scopeVariable(scope: Construct, given: unknown): string {
   if (misspelt !== undefined) {
     throw badProp(scope, 'tokenScope', misspelt, `may have only the keys ${SCOPE_LISTS.join(', ')}`);
   }
-  const json = scopeJson(all, (list) => listItems(scope, `tokenScope.${list}`, lists[list]));
-  if (json === scopeJson(false)) throw refuse('must have at least one id, or be "all"');
-  if (all && json !== scopeJson(true)) throw refuse('cannot have both all and ids');
-  return json;
+  const filled = SCOPE_LISTS.flatMap((list) => {
+    const ids = readIds(scope, `tokenScope.${list}`, lists[list]);
+    return ids.length > 0 ? [[list, ids]] : [];
+  });
+  if (!all && filled.length === 0) throw refuse('must have at least one id, or be "all"');
+  if (all && filled.length > 0) throw refuse('cannot have both all and ids');
+  return all ? 'all' : Object.fromEntries(filled);
 }
 
-function listItems(scope: Construct, prop: string, ids: unknown = []): string {
+function readIds(scope: Construct, prop: string, ids: unknown = []): string[] {
   if (!Array.isArray(ids)) throw badProp(scope, prop, ids, 'must be a list of ids');
-  if (Token.isUnresolved(ids)) return `"${Fn.join('","', ids)}"`;
+  if (Token.isUnresolved(ids)) return ids;
   for (const id of ids) {
     // An id that is not known yet is checked by the function, which does nothing while it is wrong.
     if (typeof id === 'string' && (!isKnown(id) || UUID.test(id))) continue;
@@ -83,5 +94,5 @@ function listItems(scope: Construct, prop: string, ids: unknown = []): string {
   }
   // In one spelling and order, so that the same rights always give the same template.
   const known = ids.filter(isKnown).map((id) => id.toLowerCase());
-  return [...new Set([...known.sort(), ...ids.filter((id) => !isKnown(id))])].map((id) => `"${id}"`).join(',');
+  return [...new Set([...known.sort(), ...ids.filter((id) => !isKnown(id))])];
 }

@@ -1,6 +1,6 @@
 import { Duration, Names, Stack } from 'aws-cdk-lib';
 import type { CfnService, IBaseService } from 'aws-cdk-lib/aws-ecs';
-import type { EventPattern, Rule } from 'aws-cdk-lib/aws-events';
+import { type EventPattern, type Rule, RuleTargetInput } from 'aws-cdk-lib/aws-events';
 import { SfnStateMachine } from 'aws-cdk-lib/aws-events-targets';
 import { DefinitionBody, StateMachine } from 'aws-cdk-lib/aws-stepfunctions';
 import { CallAwsService } from 'aws-cdk-lib/aws-stepfunctions-tasks';
@@ -8,10 +8,16 @@ import { Construct } from 'constructs';
 import { acknowledge } from '../acknowledge';
 import { warn } from '../check-props/bad-prop';
 import { isElsewhere, requireSame } from '../check-props/environment';
+import { type HasTopic, reportFailures } from './redeploy-failures';
 import { eventRule } from './rule';
 
 /** Forces a new deployment of an ECS service on each matching event. A one-step state machine makes the call. */
-export function redeployOn(source: Construct, eventPattern: EventPattern, service: IBaseService): Rule {
+export function redeployOn(
+  source: Construct,
+  eventPattern: EventPattern,
+  service: IBaseService,
+  alarms: HasTopic,
+): Rule {
   const controller = (service.node.defaultChild as CfnService | undefined)?.deploymentController;
   const type = controller && 'type' in controller ? controller.type : undefined;
   if (type === 'CODE_DEPLOY' || type === 'EXTERNAL') {
@@ -37,7 +43,7 @@ export function redeployOn(source: Construct, eventPattern: EventPattern, servic
     'The machine makes one API call, which its execution history and CloudTrail both record.',
   );
 
-  const target = new SfnStateMachine(machine);
+  const target = new SfnStateMachine(machine, { input: RuleTargetInput.fromText(reportFailures(scope, alarms)) });
   if (!isElsewhere(Stack.of(source), Stack.of(service))) return eventRule(scope, 'Rule', eventPattern, { target });
   return eventRule(source, `Redeploy${Names.uniqueId(service)}`, eventPattern, { target, crossStackScope: service });
 }

@@ -1,4 +1,5 @@
 import type { IRole } from 'aws-cdk-lib/aws-iam';
+import type { ILogGroup } from 'aws-cdk-lib/aws-logs';
 import type { IConstruct } from 'constructs';
 import { LEAST_TIME_MS, SECOND } from '../../lambda/clock';
 import { ROTATION_ACTIONS, TIMEOUT_SECONDS } from '../rotation-function';
@@ -43,6 +44,23 @@ export function* logFindings({ Properties }: FinalResource, logGroup: IConstruct
   const logClass = finalOf(logGroup)?.Properties.LogGroupClass;
   if (typeof logClass === 'string' && logClass !== 'STANDARD') {
     yield lost(`The function's log group has the class ${logClass}`, 'Use STANDARD');
+  }
+}
+
+/** `report` and `audit` see only as far back as the log is kept. */
+export function* logRetentionFindings(logGroup: ILogGroup, intendedDays: number): Iterable<Finding> {
+  const final = finalOf(logGroup);
+  if (!final) return;
+  const setLater = resourcesAmong(constructsAround(logGroup), 'Custom::LogRetention').filter((it) =>
+    refersTo(it, it.Properties.LogGroupName, logGroup, final.construct.ref),
+  );
+  for (const { Properties } of [final, ...setLater]) {
+    if (!(Number(Properties.RetentionInDays) < intendedDays)) continue;
+    yield warning(
+      'logRetention',
+      `Other code keeps the function's log for only ${Properties.RetentionInDays} days, so report and audit will see ` +
+        `no further back. Leave ${logGroup.node.path} out of that code, or set logRetention if you mean it.`,
+    );
   }
 }
 

@@ -1,15 +1,18 @@
 import { fieldsOf, isIntrinsic, listOf } from './read';
 
+/** Whether one entry in a statement's `Principal` stands for the caller. */
+type IsCaller = (principal: unknown) => boolean;
+
 /**
- * Whether policy documents could allow an action, to `service` if they are a resource's. Resources and conditions are
- * taken in the request's favour, so only a "no" is sure.
+ * Whether policy documents could allow an action. A resource's policy also needs `isCaller`. Resources and conditions
+ * are assumed to match, so only a "no" is certain.
  */
-export function mayAllow(documents: unknown[], action: string, service?: string): boolean {
+export function mayAllow(documents: unknown[], action: string, isCaller?: IsCaller): boolean {
   const statements = documents.flatMap((document) => listOf(fieldsOf(document).Statement)).map(fieldsOf);
   if ([...documents, ...statements].some((it) => typeof it === 'string' || isIntrinsic(it))) return true;
   const relevant = statements.filter(
     ({ Action, NotAction, Principal }) =>
-      (NotAction ? !covers(NotAction, action) : covers(Action, action)) && (!service || admits(Principal, service)),
+      (NotAction ? !covers(NotAction, action) : covers(Action, action)) && (!isCaller || admits(Principal, isCaller)),
   );
   const isDenied = relevant.some(
     ({ Effect, Resource, Condition }) => Effect === 'Deny' && !Condition && listOf(Resource).includes('*'),
@@ -24,7 +27,7 @@ function covers(patterns: unknown, action: string): boolean {
   });
 }
 
-function admits(principal: unknown, service: string): boolean {
+function admits(principal: unknown, isCaller: IsCaller): boolean {
   const { AWS, Service } = fieldsOf(principal);
-  return principal === '*' || listOf(AWS).includes('*') || listOf(Service).includes(service);
+  return principal === '*' || [...listOf(AWS), ...listOf(Service)].some((it) => it === '*' || isCaller(it));
 }

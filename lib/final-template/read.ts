@@ -1,4 +1,4 @@
-import { CfnResource, Stack, Stage, Token } from 'aws-cdk-lib';
+import { type CfnElement, CfnResource, Stack, Stage, Token } from 'aws-cdk-lib';
 import type { IConstruct } from 'constructs';
 import { memo } from './memo';
 
@@ -19,10 +19,15 @@ export function finalOf(of: IConstruct): FinalResource | undefined {
 function render(of: IConstruct): FinalResource | undefined {
   const construct = CfnResource.isCfnResource(of) ? of : of.node.defaultChild;
   if (!CfnResource.isCfnResource(construct) || isRemoved(construct)) return undefined;
-  // CDK has no public way to see a resource with its overrides applied. This is the call that writes the template.
-  const fragment = (construct as unknown as { _toCloudFormation(): object })._toCloudFormation();
-  const [resource] = Object.values<Partial<FinalResource>>(construct.stack.resolve(fragment)?.Resources ?? {});
+  const [resource] = Object.values(fragmentOf(construct).Resources ?? {});
   return resource && { ...resource, Properties: resource.Properties ?? {}, construct };
+}
+
+/** The part of the template that a resource, an output or another element writes. */
+export function fragmentOf(element: CfnElement): { Resources?: Record<string, Partial<FinalResource>> } {
+  // CDK has no public way to see a resource with its overrides applied. This is the call that writes the template.
+  const write = (): object => (element as unknown as { _toCloudFormation(): object })._toCloudFormation();
+  return memo(element, 'fragment', () => element.stack.resolve(write()) ?? {});
 }
 
 export function isRemoved({ node }: IConstruct): boolean {

@@ -6,15 +6,20 @@ import type { IConstruct } from 'constructs';
 import type { Environment } from '../../lambda/config';
 import type { RotationAlarms } from '../monitoring/alarms';
 import { CHECK_EVERY } from '../monitoring/metrics';
-import { functionFindings, logFindings, roleFindings } from './function';
+import type { EnkryptifyTokenRotationProps } from '../props';
+import { LOG_RETENTION } from '../rotation-function';
+import { copyFindings } from './copied-token';
+import { functionFindings, logFindings, logRetentionFindings, roleFindings } from './function';
+import { managerFindings } from './manager';
 import { networkFindings } from './network';
 import { fieldsOf, finalOf, isRemoved, listOf } from './read';
-import { journalFindings, secretFindings } from './secrets';
+import { journalFindings, keyPolicyFindings, secretFindings } from './secrets';
 import { type Finding, validateFinalTemplate, warning } from './validation';
 import { variableFindings } from './variables';
 
 /** What the construct built for one token. */
 export interface Parts {
+  readonly props: EnkryptifyTokenRotationProps;
   readonly secret: ISecret;
   readonly journal: ISecret;
   readonly role: IRole;
@@ -28,7 +33,7 @@ export interface Parts {
 
 /** Has synthesis say so if other code undoes something that the rotation relies on. */
 export function validateRotation(scope: IConstruct, parts: Parts): void {
-  const { secret, journal, role, schedule } = parts;
+  const { props, secret, journal, role, schedule } = parts;
   const built = scope.node.findAll().filter(CfnResource.isCfnResource);
   const isOurSecret = secret.node.scope === scope;
   validateFinalTemplate(scope, function* () {
@@ -49,10 +54,17 @@ export function validateRotation(scope: IConstruct, parts: Parts): void {
     }
     yield* secretFindings(secret, isOurSecret, schedule);
     yield* journalFindings(journal);
+    yield* keyPolicyFindings(role, journal.encryptionKey, ['kms:Decrypt', 'kms:GenerateDataKey']);
+    if (props.managerSecret?.encryptionKey !== journal.encryptionKey) {
+      yield* keyPolicyFindings(role, props.managerSecret?.encryptionKey, ['kms:Decrypt']);
+    }
+    yield* logRetentionFindings(parts.fn.logGroup, props.logRetention ?? LOG_RETENTION);
     yield* retentionFindings([...(isOurSecret ? [secret] : []), journal, parts.fn.logGroup]);
     yield* scheduleFindings(parts);
     yield* checkFindings(parts.check);
     yield* alarmFindings(parts.alarms);
+    yield* managerFindings(scope, props);
+    yield* copyFindings(scope, secret);
   });
 }
 

@@ -1,7 +1,11 @@
+import type { IRole } from 'aws-cdk-lib/aws-iam';
+import type { IKey } from 'aws-cdk-lib/aws-kms';
 import type { ISecret } from 'aws-cdk-lib/aws-secretsmanager';
 import type { IConstruct } from 'constructs';
 import { cfnSecretOf } from '../secret/arn';
+import { mayAllow } from './policy';
 import { constructsAround, type FinalResource, finalOf, isIntrinsic, isSame, refersTo, resourcesAmong } from './read';
+import { mayBeEqual, textOf } from './text';
 import { error, type Finding, warning } from './validation';
 
 /** For the token's secret. One that the user made may have a placeholder as its first value. */
@@ -48,6 +52,27 @@ function* keyFindings(secret: ISecret, role: string): Iterable<Finding> {
   if (names.some((name) => isSame(key, final.construct.stack.resolve(name)))) return;
   const cure = 'Give that key as encryptionKey.';
   yield warning('secretKey', `Other code sets the ${role}'s KMS key, and the function is not granted its use. ${cure}`);
+}
+
+/** A grant in the role's own policy has no effect unless the key's policy names the role, or trusts its account. */
+export function* keyPolicyFindings(role: IRole, key: IKey | undefined, actions: string[]): Iterable<Finding> {
+  const [finalKey, finalRole] = [key && finalOf(key), finalOf(role)];
+  if (!finalKey || !finalRole) return;
+  const isRole = (principal: unknown): boolean => {
+    const text = textOf(principal, finalKey.construct.stack);
+    const [, account] = /^arn:[^:]*:iam::([^:]*):root$/.exec(text) ?? /^(\d{12}|<.*AccountId.*>)$/.exec(text) ?? [];
+    if (account) return mayBeEqual(account, role.stack.account);
+    const arn = finalRole.construct.getAtt('Arn').toString();
+    return text.endsWith(`/${finalRole.Properties.RoleName}`) || refersTo(finalKey, principal, role, arn);
+  };
+  const lacking = actions.filter((action) => !mayAllow([finalKey.Properties.KeyPolicy], action, isRole));
+  if (lacking.length === 0) return;
+  yield warning(
+    'keyPolicy',
+    `The policy of ${key?.node.path} does not allow ${lacking.join(' or ')} to the function's role or its account, so ` +
+      "nothing rotates. Add a statement for function.role with the key's addToResourcePolicy. From another stack " +
+      'that makes a cycle, so name the account there, with a condition on aws:PrincipalArn.',
+  );
 }
 
 /** The resources of a type that name this secret. One with a condition is left out, as it may never be deployed. */

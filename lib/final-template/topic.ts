@@ -15,6 +15,7 @@ import {
 import { error, type Finding, warning } from './validation';
 
 const CLOUDWATCH = 'cloudwatch.amazonaws.com';
+const isCloudWatch = (principal: unknown): boolean => principal === CLOUDWATCH;
 
 /** Whether an alarm can get through the topic's policy and key. An imported topic's key is known only as `givenKey`. */
 export function* topicFindings(topic: ITopic, givenKey: IKey | undefined): Iterable<Finding> {
@@ -30,7 +31,7 @@ export function* topicFindings(topic: ITopic, givenKey: IKey | undefined): Itera
       `The alarm topic has the policies ${paths}. The last one deployed replaces the rest, which can shut out the ` +
         "alarms or your own publishers. Keep one, by adding your statements with the topic's addToResourcePolicy.",
     );
-  } else if (policies.some(({ Properties }) => !mayAllow([Properties.PolicyDocument], 'sns:Publish', CLOUDWATCH))) {
+  } else if (policies.some(({ Properties }) => !mayAllow([Properties.PolicyDocument], 'sns:Publish', isCloudWatch))) {
     yield warning('topicPolicies', `${paths} must allow sns:Publish to ${CLOUDWATCH}, or no alarm will reach you.`);
   }
 
@@ -57,7 +58,7 @@ function* keyFindings(topic: ITopic, final: FinalResource | undefined, givenKey:
             final && refersTo(final, keyId, construct, construct.ref, construct.getAtt('Arn').toString()),
         );
   const actions = ['kms:Decrypt', 'kms:GenerateDataKey'];
-  if (key && actions.every((action) => mayAllow([key.Properties.KeyPolicy], action, CLOUDWATCH))) return;
+  if (key && actions.every((action) => mayAllow([key.Properties.KeyPolicy], action, isCloudWatch))) return;
   yield warning(
     'topicKeyPolicy',
     `The alarm topic's key is ${key?.construct.node.path ?? 'imported'}. Its policy must allow kms:Decrypt and ` +

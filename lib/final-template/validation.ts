@@ -8,6 +8,8 @@ export interface Finding {
   readonly text: string;
   /** The id of a warning. A finding with none is an error, which is only for what cannot work. */
   readonly warning?: string;
+  /** Where a warning is shown and acknowledged, if not on the construct that is being validated. */
+  readonly scope?: IConstruct;
 }
 
 export const error = (text: string): Finding => ({ text });
@@ -25,7 +27,7 @@ export function validateFinalTemplate(scope: IConstruct, find: () => Iterable<Fi
       const errors: string[] = [];
       for (const finding of findingsOf(find)) {
         const text = new Redactor().text(finding.text);
-        if (finding.warning) warn(scope, finding.warning, text);
+        if (finding.warning) warn(finding.scope ?? scope, finding.warning, text);
         else errors.push(text);
       }
       return errors;

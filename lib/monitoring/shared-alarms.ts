@@ -18,7 +18,10 @@ export class EnkryptifySharedAlarms extends Construct {
   constructor(scope: Construct, id: string, props: AlarmProps = {}) {
     super(scope, id);
     const stack = Stack.of(this);
-    this.group = `${stack.stackName}${this.node.path.slice(stack.node.path.length)}`;
+    const path = this.node.path.slice(stack.node.path.length);
+    // A dimension must be printable ASCII. The hash keeps apart two ids that differ only in other characters.
+    const ascii = path.replace(/[^ -~]/g, '_');
+    this.group = stack.stackName + (ascii === path ? path : `${ascii}-${this.node.addr.slice(-8)}`);
     this.alarmTopic = alarmTopicOf(this, props);
     this.alarms = rotationAlarms(this, {
       topic: this.alarmTopic,
@@ -41,7 +44,7 @@ export class EnkryptifySharedAlarms extends Construct {
 }
 
 function howToFind(group: string, metricName: MetricName): string {
-  const query = `filter Group = "${group}" and ${metricName} > 0 | stats max(@timestamp) by Secret`;
+  const query = `filter Group = ${JSON.stringify(group)} and ${metricName} > 0 | stats max(@timestamp) by Secret`;
   const which = metricName === 'Heartbeat' ? 'the one that is missing or oldest' : 'listed';
   return (
     'This alarm covers several tokens, and can clear while one is still in trouble. ' +

@@ -9,6 +9,7 @@ import { badProp } from '../check-props/bad-prop';
 import { differ } from '../check-props/environment';
 import { grantOnSecret } from './access';
 import { arnPattern } from './arn';
+import { granteeFor } from './grantee';
 
 interface Rotation extends IConstruct {
   readonly secret: ISecret;
@@ -48,7 +49,9 @@ export function grantOperate(rotation: Rotation, check: IRule, grantee: IGrantab
       'cloudtrail:GetTrailStatus',
     ],
   ]);
-  return others.combine(grantAudit(rotation, grantee)).combine(grantOnSecret(grantee, secret, onSecret));
+  return others
+    .combine(grantAudit(rotation, grantee))
+    .combine(grantOnSecret(granteeFor(rotation, grantee), secret, onSecret));
 }
 
 /** Writes to the grantee's own policy only. No resource policy could open a log or CloudTrail to another account. */
@@ -62,8 +65,9 @@ function grantAll(rotation: Rotation, grantee: IGrantable, permissions: Permissi
       "must be a role, user or group of the secret's account. From another account, assume such a role",
     );
   if (account === undefined || differ(account, Stack.of(rotation).account)) throw refusal();
+  const holder = granteeFor(rotation, grantee);
   const grants = permissions.map(([arn, ...actions]) =>
-    Grant.addToPrincipal({ grantee, actions, resourceArns: [arn] }),
+    Grant.addToPrincipal({ grantee: holder, actions, resourceArns: [arn] }),
   );
   if (!grants.every(({ success }) => success)) throw refusal();
   return grants.reduce((all, grant) => all.combine(grant));
