@@ -42,7 +42,7 @@ export interface EnkryptifyClient {
    * Keeps one instance of something that is made from a token, such as Enkryptify's SDK, and replaces it when the
    * token changes. A call whose token is rejected is run again from its start, so it must be safe to repeat.
    *
-   * Not for the SDK's HTTP interceptor, which is global: while one instance gives way to the next, a request can bypass
+   * Not for the SDK's HTTP interceptor, which is global: while an instance is being replaced, a request can bypass
    * Enkryptify's proxy. With it, use the `alternating` strategy and restart after each rotation.
    *
    * @example

@@ -14,7 +14,7 @@ export interface TokenCall<T> {
 
 /** Makes calls with the cached token, and repeats those that are rejected. */
 export class Retrier {
-  /** The calls that have been rejected and have not ended yet. */
+  /** How many calls got a 401 and are still looking for a working token. */
   private retrying = 0;
 
   constructor(private readonly cache: TokenCache) {}
@@ -31,8 +31,8 @@ export class Retrier {
         const returned = outcome.status === 'fulfilled';
         const resultOrError: unknown = returned ? outcome.value : outcome.reason;
         if (!isRejected(resultOrError)) {
-          // An SDK can answer from its own cache with a dead token. So while other calls are being rejected, only a
-          // call that had been rejected itself shows that the token works.
+          // An SDK can answer from its own cache even with a dead token. So while other calls are getting 401s, a
+          // success proves that the token works only if this call got a 401 first, and so reached Enkryptify.
           if (returned && (tried.size > 0 || this.retrying === 0)) cache.markAccepted(token);
           return unwrap(outcome);
         }

@@ -8,7 +8,7 @@ const TIMEOUT_MS = 5_000;
 
 /** What to do about each failure whose own message does not say, by the error's name. */
 const ADVICE: Readonly<Record<string, string>> = {
-  AccessDeniedException: 'Give this role access with rotation.grantRead(role).',
+  AccessDeniedException: 'Let this role read the secret: grantRead(role) in CDK, or read_policy_json in Terraform.',
   ResourceNotFoundException:
     "Check the secret's name and region. If the secret is new, store a token with `enkryptify-rotator import`.",
 };
@@ -23,12 +23,12 @@ export function secretReader(connect: () => SecretsManagerClient, SecretId: stri
     const abortSignal = AbortSignal.timeout(TIMEOUT_MS);
     try {
       const sent = client.send(new GetSecretValueCommand({ SecretId, VersionStage }), { abortSignal });
-      // The SDK heeds the signal only once it has credentials, and renewing those has no time limit.
+      // The SDK ignores the signal while it renews its credentials, and that has no time limit.
       const { SecretString, SecretBinary } = await unlessAborted(sent, abortSignal);
       if (SecretBinary) throw invalid('holds a binary value, not text');
       return parseSecretValue(SecretString ?? '').token;
     } catch (cause) {
-      // Every later call of the same SDK client would wait for the same renewal.
+      // A client that is stuck renewing its credentials would hang on every later call too.
       if (abortSignal.aborted) client = connect();
       const advice = abortSignal.aborted ? NO_ANSWER : ADVICE[Object(cause).name];
       const why = [messageOf(cause).replace(/\.?$/, '.'), advice].filter(Boolean).join(' ');

@@ -1,7 +1,7 @@
 /** AWSCURRENT labels the secret's value. During a rotation, AWSPENDING labels the value that will replace it. */
 export type ReadToken = (label: 'AWSCURRENT' | 'AWSPENDING') => Promise<string>;
 
-/** A 401 can be a passing fault at Enkryptify, so it counts against a token for this long only. */
+/** A 401 can be a temporary fault at Enkryptify, so a token counts as rejected for this long only. */
 const REJECTION_LASTS_MS = 60_000;
 /** The time between reads while Secrets Manager is failing, or once waiting for a new token has not helped. */
 const SLOW_READS_MS = 5_000;
@@ -54,7 +54,7 @@ export class TokenCache {
   }
 
   /**
-   * Whether the caller may send a token again, in case its 401 was a passing fault. One caller at a time gets a turn,
+   * Whether the caller may send a token again, in case its 401 was a temporary fault. One caller at a time gets a turn,
    * because rejected requests may count towards Enkryptify's rate limit.
    */
   takeTurnToRetry(token: string): boolean {
@@ -77,7 +77,7 @@ export class TokenCache {
     return Date.now() < this.searchEndsAt ? this.backoffMs(this.readAt, 100, 1_500) : SLOW_READS_MS;
   }
 
-  /** Each pause is as long as the search had lasted when the pause began, so the pauses double. */
+  /** Exponential backoff: each pause equals the time since the first rejection, within `least` and `most`. */
   private backoffMs(from: number, least: number, most: number): number {
     return Math.min(Math.max(from - this.searchStartedAt, least), most);
   }
@@ -97,7 +97,7 @@ export class TokenCache {
       const pending = await this.read('AWSPENDING').catch(() => undefined);
       if (pending) stored.push(pending);
     }
-    // When all are rejected they take turns, so a wrong rejection cannot hide the one that works.
+    // If every token was rejected, retry the one rejected longest ago, in case its 401 was temporary.
     const [rejectedLongestAgo] = stored.toSorted((a, b) => this.lastRejection(a) - this.lastRejection(b));
     this.token = usable() ?? rejectedLongestAgo ?? this.token;
     if (!this.token) throw this.readError;

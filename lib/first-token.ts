@@ -8,12 +8,12 @@ import { badProp } from './check-props/bad-prop';
 import { createsToken } from './check-props/declared-token';
 import type { EnkryptifyTokenRotationProps } from './props';
 
-/** A custom resource that has the rotation function create the token, or else fails the deploy with the reason. */
+/** A custom resource that asks the rotation function to create the token. If it cannot, the deploy fails and says why. */
 export class FirstToken extends Construct {
   constructor(scope: Construct, id: string, fn: LambdaFunction) {
     super(scope, id);
     // CDK's default role could create a log group, and so bring back the one that a rollback has deleted. The oldest
-    // versions of CDK use their default all the same.
+    // versions of CDK ignore this role and use their default.
     const role = new Role(this, 'Role', { assumedBy: new ServicePrincipal('lambda.amazonaws.com') });
     fn.logGroup.grantWrite(role);
     const provider = new Provider(this, 'Provider', {

@@ -71,7 +71,7 @@ export class EnkryptifyTokenRotation extends Construct {
       : emptySecret(this, 'Secret', { description, name: props.secretName, key });
     registerRotation({ rotation: this, secret: this.secret, props });
     if (managerSecret) validateManager(this, managerSecret, this.secret);
-    // Not `secretArn`, which in a stack of another region turns into a partial ARN that no metric has as its dimension.
+    // Not `secretArn`: in another region's stack that becomes a partial ARN, which matches no metric's dimension.
     const secretId = cfnSecretOf(this.secret)?.ref ?? secretIdOf(this.secret);
 
     const role = new RotationRole(this, 'Role');
@@ -174,7 +174,7 @@ export class EnkryptifyTokenRotation extends Construct {
   }
 
   /**
-   * Has the deploy create the token before `construct`, such as a service that cannot start without it. It needs a
+   * Makes the deploy create the token before `construct`, such as a service that cannot start without it. It needs a
    * declared token, and a manager whose secret already holds a token. Otherwise the deploy fails, and says why.
    */
   createTokenBefore(construct: IConstruct): void {

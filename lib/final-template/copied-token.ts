@@ -58,7 +58,7 @@ function isReferenceTo(secret: ISecret, secretId: string, stack: Stack): boolean
   if (isSameEnvironment(home, stack)) attributes.push(secret.secretName);
   return attributes.some((attribute) => {
     const seenIn = (it: Stack): string => memo(it, `text ${attribute}`, () => textOf(it.resolve(attribute), it));
-    // A stack that does not import the attribute gets its bare logical id, which there means another resource.
+    // Unless `stack` imports the attribute, it resolves to a plain logical id, which there means another resource.
     const isOnlyAtHome = stack !== home && seenIn(stack) === seenIn(home) && !secretId.includes('ImportValue');
     return seenIn(stack) === secretId && !isOnlyAtHome;
   });

@@ -35,7 +35,7 @@ export function* functionFindings({ Properties }: FinalResource): Iterable<Findi
   }
 }
 
-/** The function reports its metrics as lines of its log. */
+/** The function reports its metrics as log lines, so a log setting can silence the alarms. */
 export function* logFindings({ Properties }: FinalResource, logGroup: IConstruct): Iterable<Finding> {
   const lost = (cause: string, cure: string): Finding =>
     warning('metricsLost', `${cause}, so the metrics in its log never reach the alarms. ${cure}.`);
@@ -64,7 +64,7 @@ export function* logRetentionFindings(logGroup: ILogGroup, intendedDays: number)
   }
 }
 
-/** A permissions boundary that is not in this app cannot be read. `doctor` finds what that denies. */
+/** Warns of actions that the role lacks. A permissions boundary from outside this app is left to `doctor`. */
 export function* roleFindings(fn: FinalResource, role: IRole): Iterable<Finding> {
   const final = finalOf(role);
   if (!final) return;

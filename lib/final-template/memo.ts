@@ -18,7 +18,7 @@ export function clearMemo(): void {
   validated = new WeakSet();
 }
 
-/** CDK does not announce a synthesis. A validation that runs for a second time shows that another has begun. */
+/** CDK has no hook for the start of a synthesis, so the cache is cleared when a validation runs a second time. */
 export function startValidation(validation: object): void {
   if (validated.has(validation)) clearMemo();
   validated.add(validation);

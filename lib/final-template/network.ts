@@ -7,7 +7,7 @@ import { variablesOf } from './variables';
 /** What CDK puts in a security group that has no outbound rule, to stop EC2 from adding one that allows everything. */
 const NO_TRAFFIC = '255.255.255.255/32';
 
-/** Subnets and security groups that are known only by their ids cannot be judged. */
+/** Warns if the function has no route to Enkryptify. It skips subnets and groups that are known only by their ids. */
 export function* networkFindings(fn: FinalResource): Iterable<Finding> {
   const { SubnetIds, SecurityGroupIds } = fieldsOf(fn.Properties.VpcConfig);
   if (!SubnetIds) return;

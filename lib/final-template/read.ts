@@ -54,7 +54,7 @@ export function refersTo(user: FinalResource, value: unknown, target: IConstruct
   const resolve = (stack: Stack, name: string): unknown => memo(stack, `resolve ${name}`, () => stack.resolve(name));
   return names.some((name) => {
     const seen = resolve(here, name);
-    // A stack that does not import the target gets its bare logical id, which there means another resource.
+    // Unless this stack imports the target, it resolves to a plain logical id, which here means another resource.
     if (here !== home && Token.isUnresolved(name) && isSame(seen, resolve(home, name))) return false;
     return listOf(value).some((item) => isSame(item, seen));
   });

@@ -31,7 +31,7 @@ export interface Parts {
   readonly alarms: RotationAlarms;
 }
 
-/** Has synthesis say so if other code undoes something that the rotation relies on. */
+/** Checks at synthesis that the rest of the app has broken nothing that the rotation relies on. */
 export function validateRotation(scope: IConstruct, parts: Parts): void {
   const { props, secret, journal, role, schedule } = parts;
   const built = scope.node.findAll().filter(CfnResource.isCfnResource);
@@ -74,8 +74,7 @@ function* retentionFindings(kept: IConstruct[]): Iterable<Finding> {
     return final && [final.DeletionPolicy, final.UpdateReplacePolicy].some((policy = 'Delete') => policy === 'Delete');
   });
   if (deleted.length === 0) return;
-  const risk =
-    'A secret goes with no way to restore it, while its tokens stay live. A log takes the audit records along.';
+  const risk = 'A deleted secret cannot be restored, and its tokens stay live. A deleted log loses the audit records.';
   yield warning('notRetained', `Deleting the stack or the construct would delete ${pathsOf(deleted)}. ${risk}`);
 }
 

@@ -8,7 +8,7 @@ import { constructsAround, type FinalResource, finalOf, isIntrinsic, isSame, ref
 import { mayBeEqual, textOf } from './text';
 import { error, type Finding, warning } from './validation';
 
-/** For the token's secret. One that the user made may have a placeholder as its first value. */
+/** Checks the token's secret. A secret that the user created may have a placeholder value, but ours may have none. */
 export function* secretFindings(secret: ISecret, isOurs: boolean, schedule: IConstruct): Iterable<Finding> {
   const { SecretString, GenerateSecretString } = finalOf(secret)?.Properties ?? {};
   if (JSON.stringify(SecretString ?? '').includes('ek_live_') || (isOurs && (SecretString || GenerateSecretString))) {
@@ -43,7 +43,7 @@ export function* journalFindings(journal: ISecret): Iterable<Finding> {
   yield* keyFindings(journal, 'journal');
 }
 
-/** The role and the consumers are granted only the key that the construct knows. */
+/** Warns of a key that other code has set, since the grants cover only the key given in the props. */
 function* keyFindings(secret: ISecret, role: string): Iterable<Finding> {
   const final = finalOf(secret);
   const key = final?.Properties.KmsKeyId;

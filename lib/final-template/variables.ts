@@ -27,7 +27,7 @@ export function variablesOf({ Properties }: FinalResource): Readonly<Record<stri
   return fieldsOf(fieldsOf(Properties.Environment).Variables);
 }
 
-/** `intended` are the variables that the construct set. */
+/** Checks the function's final variables, and compares them with `intended`, which the construct set. */
 export function* variableFindings(fn: FinalResource, intended: Environment): Iterable<Finding> {
   const final = variablesOf(fn);
   if (isIntrinsic(fn.Properties.Environment) || isIntrinsic(final)) return;

@@ -53,7 +53,7 @@ export function alarmTopicOf(scope: Construct, { alarmTopic, alarmEmail, alarmTo
   if (key && isFirstUse(key, account)) allowServicesOnKey(key, cloudWatch);
   if (!isFirstUse(topic, account)) return topic;
 
-  // A topic with any policy of its own has lost the default one, which is what lets alarms publish.
+  // Any policy on a topic replaces the default one, which is what lets alarms publish.
   const resources = [topic.topicArn];
   topic.addToResourcePolicy(new PolicyStatement({ principals: [cloudWatch], actions: ['sns:Publish'], resources }));
   validateFinalTemplate(scope, () => [...topicFindings(topic, key), ...(alarmTopic ? [] : subscriberFindings(topic))]);

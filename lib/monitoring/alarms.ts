@@ -31,7 +31,7 @@ export interface RotationAlarmsProps {
   readonly metric: MetricSource;
   /** How the commands in the alarms' descriptions name the secret. */
   readonly secretId: string;
-  /** Whether a token that the alarms cover has a manager. It is asked at synthesis, when all of them are known. */
+  /** Whether a token that the alarms cover has a manager. Called at synthesis, when all tokens are known. */
   readonly hasManager: () => boolean;
   /** For alarms that cover several tokens: a sentence on how to find the one at fault. */
   readonly howToFind?: (metricName: MetricName) => string;
@@ -62,8 +62,9 @@ export function rotationAlarms(scope: Construct, props: RotationAlarmsProps): Ro
     return created;
   };
 
-  // A failed step reports once, so a gap after it would pass for a recovery. With NOTIFY_ON_RECOVERY the check reports
-  // 0 when the failure is over, and only that clears the alarm. In a group, the other tokens' zeros would clear it too.
+  // A failed step reports only once, so missing data after it would look like a recovery. With NOTIFY_ON_RECOVERY the
+  // check reports 0 when the failure is over, and the alarm waits for that. A shared alarm cannot, since the other
+  // tokens report 0 all the time.
   const waitsForZero = notifyOnRecovery && !heartbeats;
 
   return {

@@ -88,7 +88,7 @@ function grantOn(resource: ISecret | IKey, grantee: IGrantable, permission: Perm
   return grant.combine(Grant.addToPrincipalOrResource({ grantee: named, actions, resourceArns: ['*'], resource }));
 }
 
-/** A role or user, named by a condition on its account. A policy that names it directly fails until it exists. */
+/** The principal's account, narrowed to its ARN. Naming the principal directly would fail until it exists. */
 function byAccount({ principalAccount, policyFragment }: IPrincipal): IPrincipal {
   const onlyThis = { ArnEquals: { 'aws:PrincipalArn': policyFragment.principalJson.AWS } };
   return new AccountPrincipal(principalAccount).withConditions(onlyThis);

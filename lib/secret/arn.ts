@@ -5,7 +5,7 @@ import { differ, isElsewhere } from '../check-props/environment';
 // A secret's complete ARN ends in a hyphen and six random characters. A partial ARN lacks them.
 const ANY_SUFFIX = '-??????';
 
-/** What matches the secret's complete ARN, and no other secret's, in a policy. */
+/** The resource to put in a policy: it matches this secret's complete ARN, and no other secret's. */
 export function arnPattern(secret: ISecret): string {
   if (!secret.secretFullArn) return `${secret.secretArn}${ANY_SUFFIX}`;
   // In a stack of another account or region, CDK turns even `secretFullArn` into a partial ARN. This protected

@@ -20,7 +20,7 @@ interface Rotation extends IConstruct {
 /** Actions, and the one resource on which they are allowed. IAM takes only `*` for some actions. */
 type Permission = [arn: string, ...actions: string[]];
 
-/** What `status`, `report` and `audit` call. */
+/** Grants the calls that `status`, `report` and `audit` make. */
 export function grantAudit(rotation: Rotation, grantee: IGrantable): Grant {
   const { secret, function: fn } = rotation;
   return grantAll(rotation, grantee, [
@@ -32,7 +32,7 @@ export function grantAudit(rotation: Rotation, grantee: IGrantable): Grant {
   ]);
 }
 
-/** What all the commands call on one secret. `check` is the rule that runs the function's five-minute check. */
+/** Grants every command's calls on one secret. `check` is the rule that runs the function's five-minute check. */
 export function grantOperate(rotation: Rotation, check: IRule, grantee: IGrantable): Grant {
   const { secret, function: fn, alarmTopic } = rotation;
   const onSecret = ['GetSecretValue', 'ListSecretVersionIds', 'PutSecretValue', 'RotateSecret', 'CancelRotateSecret'];

@@ -26,7 +26,7 @@ const fromJson = (value: unknown): unknown => {
 const parsed = <T extends v.GenericSchema>(schema: T) => v.pipe(v.unknown(), v.transform(fromJson), schema);
 const matching = (pattern: RegExp, expected: string) =>
   v.pipe(v.string(`must be ${expected}`), v.trim(), v.regex(pattern, `must be ${expected}`));
-/** A lookup's placeholder gives way to `standIn`. CDK then runs the app again, and the real value is checked. */
+/** Replaces a lookup's placeholder with `standIn`. CDK then runs the app again, and the real value is checked. */
 const orLookup = <T>(schema: v.GenericSchema<unknown, T>, standIn: (placeholder: string) => T) =>
   v.lazy((value) => (isLookupPlaceholder(value) ? v.pipe(v.string(), v.transform(standIn)) : schema));
 const text = v.pipe(

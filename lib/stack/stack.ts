@@ -92,7 +92,7 @@ export class EnkryptifyRotatorStack extends Stack {
 /** Adds a token to a stack, with the stack's outputs for it and a notification if its test at deployment fails. */
 export function addToken(stack: Stack, id: string, props: EnkryptifyTokenRotationProps): EnkryptifyTokenRotation {
   const rotation = new EnkryptifyTokenRotation(stack, id, props);
-  // Failed rotations are left to the alarms, since CloudTrail also records the failures that a retry mends.
+  // Failed rotations are left to the alarms, since CloudTrail also records the failures that a retry fixes.
   new Rule(rotation, 'Failures', {
     eventPattern: cloudTrailPattern(rotation.secret, ['TestRotationFailed']),
     targets: [new SnsTopic(rotation.alarmTopic)],

@@ -129,7 +129,7 @@ test.each([
   );
 
   const [here, there] = [stack, web].map((it) =>
-    resourcesOf(it, 'AWS::Events::Rule', { CiSecret842A7AE2: ARN }).find((rule) => rule.EventPattern),
+    resourcesOf(it, 'AWS::Events::Rule', { CiSecret842A7AE2: ARN }).find((rule) => rule.EventPattern?.resources),
   );
   expect(here.Targets[0].Arn).toBe(`arn:aws:events:${env.region}:${env.account}:event-bus/default`);
   expect(there.Targets[0].Arn).toMatch(/Machine/);
