@@ -3,13 +3,13 @@ import { DAY, HOUR } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { describeIfExists, noSuchSecret } from '../aws/describe-secret';
-import type { Period } from '../aws/function-log';
 import { isReplica, notOurs, replica } from '../aws/unusable';
 import { type Explained, explain } from '../errors';
 import { counting, type Fleet, findFleet, severalAtOnce } from '../fleet/fleet';
 import { conclusion } from '../health/report';
 import { csvLine } from '../report/csv';
 import { evidenceOf } from '../report/evidence';
+import type { Question } from '../report/gaps';
 import { findingsIn, type Row, rowOf } from '../report/row';
 import { table, wrap } from '../terminal/layout';
 import { type Line, type Report, shortTime } from '../terminal/terminal';
@@ -30,14 +30,15 @@ export async function report(
   options: ReportOptions,
 ): Promise<Report | number> {
   const { terminal, clock } = context;
-  const { maxLife, until = new Date(clock.now()), since = new Date(until.getTime() - 365 * DAY) } = options;
-  const period = { since: since.getTime(), until: until.getTime() };
+  const now = clock.now();
+  const { maxLife, until = new Date(now), since = new Date(until.getTime() - 365 * DAY) } = options;
+  const asked = { since: since.getTime(), until: until.getTime(), maxLife };
   const { deployments, skipped } = await select(context, secretIds);
   if (deployments.length === 1)
     terminal.progress(`Searching the log of ${deployments[0]?.name}, which may take minutes…`);
   const results = await severalAtOnce(
     deployments,
-    (deployment) => resultFor(context, deployment, period, maxLife),
+    (deployment) => resultFor(context, deployment, asked, now),
     counting(context, 'Read the logs of', deployments.length),
   );
   const read = results.map(({ row }) => row);
@@ -88,15 +89,16 @@ async function select(context: Context, secretIds: readonly string[]): Promise<P
 async function resultFor(
   context: Context,
   deployment: Deployment,
-  period: Period,
-  maxLife: number | undefined,
+  asked: Question,
+  now: number,
 ): Promise<{ row: Row; error?: Explained }> {
   const { name, arn, fn } = deployment;
   const known = { secret: name, arn, logGroup: fn.logGroup };
   const { CreatedDate }: DescribeSecretResponse = deployment.secret;
-  const question = { ...period, createdAt: CreatedDate?.getTime(), maxLife };
+  const { since, until, maxLife } = asked;
+  const question = { ...asked, createdAt: CreatedDate?.getTime() };
   try {
-    const [findings, gaps] = findingsIn(await evidenceOf(context, deployment, period), question);
+    const [findings, gaps] = findingsIn(await evidenceOf(context, deployment, { since, until }, now), question);
     return { row: rowOf({ ...known, ...findings }, gaps, maxLife) };
   } catch (thrown) {
     const error = explain(thrown);
@@ -121,7 +123,12 @@ function verdictOn(
   }
   if (ours === 0) {
     const verdict = 'No secret in this region is known to use enkryptify-rotator.';
-    return { ok: rows.length === 0 && maxLife === undefined, verdict, nextStep: 'Check --region and --profile.' };
+    if (rows.length === 0) return { ok: maxLife === undefined, verdict, nextStep: 'Check --region and --profile.' };
+    return {
+      ok: false,
+      verdict,
+      nextStep: 'Each gap says why a secret was skipped. Mend that, and run the command again.',
+    };
   }
   const count = (test: (row: Row) => unknown): string => `${rows.filter(test).length} of ${rows.length}`;
   const gaps = `Secrets with gaps in their evidence: ${count(({ gaps }) => gaps.length)}.`;

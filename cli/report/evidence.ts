@@ -25,9 +25,13 @@ export interface Evidence {
   readonly intervalMs: number;
 }
 
-export async function evidenceOf(context: Context, { fn, arn }: Deployment, period: Period): Promise<Evidence> {
+export async function evidenceOf(
+  context: Context,
+  { fn, arn }: Deployment,
+  period: Period,
+  now: number,
+): Promise<Evidence> {
   const { since, until } = period;
-  const now = context.clock.now();
   const intervalMs = Number(fn.env.ROTATION_INTERVAL_HOURS) * HOUR || 7 * DAY;
   // A rotation comes at any time in its window, which is a day at most.
   const longestWaitMs = intervalMs + Math.min(intervalMs, DAY);
@@ -45,7 +49,7 @@ export async function evidenceOf(context: Context, { fn, arn }: Deployment, peri
   if (livesInPeriod().some((life) => endOf(life, now) > near.until)) {
     await log.read({ since: near.until + 1, until: now });
   }
-  if (livesInPeriod().some((life) => endOf(life, now) === now)) await log.readChecksAround([now]);
+  if (until < now && livesInPeriod().some((life) => endOf(life, now) === now)) await log.readChecksAround([now]);
 
   // No record says when a person stored or revoked a value, but the first and the last check that name it do.
   for (const { token, firstSeen, storedAt, diedAt = now, isEndInferred } of livesInPeriod()) {

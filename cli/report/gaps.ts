@@ -11,6 +11,7 @@ export interface Gap {
   readonly mayHideLife?: boolean;
 }
 
+/** What a report is asked about one secret. */
 export interface Question extends Period {
   /** When the secret was created, if that is known. */
   readonly createdAt?: number;
