@@ -150,10 +150,15 @@ function describe({ arn, name, rotation, createdAt, deletedAt, key }: StoredSecr
     ...(rotation && {
       RotationEnabled: rotation.enabled,
       RotationLambdaARN: rotation.lambdaArn,
+      RotationRules: { ScheduleExpression: rateOf(rotation.intervalMs / 3_600_000) },
       LastRotatedDate: seconds(rotation.rotatedAt),
       NextRotationDate: rotation.enabled ? seconds(rotation.nextAt) : undefined,
     }),
   };
+}
+
+function rateOf(hours: number): string {
+  return hours % 24 === 0 ? `rate(${hours / 24} days)` : `rate(${hours} hours)`;
 }
 
 function get(secret: StoredSecret, snapshot: Snapshot, { VersionId, VersionStage }: SecretsInput): object {
