@@ -11,7 +11,7 @@ import { csvLine } from '../report/csv';
 import { evidenceOf } from '../report/evidence';
 import type { Question } from '../report/gaps';
 import { findingsIn, type Row, rowOf } from '../report/row';
-import { table, wrap } from '../terminal/layout';
+import { wrap } from '../terminal/layout';
 import { type Line, type Report, shortTime } from '../terminal/terminal';
 
 export interface ReportOptions {
@@ -48,17 +48,16 @@ export async function report(
   const rows = [...read, ...left];
   const errors = results.flatMap(({ error }) => error ?? []);
   const { ok, verdict, nextStep } = verdictOn(rows, read.length, errors, maxLife);
-  const clean = (text: string): string => terminal.clean(text);
 
   if (options.csv) {
     const cells = [Object.keys(rowOf({}, [], maxLife)), ...rows.map((row) => Object.values(row))];
-    for (const line of cells) terminal.print(csvLine(line, clean));
+    for (const line of cells) terminal.print(csvLine(line, (text) => terminal.clean(text)));
     terminal.notice(conclusion(ok, verdict, nextStep).slice(1));
     return ok ? 0 : 1;
   }
   const lines: Line[] = [
     `From ${shortTime(since.toISOString())} to ${shortTime(until.toISOString())}.`,
-    ...(read.length > 0 ? ['', ...overview(read, clean), '', ...wrap(LEGEND)] : []),
+    ...(read.length > 0 ? ['', { table: overview(read) }, '', ...wrap(LEGEND)] : []),
     ...gapLines(rows),
     ...conclusion(ok, verdict, nextStep),
   ];
@@ -147,8 +146,7 @@ function showHours(hours: number | null): string | null {
   return hours < 48 ? `${hours.toFixed(1)} h` : `${(hours / 24).toFixed(1)} d`;
 }
 
-/** `clean` comes before the layout, since it can make a cell longer. */
-function overview(rows: readonly Row[], clean: (text: string) => string): string[] {
+function overview(rows: readonly Row[]): string[][] {
   const hasVerdict = rows.some(({ verdict }) => verdict);
   const body = rows.map((row) =>
     [
@@ -160,10 +158,10 @@ function overview(rows: readonly Row[], clean: (text: string) => string): string
       showHours(row.hoursDead),
       showHours(row.longestLifeHours),
       row.verdict ?? row.coveredFrom?.slice(0, 10),
-    ].map((cell) => clean(String(cell ?? '?'))),
+    ].map((cell) => String(cell ?? '?')),
   );
   const last = hasVerdict ? 'VERDICT' : 'FROM';
-  return table([['SECRET', 'TOKEN', 'RIGHTS', 'ROTATED', 'FAILED', 'DEAD', 'LONGEST', last], ...body]);
+  return [['SECRET', 'TOKEN', 'RIGHTS', 'ROTATED', 'FAILED', 'DEAD', 'LONGEST', last], ...body];
 }
 
 /** Each gap once, with the secrets that have it. */

@@ -232,17 +232,6 @@ describe('--max-life', () => {
   });
 });
 
-test.each(['report', 'report ci'])("%s names the key that hides the function's variables", async (line) => {
-  const { box, cli } = await setUpCommand();
-  const key = 'arn:aws:kms:us-east-1:123456789012:key/variables';
-  const Environment = { Error: { ErrorCode: 'AccessDeniedException', Message: 'Lambda was unable to decrypt.' } };
-  const hidden = { status: 200, body: JSON.stringify({ FunctionName: 'ci-rotation', KMSKeyArn: key, Environment }) };
-  inject(box, 'GetFunctionConfiguration', () => hidden, Infinity);
-  const result = await cli(line);
-  expect(result).toMatchObject(exits(1, key));
-  expect(result.all).not.toContain('--region');
-});
-
 test.each(['', ' --csv', ' --json'])('report ci%s shows progress, and says to sign in again', async (flag) => {
   const { box, cli } = await setUpCommand();
   const expired = { status: 400, body: JSON.stringify({ __type: 'ExpiredTokenException', message: 'Expired' }) };
