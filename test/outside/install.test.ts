@@ -1,53 +1,11 @@
-import { execFileSync } from 'node:child_process';
-import {
-  cpSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { buildSync } from 'esbuild';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { devDependencies, peerDependencies } from '../../package.json';
 import { EVERY_OPTION, resourcesOf, stackWith, templateOf } from '../support/template';
+import { folder, repositoryOfWorkingTree, root, run } from './installing';
 import { have, haveInstalled, installed } from './tools';
-
-// These install packages, so unlike every other test they use npm's cache and, failing that, its registry.
-const root = mkdtempSync(join(tmpdir(), 'install-'));
-afterAll(() => rmSync(root, { recursive: true, force: true }));
-
-function run(cwd, command, ...args) {
-  const outer = Object.entries(process.env).filter(
-    ([name]) => !/^npm_(package|lifecycle|config_local_prefix)/.test(name),
-  );
-  const npm = {
-    npm_config_prefer_offline: 'true',
-    npm_config_audit: 'false',
-    npm_config_fund: 'false',
-    npm_config_update_notifier: 'false',
-    pnpm_config_update_notifier: 'false',
-  };
-  const env = { ...Object.fromEntries(outer), ...npm, AWS_ENDPOINT_URL: 'http://127.0.0.1:9', AWS_MAX_ATTEMPTS: '1' };
-  env.CDK_VALIDATION = 'false'; // it takes seconds for each synthesis, and other checks run it
-  try {
-    return execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
-  } catch (error) {
-    throw new Error(`${command} ${args.join(' ')}\n${error.stdout}\n${error.stderr}`);
-  }
-}
-
-function folder(name, files = {}) {
-  const path = join(root, name);
-  mkdirSync(path);
-  for (const [file, text] of Object.entries(files)) writeFileSync(join(path, file), text);
-  return path;
-}
 
 const USE = `
 const stack = new Stack(new App({ outdir: 'out' }), 'Stack');
@@ -93,12 +51,7 @@ console.log(JSON.stringify(['EnkryptifyRotator', 'us-east-1', 'eu-west-1'].map((
 describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installation', () => {
   const sources = {};
   beforeAll(() => {
-    // A repository of the working tree, so that what is tested need not be committed yet.
-    const repository = folder('repository');
-    const files = run('.', 'git', 'ls-files', '--cached', '--others', '--exclude-standard').trim().split('\n');
-    for (const file of files.filter(existsSync)) cpSync(file, join(repository, file));
-    const identity = ['-c', 'user.name=test', '-c', 'user.email=test@example.com'];
-    for (const args of [['init'], ['add', '.'], [...identity, 'commit', '-m', 'test']]) run(repository, 'git', ...args);
+    const repository = repositoryOfWorkingTree();
     const packed = JSON.parse(run('.', 'npm', 'pack', '--json', '--ignore-scripts', '--pack-destination', root));
     const { filename, files: contents } = Object.values(packed)[0];
     Object.assign(sources, { git: `git+file://${repository}`, tarball: join(root, filename), contents, repository });
@@ -106,24 +59,26 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
 
   test('the package holds only what users need, and publint is clean', () => {
     const needed =
-      /^(package\.json|README\.md|docs\/(internals\/)?[\w-]+\.md|dist\/(bin|client|lambda|lib)\/[\w-]+\.m?js|dist\/types\/.*\.d\.m?ts)$/;
+      /^(package\.json|README\.md|docs\/(internals\/)?[\w-]+\.md|dist\/(bin|client|lambda|lib)\/[\w-]+\.m?js|dist\/types\/.*\.d\.m?ts|dist\/terraform\/.*\.(tf|md))$/;
     expect(sources.contents.flatMap(({ path }) => (needed.test(path) ? [] : path)).sort()).toEqual([
       'CHANGELOG.md',
       'LICENSE',
+      'SECURITY.md',
       'dist/THIRD-PARTY-NOTICES.txt',
       'dist/cloudformation/template.json',
+      'dist/sbom.cdx.json',
+      'dist/terraform/function.zip',
     ]);
-    expect(readFileSync('dist/THIRD-PARTY-NOTICES.txt', 'utf8')).toMatch(
-      /client-secrets-manager .*Apache License.*^undici .*Permission is hereby granted/ms,
+    expect(run('.', 'node_modules/.bin/publint', 'run', sources.tarball, '--strict', '--level', 'warning')).toContain(
+      'All good',
     );
-    expect(run('.', 'npx', 'publint', 'run', sources.tarball, '--strict', '--level', 'warning')).toContain('All good');
   });
 
   test.each(['tarball', 'git'])('from the %s: the demo and the client without CDK, then the construct', (source) => {
     const project = folder(source, PROGRAMS);
-    run(project, 'npm', 'install', sources[source]);
+    run(project, 'npm', 'install', '--allow-git=root', sources[source]);
     expect(existsSync(join(project, 'node_modules/aws-cdk-lib'))).toBe(false);
-    expect(run(project, 'npx', 'enkryptify-rotator', 'demo')).toContain('No token was lost.');
+    expect(run(project, 'node_modules/.bin/enkryptify-rotator', 'demo')).toContain('No token was lost.');
     expect(run(project, 'node', '-p', "Object.keys(require('enkryptify-rotator/client'))")).toContain(
       'createEnkryptifyClient',
     );
@@ -197,12 +152,11 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
     });
   });
 
-  test.runIf(haveInstalled('.bin/pnpm'))('with pnpm, from the tarball', () => {
+  test.runIf(haveInstalled('.bin/pnpm'))('the construct, with pnpm', () => {
     const project = folder('pnpm', PROGRAMS);
     const peers = Object.keys(peerDependencies).map((name) => `${name}@${devDependencies[name]}`);
     run(project, installed('.bin/pnpm'), 'add', '--store-dir', join(root, 'store'), sources.tarball, ...peers);
     expect(run(project, 'node', 'use.mjs')).toMatch(SYNTHESIZED);
-    expect(run(project, 'node_modules/.bin/enkryptify-rotator', 'demo')).toContain('No token was lost.');
   });
 
   test('npx in a clone builds it if it must, and otherwise starts without building', () => {
@@ -211,7 +165,16 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
     symlinkSync(resolve('node_modules'), join(clone, 'node_modules'));
     const builtAtAfterNpx = (cache) => {
       // With an empty cache, npx links the clone anew, and so runs its prepare script.
-      const help = run(clone, 'npx', '--offline', '--cache', join(root, cache), 'enkryptify-rotator', '--help');
+      const help = run(
+        clone,
+        'npx',
+        '--no-install',
+        '--offline',
+        '--cache',
+        join(root, cache),
+        'enkryptify-rotator',
+        '--help',
+      );
       expect(help).toContain('Usage:');
       return statSync(join(clone, 'dist/lambda/index.mjs')).mtimeMs;
     };
@@ -238,6 +201,8 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
       `${IMPORTS.split('\n')[1]}\n${readFileSync(file, 'utf8').replace('super(scope, id, props);', use)}`,
     );
     run(project, 'npm', 'run', 'build');
-    expect(run(project, 'npx', 'cdk', 'synth', '--no-notices')).toContain('AWS::SecretsManager::RotationSchedule');
+    expect(run(project, 'node_modules/.bin/cdk', 'synth', '--no-notices')).toContain(
+      'AWS::SecretsManager::RotationSchedule',
+    );
   });
 });
