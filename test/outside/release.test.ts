@@ -34,8 +34,8 @@ async function sh(cwd, line, env) {
 const haveTools = have('a release', 'git', 'rev-parse', '--git-dir') && haveNode24() && haveInstalled('npm');
 
 describe.runIf(haveTools)('a release', () => {
-  let repository;
-  let release;
+  let repository = '';
+  let release = '';
 
   async function releaseFrom(name, umask) {
     const steps = `umask ${umask}; git clone '${repository}' .; npm ci --ignore-scripts; npm run release`;
@@ -93,7 +93,8 @@ describe.runIf(haveTools)('a release', () => {
 
   test.each(WAYS)('%s: after `%s`, `%s` works and prints next steps that start so', async (way, install, command) => {
     const env = user(way);
-    const cwd = way === 'A clone' ? join(release, '..') : folder(way, { 'package.json': '{}' });
+    const cwd = folder(way);
+    await sh(cwd, way === 'A clone' ? `git clone '${repository}' .` : 'echo {} > package.json', env);
     cpSync(join(release, TARBALL), join(cwd, TARBALL));
     await sh(cwd, install.replace('git+https://…', `git+file://${repository}`), env);
     expect(await sh(cwd, `${command} demo`, { ...env, ...OFFLINE })).toContain('No token was lost.');
