@@ -86,12 +86,12 @@ class CommandProcess {
   }
 
   async callAws(name, input) {
-    const { status, body, headers } = await this.send('aws', () => this.answerAws(name, input));
+    const { status, body, headers, page } = await this.send('aws', () => this.answerAws(name, input));
     if (status >= 400) {
       const { __type, message } = JSON.parse(body);
       throw Object.assign(new Error(message), { name: __type, $metadata: { httpStatusCode: status } });
     }
-    if (name !== 'Invoke') return withDates(JSON.parse(body));
+    if (name !== 'Invoke') return page ?? withDates(JSON.parse(body));
     return { FunctionError: headers?.['x-amz-function-error'], Payload: { transformToString: () => body } };
   }
 
@@ -115,7 +115,7 @@ class CommandProcess {
       const deployments = run.secrets.map(({ deployment }) => deployment);
       return answerLambda(deployments, { name, resource, input: Payload ? JSON.parse(Payload) : rest });
     }
-    if (name === 'FilterLogEvents') return awsReply(() => run.filterLogEvents(input));
+    if (name === 'FilterLogEvents') return { status: 200, page: run.filterLogEvents(input) };
     const call = { service: 'aws', name, input, byOperator: true };
     return run.answer(call, () => awsReply(() => run.callSecretsManager(name, input)));
   }

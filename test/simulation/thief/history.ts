@@ -22,7 +22,7 @@ const settings = record({
   strategy: oneOf('single', 'alternating'),
   intervalHours: oneOf(168, 168, 168, 96),
   owner: oneOf(ADMIN, ADMIN, 'member'),
-  expiresIn: oneOf('6m', '6m', '6m', '30d', '30d', '5d'),
+  expiresIn: oneOf(...Array(6).fill('6m'), ...Array(4).fill('30d'), '5d'),
   checkAfterSeconds: fc.integer({ min: 5, max: 299 }),
 });
 
@@ -41,7 +41,7 @@ const steal = fc
 const outage = step('outage', {
   of: fc.oneof(oneOf(...OF_ENKRYPTIFY), oneOf(OF_ONE_SECRET[0], ...OF_ONE_SECRET)),
   secret,
-  hours: oneOf(0.02, 0.4, 5, 72, 200),
+  hours: oneOf(0.02, 0.4, 5, 5, 40, 72, 200),
 });
 
 const fault = step('fault', {
@@ -90,7 +90,7 @@ const everyday = step(Object.keys(EVERYDAY), { secret });
 const ordinaryStep = fc.oneof(everyday, everyday, outage, fault);
 
 const report = record({
-  afterHours: oneOf(0.3, 0.3, 30, 200),
+  afterHours: oneOf(0.3, 0.3, 3, 30, 30, 200),
   from: oneOf(-0.5, 0, 0.3, 0.6),
   to: oneOf(1, 1, 0.8),
   maxLifeHours: oneOf(100, 170, 200, 340, 400),

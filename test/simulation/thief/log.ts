@@ -6,30 +6,28 @@ const EVERYTHING = [Number.MAX_SAFE_INTEGER];
 
 /**
  * One function's log as it is now, searched by the stand-in for CloudWatch Logs. A line that checks repeat is matched
- * against the pattern once, and is written out only if it is returned.
+ * against the pattern once, and is brought up to date only if it is returned.
  */
 export class Log {
   found = new Map();
 
   constructor({ lines, checks, functionName }) {
     const counts = new Map(checks.stretches().flatMap(({ lines, count }) => lines.map((line) => [line, count])));
-    Object.assign(this, { lines: [...lines], counts, functionName });
+    Object.assign(this, { lines: [...lines], counts, streamName: `2030/01/01/${functionName}[$LATEST]simulation` });
   }
 
   filter({ filterPattern = '', ...input }) {
     if (!this.found.has(filterPattern)) this.found.set(filterPattern, this.search(filterPattern));
     const page = this.found.get(filterPattern).call('FilterLogEvents', { ...input, logGroupName: 'log' });
-    const events = page.events.map(({ line, ...event }) => {
-      const day = new Date(event.timestamp).toISOString().slice(0, 10).replaceAll('-', '/');
-      const logStreamName = `${day}/${this.functionName}[$LATEST]simulation`;
-      return { ...event, logStreamName, message: textOf(line, event.timestamp) };
+    const events = page.events.map(({ line, timestamp, message, eventId }) => {
+      return { timestamp, eventId, logStreamName: this.streamName, message: later(message, timestamp - line.at) };
     });
     return { ...page, events };
   }
 
   /** A log of only the lines that match. */
   search(filterPattern) {
-    this.once ??= logOf(this.lines.map((line) => ({ line, timestamp: line.at, message: textOf(line, line.at) })));
+    this.once ??= logOf(this.lines.map((line) => ({ line, timestamp: line.at, message: textOf(line) })));
     this.once.searchedPerPage = EVERYTHING;
     const events = [];
     let nextToken = '';
@@ -51,13 +49,16 @@ function logOf(events) {
   return logs;
 }
 
-/** The line as the function's logger would have written it at `time`. Lambda's own lines have a `text`. */
-function textOf({ at, text, level, message, fields }, time) {
-  if (text) return `${text}\n`;
-  const health = fields.health && { ...fields.health };
-  for (const [key, sign] of Object.entries({ tokenAgeHours: 1, hoursSinceRotation: 1, hoursToExpiry: -1 })) {
-    if (health?.[key] !== undefined) health[key] += (sign * (time - at)) / HOUR;
-  }
-  const timestamp = new Date(time).toISOString();
-  return `${JSON.stringify({ level: level.toUpperCase(), message, timestamp, ...fields, health })}\n`;
-}
+/** The fields of a check's line that count hours, up or down. */
+const HOURS = /("(?:tokenAgeHours|hoursSinceRotation|hoursToExpiry)":)(-?[\d.]+)/g;
+
+/** Lambda's own lines have a `text`. */
+const textOf = ({ text, level, message, fields }) =>
+  `${text ?? JSON.stringify({ level: level.toUpperCase(), message, ...fields })}\n`;
+
+/** A check's line as it would have been written `ms` later. */
+const later = (text, ms) =>
+  text.replace(HOURS, (_all, key, hours) => {
+    const change = (key.includes('Expiry') ? -ms : ms) / HOUR;
+    return key + Math.round((Number(hours) + change) * 10) / 10;
+  });

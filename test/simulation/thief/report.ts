@@ -14,13 +14,13 @@ const ROUNDING_HOURS = 0.11;
 /** A rotation that no step has failed counts as a failure once it has been open for this long. */
 const STUCK_AFTER_MS = 30 * MINUTE;
 
-/** A gap excuses only the figures that its cause can hide, and only if the cause is real. */
+/** A gap excuses only the figures that its cause can hide, and only if the cause is real and large enough. */
 const GAPS = [
   {
     reason: 'a gap says that checks are missing',
     words: /No check is logged|The log (begins after|has nothing)/,
     hides: [SHORTER_LIFE, FEWER_FAILURES, LESS_DEAD_TIME],
-    isReal: ({ checks }) => checks.real.some(({ lines }) => !lines.some(({ fields }) => fields.health)),
+    isReal: (secret, hoursShort) => hoursUnchecked(secret) > hoursShort,
   },
   {
     reason: 'a gap says that Lambda stopped the function',
@@ -41,7 +41,7 @@ export async function audit(run, { from, to, maxLifeHours }) {
   const { hasVerdicts } = run.release;
   const { tally, time, startedAt } = run;
   const timeAt = (share) => Math.floor((startedAt + share * (time.now - startedAt)) / MINUTE) * MINUTE;
-  const period = { since: timeAt(from), until: timeAt(to) };
+  const period = { since: timeAt(from), until: timeAt(to), now: time.now };
   const { code, stdout } = await runCommand(run, [
     ...['report', '--json', '--since', new Date(period.since).toISOString()],
     ...['--until', new Date(period.until).toISOString()],
@@ -55,7 +55,10 @@ export async function audit(run, { from, to, maxLifeHours }) {
     const judge = (promise, said, truth, tolerance) => {
       const gaps = GAPS.filter(({ words, hides }) => hides.includes(promise) && row.gaps.some((it) => words.test(it)));
       const isCleaner = (said ?? 0) < truth - tolerance;
-      const excuses = Object.fromEntries(gaps.map(({ reason, isReal }) => [reason, isCleaner && isReal(secret)]));
+      const hoursShort = promise === FEWER_FAILURES ? 0 : truth - tolerance - (said ?? 0);
+      const excuses = Object.fromEntries(
+        gaps.map(({ reason, isReal }) => [reason, isCleaner && isReal(secret, hoursShort)]),
+      );
       if (truth > 0 && tally.judges(promise, excuses) && isCleaner) {
         run.broken(promise, `${secret.name}: ${said} for ${truth}`);
       }
@@ -74,14 +77,22 @@ export async function audit(run, { from, to, maxLifeHours }) {
   return rows;
 }
 
-/** From when it became the current value until it died, for any value that worked in the period. */
-function longestLifeMs({ storedAt, run }, { since, until }) {
+/**
+ * From when it became the current value until it died, for any value that worked in the period. Release 0.4.0 counts
+ * only up to the period's end.
+ */
+function longestLifeMs({ storedAt, run }, { since, until, now }) {
   const lives = [...storedAt].map(([value, start]) => {
     const { token, diedAt = Infinity } = run.tokens.values.get(value);
-    const end = Math.min(diedAt, token.expiresAt, until);
-    return end > since ? end - start : 0;
+    const end = Math.min(diedAt, token.expiresAt, run.release.hasVerdicts ? now : until);
+    return start < until && end > since ? end - start : 0;
   });
   return Math.max(0, ...lives);
+}
+
+function hoursUnchecked({ checks }) {
+  const silent = checks.stretches().filter(({ lines }) => !lines.some(({ fields }) => fields.health));
+  return silent.reduce((sum, { count }) => sum + (count * CHECK_EVERY_MS) / HOUR, 0);
 }
 
 function failuresOf({ rotations }, { since, until }) {
