@@ -1,4 +1,4 @@
-/** The options that `exec` takes a value for, its own and those of every command. */
+/** The options of `exec` that take a value, including the global ones. */
 const TAKES_VALUE = ['--profile', '--region', '--endpoint-url', '--timeout'];
 
 /**

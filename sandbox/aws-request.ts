@@ -3,7 +3,7 @@ import { AwsError, awsReply, type Reply } from './wire';
 
 /** A call to AWS, whichever protocol it came in. */
 export interface AwsRequest {
-  /** As IAM names it. */
+  /** The service's prefix in IAM actions, such as `secretsmanager`. */
   readonly service: 'secretsmanager' | 'cloudtrail' | 'cloudwatch' | 'events' | 'sns' | 'lambda' | 'kms' | 'logs';
   readonly name: string;
   readonly input: Readonly<Record<string, unknown>>;

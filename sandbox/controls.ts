@@ -13,7 +13,7 @@ interface Control {
   act(argument: string): Reply;
 }
 
-/** The routes under /sandbox/, with which a person stands in for the dashboard, or breaks Enkryptify for a rehearsal. */
+/** The routes under /sandbox/, which do what Enkryptify's dashboard would, or cause a fault for a rehearsal. */
 export class Controls {
   private nextRotateReply: 'delivered' | 'lost' | 'lost, then an outage' = 'delivered';
 
@@ -80,7 +80,7 @@ export class Controls {
     return { ...list, status: name === '' ? 200 : 404 };
   }
 
-  /** Whether the connection is to be cut in place of this reply. Only a rotate call that took effect uses up the fault. */
+  /** Whether to cut the connection instead of replying. That happens once, to a rotate call that took effect. */
   losesReply(route: string, reply: Reply | undefined): boolean {
     if (route !== 'rotate' || reply?.status !== 201 || this.nextRotateReply === 'delivered') return false;
     if (this.nextRotateReply === 'lost, then an outage') this.enkryptify.outage = OUTAGES['503'];

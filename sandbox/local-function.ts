@@ -4,7 +4,7 @@ import type { Outcome } from './rotation-service';
 
 export const TIMEOUT_MS = 120_000;
 
-/** The least of a Lambda runtime: it loads the bundle, moves `Date` as told, and answers one event at a time. */
+/** A minimal Lambda runtime: it loads the bundle, shifts `Date` to the sandbox's time, and answers one event at a time. */
 const RUNTIME = `
 const RealDate = Date;
 let offsetMs = 0;
@@ -85,7 +85,7 @@ export class LocalFunction {
         rest = lines.pop() ?? '';
         for (const line of lines) {
           this.output.push(line);
-          // After the other stream has had its turn, so that the output is whole when the caller looks.
+          // Deferred until the other stream has been read too, so that the caller sees all of the output.
           if (line.startsWith('END ')) setImmediate(() => this.waiting.get(child)?.(JSON.parse(line.slice(4))));
           else this.options.log?.(line);
         }

@@ -52,7 +52,7 @@ export class FakeMonitoring {
   /** The KMS key of each topic that has one. */
   readonly topicKeys = new Map<string, string>();
 
-  /** What the construct deploys to watch one token. Functions in one METRIC_GROUP share their alarms. */
+  /** Creates the alarms and the rule that watch one token. Functions in one METRIC_GROUP share their alarms. */
   watch({ secret, functionArn, env }: Deployment): void {
     const idOf = (name: string): string => name.replace(/\W/g, '-');
     const Name = `${idOf(secret.name)}-check`;

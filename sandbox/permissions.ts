@@ -12,7 +12,7 @@ export class Permissions {
 
   /**
    * Denies an action, such as `secretsmanager:GetSecretValue`, to the caller with that access key id. With `resource`,
-   * only calls that name exactly that are denied. The result lifts the denial.
+   * only calls that name exactly that are denied. It returns a function that lifts the denial.
    */
   deny(caller: string, action: string, resource?: string): () => void {
     const denial = { caller, action, resource };
@@ -37,7 +37,7 @@ export function callerArn(accessKeyId: string): string {
   return `arn:aws:sts::${ACCOUNT}:assumed-role/${accessKeyId}/sandbox`;
 }
 
-/** IAM's wording, which is all that a denied call's CloudTrail record has to name the resource by. */
+/** IAM's own wording. In CloudTrail's record of a denied call, only this message names the resource. */
 export function denialMessage(caller: string, action: string, resource: string): string {
   const reason = `because no identity-based policy allows the ${action} action`;
   return `User: ${caller} is not authorized to perform: ${action} on resource: ${resource} ${reason}`;

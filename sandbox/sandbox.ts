@@ -66,7 +66,7 @@ export class Sandbox extends Services {
     return this.servers[1]?.url ?? '';
   }
 
-  /** What points an AWS client at the sandbox. The key id is the caller's name in the audit trail. */
+  /** The variables that point an AWS client at the sandbox. The key id is the caller's name in the audit trail. */
   awsEnv(caller = 'operator'): Record<string, string> {
     return {
       AWS_ENDPOINT_URL: this.servers[0]?.url ?? '',

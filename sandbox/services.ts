@@ -28,7 +28,7 @@ export class Services {
     this.secrets.onAbandoned = (secret, versionId) => this.rotations.onEvent('RotationAbandoned', secret, versionId);
   }
 
-  /** What the construct deploys for one token. */
+  /** Creates what a deployment has for one token: its secret, journal and function. */
   deploy(name: string, value: string | undefined, variables: Readonly<Record<string, string>> = {}): Deployment {
     const secret = this.secrets.create(name, value);
     const journal = this.secrets.create(`${name}/journal`);

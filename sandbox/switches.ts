@@ -32,7 +32,7 @@ export const SWITCHES = {
  * them. The function does not cope with every answer, so its own tests leave these at the first.
  */
 const ASSUMED = {
-  /** What kills a token, when it happens to the token that created it. */
+  /** Whether a token dies when the token that created it is rotated or revoked. */
   diesWithCreator: ['never', 'on rotate', 'on revoke', 'on either'],
   /** How the list shows a token that has died in that way. */
   orphanInList: ['revoked', 'live'],
@@ -45,7 +45,7 @@ const ALL = { ...SWITCHES, ...ASSUMED };
 
 export type Switches = { -readonly [K in keyof typeof ALL]: (typeof ALL)[K][number] };
 
-/** The first answer to each, unless `chosen` has another. */
+/** Every switch at its first value, except those in `chosen`. */
 export function switchesWith(chosen: Partial<Switches> = {}): Switches {
   const defaults = Object.fromEntries(Object.entries(ALL).map(([name, answers]) => [name, answers[0]]));
   return { ...(defaults as Switches), ...chosen };

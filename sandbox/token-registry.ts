@@ -118,12 +118,12 @@ export class TokenRegistry {
   /** The token that a value belongs to, unless it died more than `graceMs` ago. */
   byValue(value: string, graceMs = 0): Token | undefined {
     const { token, diedAt = Infinity } = this.values.get(value) ?? {};
-    // Validation cannot have cached a value that it has never seen.
+    // A value that was never used cannot be in the validation cache.
     if (token?.orphaned && !token.firstUsedAt) return undefined;
     return token && this.nature.now() < Math.min(token.expiresAt, diedAt + graceMs) ? token : undefined;
   }
 
-  /** The token that Enkryptify takes a caller for. Its validation may be behind, for a dead value and for a new one. */
+  /** Authenticates a caller. Validation may lag: a dead value may still pass, and a new one may be refused. */
   validate(value: string): Token | undefined {
     const { validationCacheMs, newTokenLagMs } = this.switches;
     const token = this.byValue(value, validationCacheMs);

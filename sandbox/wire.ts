@@ -51,7 +51,7 @@ export function awsReply(operation: () => unknown): Reply {
 export const ACCOUNT = '123456789012';
 export const REGION = 'us-east-1';
 
-/** The time and chance of a stand-in, which a simulation replaces. */
+/** A stand-in's clock and random numbers, which a simulation replaces. */
 export interface Nature {
   now(): number;
   random(): number;
