@@ -43,17 +43,26 @@ const EXAMPLES: Readonly<Record<string, readonly string[]>> = {
   ],
   retire: ['enkryptify-rotator retire enkryptify/ci', 'enkryptify-rotator retire enkryptify/ci --revoke --yes'],
   recover: ['enkryptify-rotator recover enkryptify/ci', 'enkryptify-rotator recover --all'],
-  tokens: ['enkryptify-rotator tokens enkryptify/manager', 'enkryptify-rotator tokens enkryptify/manager --settings'],
+  tokens: [
+    'enkryptify-rotator tokens enkryptify/manager',
+    'enkryptify-rotator tokens enkryptify/manager --check --allow 7Hq2xK9d',
+    'enkryptify-rotator tokens enkryptify/manager --settings',
+  ],
   revoke: [
     'enkryptify-rotator revoke enkryptify/manager 7Hq2xK9d',
     'enkryptify-rotator revoke enkryptify/manager 7Hq2xK9d b4TzW1mc --yes',
   ],
   audit: ['enkryptify-rotator audit enkryptify/ci --since 24h'],
-  report: ['enkryptify-rotator report', 'enkryptify-rotator report enkryptify/ci --since 90d --csv > report.csv'],
+  report: [
+    'enkryptify-rotator report --max-life 90d',
+    'enkryptify-rotator report enkryptify/ci --since 90d --csv > report.csv',
+  ],
   exec: ['enkryptify-rotator exec enkryptify/ci -- npm test'],
   demo: ['enkryptify-rotator demo'],
   sandbox: ['enkryptify-rotator sandbox'],
 };
+
+const collect = (value: string, earlier: readonly string[] = []): string[] => [...earlier, value.trim()];
 
 export function program(
   terminal: Terminal,
@@ -66,8 +75,8 @@ export function program(
     .description('Operates the rotation of Enkryptify API tokens in AWS Secrets Manager.')
     .version(version)
     .option('--profile <name>', 'the AWS profile')
-    .option('--region <name>', "the AWS region; a secret's ARN brings its own")
-    .option('--endpoint-url <url>', 'as AWS_ENDPOINT_URL')
+    .option('--region <name>', 'the AWS region, unless the secret is given by its ARN')
+    .option('--endpoint-url <url>', 'another AWS endpoint, as with AWS_ENDPOINT_URL')
     .option('--json', 'print the result as JSON')
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ writeOut: (text) => outputs.stdout.write(text), outputError: () => {} })
@@ -121,9 +130,9 @@ export function program(
   )
     .option(
       '-y, --yes',
-      'replace a live token without asking. Also store a first token after a warning that it may not be safe to rotate',
+      'replace a live token without asking. It also accepts a risk: a first token is stored even if a test shows that rotating it could lose it',
     )
-    .option('--token-id <uuid>', 'the id of a token that may not list tokens', uuid);
+    .option('--token-id <uuid>', "the token's id, needed only if Enkryptify does not let it list tokens", uuid);
   onSecret(
     'status',
     'show health, expiry and rotation times, of one secret or all in the region',
@@ -138,33 +147,51 @@ export function program(
   ).option('--verbose', 'also list what this command can never check');
   onSecrets(
     'rotate',
-    'rotate one secret or many, and follow each rotation to its end',
+    'rotate one secret or many, and wait for each rotation to end',
     async () => (await import('./commands/rotate')).rotate,
     async () => (await import('./commands/rotate-many')).rotateMany,
   )
-    .option('--leaked', 'also make sure that every earlier value is dead, at once')
+    .option('--leaked', 'after a leak: also kill every earlier value, and name the live tokens that no secret holds')
     .option('--reissue', 'have the manager create a new token, even if the old one is dead')
-    .option('--resume <time>', 'go on with a run that began then, and skip what has rotated since', past)
-    .option('--timeout <seconds>', 'how long to follow a rotation', seconds, 300)
+    .option(
+      '--resume <time>',
+      'continue the interrupted run that began at this time, skipping secrets rotated since',
+      past,
+    )
+    .option('--timeout <seconds>', 'how long to wait for each rotation', seconds, 300)
     .option('-y, --yes', 'do not ask before rotating several secrets');
   onSecrets(
     'recover',
-    'bring back a live token and unblock a rotation, never discarding the only live token',
+    'finish an interrupted rotation, or put a live token back in the secret',
     async () => (await import('./commands/recover')).recover,
     async () => (await import('./commands/recover-many')).recoverMany,
   );
   onSecret(
     'retire',
-    "switch rotation off, and revoke the rotator's spare tokens; deletes no secret",
+    'switch rotation off and revoke spare tokens, before you remove the rotator; deletes no secret',
     async () => (await import('./commands/retire')).retire,
   )
     .option('--revoke', 'revoke the token in use too')
     .option('-y, --yes', 'do not ask first');
   onSecret(
     'tokens',
-    "list the workspace's live tokens, as this secret's token sees them, and the secret that rotates each",
+    "list the live tokens that this secret's token can see, and the secret that holds each",
     async () => (await import('./commands/tokens')).tokens,
-  ).option('--settings', 'print entries for cdk.json that declare those which no secret rotates');
+  )
+    .option(
+      '--check',
+      'exit 1 if a live API token is held by no secret, or if that cannot be told; for a scheduled job',
+    )
+    .option('--allow <prefix>', 'with --check, a token that needs no secret; repeat it for each', collect)
+    .addOption(
+      new Option('--settings', 'print entries for cdk.json that declare the tokens which no secret holds').conflicts(
+        'check',
+      ),
+    )
+    .hook('preAction', (command) => {
+      const { allow, check } = command.opts();
+      if (allow && !check) throw mistake('--allow goes with --check.');
+    });
   root
     .command('revoke')
     .description('revoke tokens that no secret needs, and confirm that they are dead')
@@ -222,15 +249,15 @@ export function program(
     .command('live-check')
     .description('test what the rotator assumes about Enkryptify, with throwaway tokens and no AWS account')
     .requiredOption('--workspace <slug>', "the workspace's slug or id")
-    .option('--api-url <url>', "as ENKRYPTIFY_API_URL; the default is Enkryptify's own address")
+    .option('--api-url <url>', "another address for Enkryptify's API, as with ENKRYPTIFY_API_URL")
     .action(async (options) => show(await (await import('./commands/live-check')).liveCheck(terminal, options, clock)));
   root
     .command('demo')
-    .description('rotate a token against local stand-ins, with no account')
+    .description('watch a token rotate against local fakes of AWS and Enkryptify; needs no account')
     .action(async () => show(await (await import('./commands/demo')).demo(terminal)));
   root
     .command('sandbox')
-    .description('keep the stand-ins running, to try the other commands on and rehearse faults')
+    .description('run local fakes of AWS and Enkryptify, to try the other commands and rehearse faults')
     .action(async () => (await import('./commands/sandbox')).sandbox(terminal));
 
   for (const command of root.commands) {

@@ -6,7 +6,7 @@ import { splitAtProgram } from './exec-line';
 import { type Outputs, Terminal } from './terminal/terminal';
 
 /**
- * Gives the exit code: 0 for success, 1 for trouble, 2 for a mistake in the command line. `exec` gives its command's.
+ * Gives the exit code: 0 for success, 1 for trouble, 2 for a mistake in the command line. `exec` gives its program's.
  * A command that is stopped by a signal exits by itself, with 128 and the signal's number.
  */
 export async function main(commandLine: readonly string[], outputs: Outputs = process, clock?: Clock): Promise<number> {
@@ -39,7 +39,11 @@ export async function main(commandLine: readonly string[], outputs: Outputs = pr
     if (!(error instanceof CommanderError)) return fail(explain(error), 1);
     if (error.exitCode === 0) return 0;
     if (error.code === 'commander.help') return 2;
-    const problem = error.message.replace(/^error: /, '').replace('\n', ' ');
+    const problem = error.message
+      .replace(/^error: /, '')
+      .replace('\n', ' ')
+      // A token without its `ek_live_` may start with a hyphen.
+      .replace(/^(unknown option '.{4})\S{20,}'/, "$1…'");
     return fail({ problem, nextStep: 'Add --help to see the usage and an example.' }, 2);
   }
 }

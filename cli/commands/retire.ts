@@ -3,19 +3,30 @@ import {
   DescribeSecretCommand,
   GetSecretValueCommand,
 } from '@aws-sdk/client-secrets-manager';
-import { type Health, MINUTE, type Retirement, SECOND, showToken, showValue, tokenIn } from '../../lambda/for-command';
+import {
+  type Health,
+  MINUTE,
+  prefixOf,
+  type Retirement,
+  SECOND,
+  showToken,
+  showValue,
+  tokenIn,
+} from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { RotatorRemoved } from '../aws/unusable';
-import { CommandError, explain, isDenied } from '../errors';
+import { CommandError, explain, failedWith, isDenied } from '../errors';
 import { type Holder, type Holders, showHolder } from '../fleet/holders';
 import { managedBy, otherSecrets } from '../fleet/other-secrets';
 import { readHolders } from '../fleet/read-holders';
 import { type CommandLine, wayOut } from '../health/advice';
 import { conclusion, currentToken } from '../health/report';
+import { revokeLine } from '../inventory/prefix';
 import { requireNewerFunction } from '../rotate/ready';
 import { shellWord } from '../terminal/next-step';
 import { requireConsent } from '../terminal/prompt';
+import { sentences } from '../terminal/sentences';
 import type { Line, Report } from '../terminal/terminal';
 
 export interface RetireOptions {
@@ -45,6 +56,10 @@ export async function retire(context: Context, secretId: string, { revoke, yes }
         `it is ${sharing.map(showHolder).join(', and ')}.`,
       'To leave the token working, run `enkryptify-rotator retire`.',
     );
+  }
+  if (yes && holders?.cure) {
+    const problem = `Nothing was changed. Whether another secret holds the token is not known. ${holders.gaps.join(' ')}`;
+    throw new CommandError(problem, `Run \`enkryptify-rotator ${command}\` again.`);
   }
   const managed = managedBy(deployment, others);
   const gaps = holders?.gaps.filter((gap) => gap !== others.gap) ?? [];
@@ -81,15 +96,28 @@ export async function retire(context: Context, secretId: string, { revoke, yes }
 }
 
 /** Only the function revokes tokens, and only its settings say which secret is the journal. */
-async function retireByHand({ secrets }: Context, secretId: string): Promise<CommandError> {
-  const current = await secrets.send(new GetSecretValueCommand({ SecretId: secretId })).catch(() => undefined);
+async function retireByHand(context: Context, secretId: string): Promise<CommandError> {
+  const { secrets, terminal } = context;
+  const current = await secrets.send(new GetSecretValueCommand({ SecretId: secretId })).catch((error: unknown) => {
+    if (explain(error).cure) throw error;
+  });
   const token = tokenIn(current?.SecretString);
+  // `revoke` needs a secret that still has its function. A manager's token is the likeliest to be allowed to revoke.
+  const others = await otherSecrets(context);
+  const helper = others.deployments.find((other) => managedBy(other, others).length > 0) ?? others.deployments[0];
+  if (helper) terminal.target = { ...terminal.target, secret: helper.name };
+  const which = token ? `token ${showValue(token)}` : "the secret's token";
   return new CommandError(
     `Nothing was changed. Rotation of ${secretId} is off and its function is gone, so this command cannot revoke ` +
-      'anything. A token that nobody has revoked works until it expires. The journal outlives the function, and holds tokens.',
-    `In Enkryptify's dashboard, revoke ${token ? `token ${showValue(token)}` : "the secret's token"} and, under ` +
-      'alternating, its twin of the same name. Then delete the secret and its journal. The journal is a second secret, ' +
-      'with "Journal" and the removed construct\'s id in its name.',
+      `anything. Unless someone has revoked ${which}, it works until it expires.`,
+    sentences(
+      others.cure,
+      token && helper
+        ? `Revoke it with ${revokeLine([{ id: token.id, prefix: prefixOf(token) }])}, naming a secret of the same workspace.`
+        : "Revoke it in Enkryptify's dashboard.",
+      'Under alternating, also revoke its twin, which has the same name. Then delete the secret and, if it remains, ' +
+        'its journal: a second secret that holds tokens, and has "journal" in its name.',
+    ),
   );
 }
 
@@ -119,8 +147,7 @@ async function switchOff({ interruption, secrets }: Context, { arn }: Deployment
   if (!RotationEnabled) return;
   await interruption.during({ problem: inDoubt, nextStep: again }, () =>
     secrets.send(new CancelRotateSecretCommand({ SecretId: arn })).catch((error: unknown) => {
-      const { problem, nextStep } = explain(error);
-      throw new CommandError(`${isDenied(error) ? 'Nothing was changed.' : inDoubt} ${problem}`, nextStep || again);
+      throw isDenied(error) ? failedWith(error, 'Nothing was changed.') : failedWith(error, inDoubt, again);
     }),
   );
 }
@@ -139,7 +166,7 @@ function revokeTokens(
     let soFar: Pick<Retirement, 'actions' | 'revoked'> = { actions: [], revoked: [] };
     for (;;) {
       const answer = await deployment.ask('retire', { revoke }).catch((error: unknown) => {
-        throw new CommandError(`${state} ${explain(error).problem}`, `Mend the cause. ${again}`);
+        throw failedWith(error, state, sentences(!explain(error).cure && 'Mend the cause.', again));
       });
       soFar = { actions: [...soFar.actions, ...answer.actions], revoked: [...soFar.revoked, ...answer.revoked] };
       if (answer.remedy !== 'wait' || clock.now() > deadline) return { ...answer, ...soFar };
@@ -149,16 +176,19 @@ function revokeTokens(
   });
 }
 
-/** In order. Revoking comes first, since it needs the function that the next step removes. */
-function stepsThatRemain({ arn, resources }: Deployment, { mayBeLive }: Retirement): string[] {
+/** In order. The report and revoking come first, since they need the function. */
+function stepsThatRemain({ arn, resources, managerId }: Deployment, { mayBeLive }: Retirement): string[] {
   const remove = (id: string): string => `\`aws secretsmanager delete-secret --secret-id ${shellWord(id)}\``;
   const inUse = mayBeLive.some(({ role }) => role === 'in use');
+  const strays = mayBeLive.filter(({ role }) => role !== 'in use');
+  const how = inUse || managerId ? `with ${revokeLine(strays)}` : "in Enkryptify's dashboard";
   return [
-    mayBeLive.some(({ role }) => role !== 'in use') &&
-      'Revoke each stray above in Enkryptify, unless something uses it.',
-    inUse && 'Once no consumer needs the token, revoke it in Enkryptify or with `enkryptify-rotator retire --revoke`.',
-    'Remove the construct and deploy, or destroy its stack. Until then, a deploy may switch rotation on again.',
-    `After that, delete the journal, since it holds tokens: ${remove(resources.journal)}.`,
-    `${inUse ? 'Once no consumer reads it, delete' : 'Delete'} the secret: ${remove(arn)}.`,
+    'For auditors, save what `enkryptify-rotator report --csv` prints. Once the function is gone, reports leave this secret out.',
+    strays.length > 0 && `Revoke each stray above ${how}, unless something uses it.`,
+    inUse && 'Once no consumer needs the token, revoke it with `enkryptify-rotator retire --revoke`.',
+    'Remove the CDK construct or the Terraform module, and deploy. Until then, a deploy may switch rotation on again. ' +
+      'Terraform then deletes the journal, and the secret if it created it. CDK keeps both.',
+    `If the journal remains, delete it, since it holds tokens: ${remove(resources.journal)}.`,
+    `If the secret remains, delete it${inUse ? ' once no consumer reads it' : ''}: ${remove(arn)}.`,
   ].filter((step) => step !== false);
 }

@@ -24,15 +24,19 @@ export async function revoke(context: Context, secretId: string, { prefixes, yes
   const { terminal, clock, interruption } = context;
   const deployment = await Deployment.find(context, secretId);
   const run = deployment.locally();
-  const list = await listTokens(deployment, run);
+  const readList = (): Promise<TokenList> => listTokens(context, deployment, run);
+  const list = await readList();
   const holders = await readHolders(context, { own: deployment });
   const tokens = choose(context, prefixes, deployment, list, holders);
   const doubts = doubtsAbout(tokens, holders);
+  // Nobody is there to weigh a doubt that running the command again would remove.
+  if (yes && holders.cure) throw notKnown(doubts);
 
   terminal.notice([...tokens.flatMap(tokenRows), ...doubtRows(doubts)]);
   const which = tokens.length === 1 ? 'this token' : `these ${tokens.length} tokens`;
-  const held = doubts.length > 0 ? 'Whether a secret needs' : 'No secret in this region needs';
-  const facts = `${held} ${which}${doubts.length > 0 ? ' is not known' : ''}. Whatever uses a revoked token fails at once.`;
+  const need =
+    doubts.length > 0 ? `Whether a secret needs ${which} is not known.` : `No secret in this region needs ${which}.`;
+  const facts = `${need} Whatever else uses a revoked token fails at once.`;
   if (!yes) await requireConsent(facts, `Revoke ${which}?`, revokeLine(tokens, list.tokens, ' --yes'));
 
   // Enkryptify revokes by id, and a rotation may keep the id. So the list is read both before and after the secrets are
@@ -46,17 +50,19 @@ export async function revoke(context: Context, secretId: string, { prefixes, yes
     const holdersNow = await readHolders(context, { own: deployment });
     choose(context, prefixes, deployment, list, holdersNow);
     const doubtsNow = doubtsAbout(tokens, holdersNow);
-    if (doubtsNow.length > doubts.length) {
-      const problem = `Nothing was changed. Whether a secret needs ${which} is no longer known. ${doubtsNow.join(' ')}`;
-      throw new CommandError(problem, `Run ${revokeLine(tokens, list.tokens)} again.`);
-    }
+    if (doubtsNow.length > doubts.length) throw notKnown(doubtsNow);
   }
-  const latest = await listTokens(deployment, run);
+  const latest = await readList();
   const outcomes = await interruption.during(
     { problem: 'Some tokens may have been revoked.', nextStep: SEE_TOKENS },
-    () => revokeAndConfirm(deployment, run, tokens, list.tokens, latest),
+    () => revokeAndConfirm(run, tokens, { shown: list, latest, readList }),
   );
   return reportOn(deployment, outcomes, doubts, latest);
+}
+
+function notKnown(doubts: readonly string[]): CommandError {
+  const problem = `Nothing was changed. Whether a secret needs a token is not known. ${doubts.join(' ')}`;
+  return new CommandError(problem, 'Run the command again.');
 }
 
 /** Throws unless each prefix names one live token that no secret needs. */

@@ -1,31 +1,47 @@
-import { type ListedToken, showToken } from '../../lambda/for-command';
+import { type ListedToken, SECOND, showToken } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
+import { needFor } from '../fleet/needs';
 import { otherSecrets } from '../fleet/other-secrets';
-import { readHolders } from '../fleet/read-holders';
 import { conclusion } from '../health/report';
+import { type Account, mayBeMidRotation, takeAccount } from '../inventory/account';
 import { holdersById, type ListedHolder } from '../inventory/holders';
-import { listTokens, published, type TokenList } from '../inventory/list';
+import { published } from '../inventory/list';
 import { chooseManager, type Manager } from '../inventory/manager';
+import { revokeLine } from '../inventory/prefix';
 import { settingsFor } from '../inventory/settings';
 import { tokenTable } from '../inventory/table';
+import { sentences } from '../terminal/sentences';
 import type { Report } from '../terminal/terminal';
 
-/** Below the number that one stack holds, which synthesis knows exactly. */
+/** This many tokens always fit in one stack. Only synthesis knows the exact limit. */
 const SURE_TO_FIT = 20;
+/** Prefixes in the `revoke` command that is suggested. */
+const MOST_IN_A_LINE = 20;
 
-export async function tokens(context: Context, secretId: string, options: { settings?: boolean }): Promise<Report> {
-  const { terminal, clock } = context;
+export interface TokensOptions {
+  readonly settings?: boolean;
+  readonly check?: boolean;
+  readonly allow?: readonly string[];
+}
+
+export async function tokens(context: Context, secretId: string, options: TokensOptions): Promise<Report> {
+  const { clock } = context;
   const deployment = await Deployment.find(context, secretId);
   // With the operator's role, so that CloudTrail shows who read the token.
   const run = deployment.locally();
-  const list = await listTokens(deployment, run);
-  const index = await readHolders(context, { own: deployment });
+  let account = await takeAccount(context, deployment, run, options.allow);
+  if (options.check && mayBeMidRotation(account)) {
+    context.terminal.progress('A rotation may be under way. Looking again in 15 seconds…');
+    await clock.sleep(15 * SECOND);
+    account = await takeAccount(context, deployment, run, options.allow);
+  }
+  const { list, index, unaccounted } = account;
   const { gaps } = index;
   const { deployments, secretNames } = await otherSecrets(context, deployment);
   const holders = holdersById(list.tokens, index, [deployment, ...deployments]);
 
-  const notes = [...viewNotes(deployment, list), ...gaps];
+  const notes = [...account.notes, ...gaps];
   const data = {
     name: deployment.name,
     arn: deployment.arn,
@@ -34,8 +50,8 @@ export async function tokens(context: Context, secretId: string, options: { sett
     complete: gaps.length === 0,
     tokens: list.tokens.map((token) => ({ ...published(token), ...publishedHolder(holders.get(token.id)) })),
   };
-  const unrotated = list.tokens.filter(({ id, type }) => type !== 'cli' && !holders.has(id));
   if (options.settings) {
+    const unrotated = list.tokens.filter(({ id, type }) => type !== 'cli' && !holders.has(id));
     const manager = await chooseManager(context, deployment, run, list);
     const withRole = (role: ListedHolder['role']): ListedToken[] =>
       list.tokens.filter(({ id }) => holders.get(id)?.role === role);
@@ -44,20 +60,47 @@ export async function tokens(context: Context, secretId: string, options: { sett
     return settingsReport(context, { unrotated, inUse }, manager, secretNames, { ...data, notes });
   }
 
-  const none = gaps.length > 0 ? 'not known to belong to a secret' : 'that belong to no secret';
-  const verdict = `Live tokens: ${list.tokens.length}. Those ${none} in this region: ${unrotated.length}.`;
-  const nextStep =
-    'Revoke any of those that nobody can account for. To declare tokens like the others, run ' +
-    '`enkryptify-rotator tokens --settings`.';
+  const { ok, verdict, nextStep } = verdictOn(account, options.check);
+  const rows = options.check ? unaccounted : list.tokens;
   return {
-    ok: true,
-    data: { ...data, notes },
+    ok,
+    data: { ...data, notes, unaccounted: unaccounted.map(({ id }) => id) },
     lines: [
-      ...tokenTable(list.tokens, holders, gaps, clock.now(), (text) => terminal.clean(text)),
+      ...(rows.length > 0 ? [tokenTable(rows, holders, gaps, clock.now())] : []),
       ...(notes.length > 0 ? ['', ...notes.map((text) => ({ label: 'Note', text }))] : []),
-      ...conclusion(true, verdict, unrotated.length > 0 ? nextStep : undefined),
+      ...conclusion(ok, verdict, nextStep),
     ],
   };
+}
+
+function verdictOn(
+  { list, index, unaccounted, unlisted }: Account,
+  check?: boolean,
+): { ok: boolean; verdict: string; nextStep?: string } {
+  const none = index.gaps.length > 0 ? 'not known to belong to a secret' : 'that belong to no secret';
+  const counts = `Live tokens: ${list.tokens.length}. Those ${none} in this region${check ? ', and not allowed' : ''}: ${unaccounted.length}.`;
+  const ok = !check || unaccounted.length + unlisted.length === 0;
+  const verdict = sentences(check && (ok ? 'Passed.' : 'NOT passed.'), counts);
+  if (unaccounted.length === 0) {
+    return {
+      ok,
+      verdict,
+      nextStep: ok ? undefined : "Name a secret that holds an admin's token, which sees them all.",
+    };
+  }
+  if (index.cure) return { ok, verdict, nextStep: `${index.cure} Then run the command again.` };
+
+  const revocable = unaccounted.filter((token) => !needFor(token, index)).sort((a, b) => b.createdAt - a.createdAt);
+  const line = revokeLine(revocable.slice(0, MOST_IN_A_LINE), list.tokens);
+  const nextStep = sentences(
+    revocable.length < unaccounted.length && 'A secret in trouble may need some: run `enkryptify-rotator status`.',
+    revocable.length > 0 &&
+      `Revoke any that nobody can account for with ${line}, leaving out the prefixes of those that are in use.`,
+    check
+      ? 'To keep one, add --allow and its prefix.'
+      : 'To declare tokens like them in CDK, run `enkryptify-rotator tokens --settings`.',
+  );
+  return { ok, verdict, nextStep };
 }
 
 /** Standard output gets the entries alone, so that it can be pasted or redirected. */
@@ -85,14 +128,6 @@ function settingsReport(
     );
   }
   return { ok: true, data: { ...data, notes, settings: entries }, lines: [] };
-}
-
-function viewNotes({ name }: Deployment, { tokens, listedBy }: TokenList): string[] {
-  const isOneMembers = tokens.length > 0 && tokens.every(({ isOwner }) => isOwner);
-  return [
-    ...(listedBy === 'manager' ? [`This is the manager's view, as ${name} holds no token that may list.`] : []),
-    ...(isOneMembers ? ['One member owns all of these. Unless that member is an admin, the list hides others.'] : []),
-  ];
 }
 
 function publishedHolder(holder: ListedHolder | undefined): object {

@@ -7,6 +7,7 @@ import { Deployment, lambdaOf } from '../aws/deployment';
 import { RATES, RateLimit } from '../aws/rate-limit';
 import { isReplica } from '../aws/unusable';
 import { CommandError, explain } from '../errors';
+import { sentences } from '../terminal/sentences';
 
 /** A new account may run only 10 functions at once, and a rotation must still find room. */
 export const AT_ONCE = 8;
@@ -14,7 +15,7 @@ export const AT_ONCE = 8;
 /** Half of the 200 a minute that Enkryptify allows an address. The rest is for the rotations and consumers behind it. */
 const ENKRYPTIFY_CALLS_A_MINUTE = 100;
 
-/** So many that fail in a row, each asked by itself, mean an outage and not a rate limit. */
+/** If this many functions fail in a row when asked one at a time, the cause is an outage, not a rate limit. */
 const FAILURES_IN_AN_OUTAGE = 3;
 
 export interface Fleet {
@@ -25,7 +26,7 @@ export interface Fleet {
   /** Those whose secret is scheduled for deletion. Their functions cannot answer. */
   readonly deleted: readonly Deployment[];
   /** Secrets whose rotation function cannot be read, so that it is not known whether they are ours. */
-  readonly skipped: readonly { readonly name: string; readonly error: string }[];
+  readonly skipped: readonly { readonly name: string; readonly error: string; readonly cure?: string }[];
 }
 
 /** A function's answer, or else the error that asking it ended in. */
@@ -43,7 +44,7 @@ export interface Question<T> {
   isInDoubt(answer: T): boolean;
 }
 
-/** It looks once for the whole command. It needs secretsmanager:ListSecrets, and throws without it. */
+/** The result is cached for the whole command. It needs secretsmanager:ListSecrets, and throws without it. */
 export function findFleet(context: Context): Promise<Fleet> {
   return context.once('fleet', () => lookForFleet(context));
 }
@@ -57,8 +58,9 @@ async function lookForFleet(context: Context): Promise<Fleet> {
     try {
       return { secret, deployment: await Deployment.of(context, secret, listed.get(secret.RotationLambdaARN)) };
     } catch (error) {
-      const unreadable = error instanceof CommandError ? '' : 'Its rotation function cannot be read: ';
-      return { secret, error: unreadable + explain(error).problem };
+      const unreadable = error instanceof CommandError ? '' : 'Its rotation function cannot be read:';
+      const { problem, cure } = explain(error);
+      return { secret, error: sentences(unreadable, problem, cure), cure };
     }
   });
   return {
@@ -66,8 +68,8 @@ async function lookForFleet(context: Context): Promise<Fleet> {
     deployments: found.flatMap(({ secret, deployment }) => (deployment && !secret.DeletedDate ? [deployment] : [])),
     deleted: found.flatMap(({ secret, deployment }) => (deployment && secret.DeletedDate ? [deployment] : [])),
     // A secret that was deleted together with its function is nobody's concern.
-    skipped: found.flatMap(({ secret: { Name = '', DeletedDate }, error }) =>
-      error && !DeletedDate ? [{ name: Name, error }] : [],
+    skipped: found.flatMap(({ secret: { Name = '', DeletedDate }, error, cure }) =>
+      error && !DeletedDate ? [{ name: Name, error, cure }] : [],
     ),
   };
 }
@@ -111,7 +113,7 @@ export async function askEach<T>(
   }
   const asked = await severalAtOnce(deployments, ask, counting(context, 'Asked about', total));
 
-  // Functions may share an address in ways that cannot be seen from here. One that is asked alone outwaits the limit.
+  // Functions may share an IP address, and so a rate limit, without our knowing. Asked alone, one can wait it out.
   const inDoubt = ({ answer }: Asked<T>): boolean => answer !== undefined && question.isInDoubt(answer);
   let failures = 0;
   for (const [index, first] of asked.entries()) {

@@ -1,4 +1,4 @@
-/** The index of which secret holds which token. No one function can see that, so every command asks here. */
+/** The index of which secret holds which token. Each function knows only its own secret, so the command builds it. */
 import { type Health, hasPrefix, type ListedToken } from '../../lambda/for-command';
 import type { Deployment } from '../aws/deployment';
 
@@ -40,9 +40,11 @@ export class Holders {
 
   constructor(
     claims: readonly Claim[],
-    /** Why a token with no holder may have one all the same, in sentences. */
+    /** What could not be checked, in sentences. If there are any, a token with no known holder may still have one. */
     readonly gaps: readonly string[] = [],
     readonly answers: readonly Answer[] = [],
+    /** What would close a gap that is on the operator's side, such as signing in again. */
+    readonly cure?: string,
   ) {
     this.claims = claims.toSorted((a, b) => ROLES.indexOf(a.holder.role) - ROLES.indexOf(b.holder.role));
   }
@@ -86,27 +88,31 @@ export function showHolder({ secret, role }: Holder): string {
 /** The tokens that a secret's health names. */
 export function claimsOf({ name, arn }: Pick<Deployment, 'name' | 'arn'>, health: Health | undefined): Claim[] {
   if (!health) return [];
-  const { tokenId, prefix, twin, newToken, standby, strays, retired, rotation } = health;
+  const { tokenId, prefix, twin, newToken, strays, retired, rotation } = health;
   const claim = (role: Holder['role'], known: KnownToken): Claim => ({
     holder: { secret: name, arn, role, ...(rotation === 'off' && { rotationIsOff: true }) },
     known: { id: known.id, prefix: known.prefix },
   });
-  // The health also gives a leftover as its standby token, going by a name that anyone could give a token.
-  const standbyInUse = strays.some((stray) => standby && isSameToken(stray, standby)) ? undefined : standby;
+  const standby = standbyInUse(health);
   return [
     claim(retired ? 'retired' : 'in use', { id: tokenId, prefix }),
     ...(twin ? [claim(retired ? 'stray' : 'twin', twin)] : []),
     ...(newToken ? [claim('pending', newToken)] : []),
-    ...(standbyInUse ? [claim(retired ? 'stray' : 'standby', standbyInUse)] : []),
+    ...(standby ? [claim(retired ? 'stray' : 'standby', standby)] : []),
     ...strays.map((stray) => claim('stray', stray)),
   ];
+}
+
+/** The standby token of an unfinished rotation. The health also gives a stray that merely has a standby token's name. */
+export function standbyInUse({ standby, strays }: Health): Health['standby'] {
+  return strays.some((stray) => standby && isSameToken(stray, standby)) ? undefined : standby;
 }
 
 /**
  * All that both sides know must agree. The id alone is not enough: a token may keep its id when it is rotated, so the id
  * of a secret's dead value may be that of a live one which someone else holds.
  */
-function isSameToken(a: KnownToken, b: KnownToken): boolean {
+export function isSameToken(a: KnownToken, b: KnownToken): boolean {
   if (a.token && b.token) return a.token === b.token;
   if (a.id && b.id && a.id.toLowerCase() !== b.id.toLowerCase()) return false;
   if (a.token) return hasPrefix(a.token, { prefix: b.prefix ?? '' });

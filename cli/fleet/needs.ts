@@ -2,30 +2,31 @@
  * Whether a secret needs a token that is about to be revoked. A wrong "no" loses a token, so this asks for less proof
  * than the index of holders does.
  */
-import { type Health, type ListedToken, standbyName } from '../../lambda/for-command';
-import { type Answer, claimsOf, type Holder, Holders, showHolder } from './holders';
+import { type ListedToken, standbyName } from '../../lambda/for-command';
+import { type Answer, type Holder, type Holders, isSameToken, showHolder, standbyInUse } from './holders';
 
 export interface Need {
   /** The rest of a sentence that begins with the token, such as `is the twin of enkryptify/web`. */
   readonly why: string;
   readonly holder: Pick<Holder, 'secret' | 'role'>;
+  /** Set if the secret is known to hold it. */
+  readonly isHeld?: true;
 }
 
 export function needFor(token: ListedToken, holders: Holders): Need | undefined {
   // The prefix counts by itself too, since the id in a secret may have been typed by a person.
   const claims = [...holders.of(token), ...holders.of({ prefix: token.prefix })];
   const holder = claims.find(({ role }) => role !== 'stray');
-  if (holder) return { why: `is ${showHolder(holder)}`, holder };
+  if (holder) return { why: `is ${showHolder(holder)}`, holder, isHeld: true };
 
   for (const answer of holders.answers) {
     const { health } = answer;
     const secret = answer.deployment.name;
     // The function's list may be newer than ours. It gives the rights only if its list shows the secret's value.
     if (health.token === 'live' && health.permission && health.tokenId === token.id) {
-      return { why: `is the token of ${secret}`, holder: { secret, role: 'in use' } };
+      return { why: `is the token of ${secret}`, holder: { secret, role: 'in use' }, isHeld: true };
     }
-    const hasStandby = claimsOf(answer.deployment, health).some(({ holder }) => holder.role === 'standby');
-    if ((health.rotation === 'running' || hasStandby) && mayHaveMade(answer, token)) {
+    if ((health.rotation === 'running' || standbyInUse(health)) && mayHaveMade(answer, token)) {
       return {
         why: `may be the new token of an unfinished rotation of ${secret}`,
         holder: { secret, role: 'pending' },
@@ -57,8 +58,7 @@ function mayHaveMade({ deployment: { arn, fn }, health }: Answer, { id, name }: 
 }
 
 /** `recover` can put back only a stray whose value it has. One that is marked `listed` is known from the list alone. */
-function mayPutBack({ deployment, health }: Answer, token: ListedToken): boolean {
+function mayPutBack({ health }: Answer, token: ListedToken): boolean {
   if (health.retired || (health.token !== 'dead' && health.token !== 'invalid')) return false;
-  const withValues: Health = { ...health, strays: health.strays.filter(({ listed }) => !listed) };
-  return new Holders(claimsOf(deployment, withValues)).of(token).length > 0;
+  return health.strays.some((stray) => !stray.listed && isSameToken(stray, token));
 }

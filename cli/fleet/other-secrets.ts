@@ -2,6 +2,7 @@
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { explain } from '../errors';
+import { sentences } from '../terminal/sentences';
 import { findFleet } from './fleet';
 
 export interface OtherSecrets {
@@ -10,6 +11,15 @@ export interface OtherSecrets {
   readonly secretNames: readonly string[];
   /** Why there may be more than these. */
   readonly gap?: string;
+  readonly cure?: string;
+}
+
+/** What could not be seen, and why. It has a `cure` if the cause is on the operator's side, such as expired credentials. */
+export type Gap = Pick<OtherSecrets, 'gap' | 'cure'>;
+
+export function gapFrom(what: string, error: unknown): Gap {
+  const { problem, cure } = explain(error);
+  return { gap: sentences(what, problem, cure), cure };
 }
 
 /** As far as the operator may see them. It never throws. */
@@ -22,10 +32,11 @@ export async function otherSecrets(context: Context, own?: Deployment): Promise<
       deployments: deployments.filter((other) => other.arn !== own?.arn),
       secretNames,
       gap: first && `These secrets were skipped: ${names}. For ${first.name}: ${first.error}`,
+      cure: skipped.find(({ cure }) => cure)?.cure,
     };
   } catch (error) {
-    const gap = `The region's other secrets could not be listed. ${explain(error).problem}`;
-    return { deployments: [], secretNames: own ? [own.name] : [], gap };
+    const gap = gapFrom("The region's other secrets could not be listed.", error);
+    return { deployments: [], secretNames: own ? [own.name] : [], ...gap };
   }
 }
 

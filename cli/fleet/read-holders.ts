@@ -2,15 +2,14 @@
 import { type Health, isSameSecret, tokenIn } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
-import { explain } from '../errors';
 import { type Asked, askHealth, severalAtOnce } from './fleet';
 import { type Claim, claimsOf, Holders } from './holders';
-import { otherSecrets } from './other-secrets';
+import { type Gap, gapFrom, otherSecrets } from './other-secrets';
 
 interface Reading {
   /** The secret that the command is about. It counts even if the list of secrets is denied, or some minutes behind. */
   readonly own?: Deployment;
-  /** Spares the question to the function of `own`, for a command that only cares about other secrets. */
+  /** Skips the function of `own`, for a command that only cares about other secrets. */
   readonly othersOnly?: boolean;
   /** Set by a command that must read no token. */
   readonly withoutManagers?: boolean;
@@ -26,15 +25,15 @@ export async function readHolders(context: Context, reading: Reading = {}): Prom
   const answered = answers.map(({ deployment }) => deployment);
   const dependants = reading.withoutManagers ? [] : oneForEachManager(all, [...own, ...answered]);
   const managers = await severalAtOnce(dependants, readManager);
+  const gaps: Gap[] = [others, whoWasSilent(asked), ...asked.map((each) => ({ gap: doubtIn(each) })), ...managers];
   return new Holders(
     [
       ...asked.flatMap(({ deployment, answer }) => claimsOf(deployment, answer)),
       ...managers.flatMap(({ claim }) => claim ?? []),
     ],
-    [others.gap, whoWasSilent(asked), ...asked.map(doubtIn), ...managers.map(({ gap }) => gap)].filter(
-      (gap) => gap !== undefined,
-    ),
+    gaps.flatMap(({ gap }) => gap ?? []),
     answers,
+    gaps.find(({ cure }) => cure)?.cure,
   );
 }
 
@@ -47,7 +46,7 @@ function oneForEachManager(dependants: readonly Deployment[], known: readonly De
 }
 
 /** The value is only compared. It is sent nowhere. */
-async function readManager(dependant: Deployment): Promise<{ claim?: Claim; gap?: string }> {
+async function readManager(dependant: Deployment): Promise<Gap & { claim?: Claim }> {
   const arn = dependant.managerId ?? '';
   // An ARN ends in a hyphen and six random characters.
   const secret = arn.replace(/^arn:.*?:secret:(.*?)(-[A-Za-z0-9]{6})?$/, '$1');
@@ -55,16 +54,16 @@ async function readManager(dependant: Deployment): Promise<{ claim?: Claim; gap?
     const token = tokenIn((await dependant.managerSecret()?.labelled('AWSCURRENT'))?.text)?.token;
     return token ? { claim: { holder: { secret, arn, role: 'manager' }, known: { token } } } : {};
   } catch (error) {
-    return { gap: `The manager ${secret} could not be read. ${explain(error).problem}` };
+    return gapFrom(`The manager ${secret} could not be read.`, error);
   }
 }
 
-function whoWasSilent(asked: readonly Asked<Health>[]): string | undefined {
+function whoWasSilent(asked: readonly Asked<Health>[]): Gap {
   const silent = asked.filter(({ answer }) => !answer);
   const [first] = silent;
-  if (!first) return undefined;
+  if (!first) return {};
   const names = silent.map(({ deployment }) => deployment.name).join(', ');
-  return `These secrets could not be asked: ${names}. For ${first.deployment.name}: ${explain(first.error).problem}`;
+  return gapFrom(`These secrets could not be asked: ${names}. For ${first.deployment.name}:`, first.error);
 }
 
 function doubtIn({ deployment: { name, resources }, answer }: Asked<Health>): string | undefined {

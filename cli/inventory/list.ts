@@ -1,6 +1,8 @@
 import { findListed, isLive, isoTime, type ListedToken, type Run, tokenIn, Workspace } from '../../lambda/for-command';
+import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { CommandError, explain } from '../errors';
+import { withManagerFirst } from '../health/manager';
 
 export interface TokenList {
   /** The live ones, by name and then by age. */
@@ -13,25 +15,33 @@ export interface TokenList {
 }
 
 /** The workspace's tokens as the secret's token sees them or, if that one cannot list them, as its manager does. */
-export async function listTokens({ name }: Deployment, run: Run): Promise<TokenList> {
+export async function listTokens(context: Context, deployment: Deployment, run: Run): Promise<TokenList> {
+  const { name } = deployment;
   const { secret, enkryptify, clock, workspace } = run;
-  run.log('info', `Listing the tokens of ${run.config.workspace}…`);
+  context.terminal.progress(`Listing the tokens of ${run.config.workspace}…`);
   const token = tokenIn((await secret.labelled('AWSCURRENT'))?.text);
   const direct = token && (await new Workspace(enkryptify, clock).list([token.token]));
-  const why = token
-    ? `Enkryptify does not let the token in ${name} list the tokens of the workspace ${run.config.workspace}.`
-    : `${name} holds no token to list the workspace's tokens with.`;
+  const whyNot = async (): Promise<string> => {
+    if (!token) return `${name} holds no token to list the workspace's tokens with.`;
+    return (await workspace.tryToken(token.token)).state === 'rejected'
+      ? `The token in ${name} is dead: Enkryptify rejects it.`
+      : `Enkryptify does not let the token in ${name} list the tokens of the workspace ${run.config.workspace}.`;
+  };
   const list =
     direct ??
-    (await workspace.list([]).catch((error: unknown) => {
-      const { problem, nextStep } = explain(error);
-      throw new CommandError(`${why} Its manager could not list them either. ${problem}`, nextStep);
+    (await workspace.list([]).catch(async (error: unknown) => {
+      const failure = explain(error);
+      const [{ problem, nextStep } = failure] = await withManagerFirst(context, deployment, undefined, [failure]);
+      throw new CommandError(
+        `The manager of ${name} could not list the tokens. ${problem} ${await whyNot()}`,
+        nextStep,
+      );
     }));
   if (!list) {
     const nextStep =
-      'Name a secret that holds a read-write token with full scope. To see whether this one has a working token, ' +
-      'run `enkryptify-rotator status`.';
-    throw new CommandError(why, nextStep);
+      'Name a secret that holds a live read-write token with full scope. For what this one needs, run ' +
+      '`enkryptify-rotator status`.';
+    throw new CommandError(await whyNot(), nextStep);
   }
   const tokens = list
     .filter((listed) => isLive(listed, clock.now()))

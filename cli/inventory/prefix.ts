@@ -10,15 +10,19 @@ const LONGEST_SHOWN = 12;
 type Named = { readonly prefix: string; readonly id?: string };
 
 /** The prefix as `tokens` shows it. */
-export function barePrefix({ prefix }: Named): string {
+export function shownPrefix({ prefix }: Named): string {
+  return withoutStart(prefix).slice(0, LONGEST_SHOWN);
+}
+
+function withoutStart(prefix: string): string {
   return prefix.replace(/^ek_live_/, '');
 }
 
 /** The tokens that have `given` as their id or prefix or, if none has, as the start of their prefix. */
 export function tokensNamed(given: string, tokens: readonly ListedToken[]): ListedToken[] {
-  const bare = barePrefix({ prefix: given });
+  const bare = withoutStart(given);
   const exact = tokens.filter(
-    (token) => token.id.toLowerCase() === given.toLowerCase() || (bare !== '' && barePrefix(token) === bare),
+    (token) => token.id.toLowerCase() === given.toLowerCase() || (bare !== '' && withoutStart(token.prefix) === bare),
   );
   const start = startOf({ prefix: given });
   return exact.length > 0 || start.length < SHORTEST
@@ -29,14 +33,14 @@ export function tokensNamed(given: string, tokens: readonly ListedToken[]): List
 /** Why `given` does not name exactly one of the `live` tokens. It repeats nothing that may be a credential. */
 export function whyNotOne(given: string, live: readonly ListedToken[]): string {
   const start = startOf({ prefix: given });
-  const bare = barePrefix({ prefix: given });
+  const bare = withoutStart(given);
   const shown = UUID.test(given) || bare.length <= LONGEST_SHOWN ? given : `${bare.slice(0, SHORTEST)}…`;
   const fits = tokensNamed(given, live);
   if (fits.length > 1)
     return `${shown} fits ${fits.length} tokens. Give one's id: ${fits.map(({ id }) => id).join(', ')}.`;
   const longer = live.find((token) => startOf(token).length >= SHORTEST && start.startsWith(startOf(token)));
   if (longer) {
-    return `One argument goes on past the prefix ${barePrefix(longer)}, so it may be a whole token. Give only the prefix.`;
+    return `One argument goes on past the prefix ${shownPrefix(longer)}, so it may be a whole token. Give only the prefix.`;
   }
   if (start.length < SHORTEST) return `"${shown}" is too short for a prefix.`;
   return `No live token in the list has the prefix or id ${shown}. It may be mistyped, revoked or rotated.`;

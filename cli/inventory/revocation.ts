@@ -8,9 +8,8 @@ import {
   sameIdentity,
   type Trouble,
 } from '../../lambda/for-command';
-import type { Deployment } from '../aws/deployment';
 import { explain } from '../errors';
-import { listTokens, type TokenList } from './list';
+import type { TokenList } from './list';
 
 /** How long to wait before trusting that the list shows a change. */
 export const LIST_CATCH_UP_MS = 10 * SECOND;
@@ -25,13 +24,18 @@ export interface Outcome {
   readonly successors: readonly ListedToken[];
 }
 
-/** `shown` is the list from which the tokens were chosen. A token that has changed since then is left alone. */
+interface Lists {
+  /** The list from which the tokens were chosen. */
+  readonly shown: TokenList;
+  /** The list as it is now. A token that has changed since it was shown is left alone. */
+  readonly latest: TokenList;
+  readList(): Promise<TokenList>;
+}
+
 export async function revokeAndConfirm(
-  deployment: Deployment,
   run: Run,
   tokens: readonly ListedToken[],
-  shown: readonly ListedToken[],
-  latest: TokenList,
+  { shown, latest, readList }: Lists,
 ): Promise<Outcome[]> {
   const accepted = new Set<ListedToken>();
   const failures = new Map<ListedToken, Trouble>();
@@ -44,15 +48,14 @@ export async function revokeAndConfirm(
 
   // A call that failed may have taken effect, or have come just after someone rotated the token.
   if (accepted.size < tokens.length) await run.clock.sleep(LIST_CATCH_UP_MS);
-  const lags = (live: readonly ListedToken[]): boolean => [...accepted].some((token) => isIn(live, token));
+  const lags = (list: TokenList): boolean => [...accepted].some((token) => isIn(list.tokens, token));
   try {
-    const look = async (): Promise<readonly ListedToken[]> => (await listTokens(deployment, run)).tokens;
-    const live = await lookUntil(run.clock, look, (seen) => (lags(seen) ? Infinity : 0));
+    const { tokens: live } = await lookUntil(run.clock, readList, (seen) => (lags(seen) ? Infinity : 0));
     return tokens.map((token) => {
       if (isIn(live, token))
         return { token, state: 'live', trouble: failures.get(token) ?? STILL_LISTED, successors: [] };
       const successors = live.filter(
-        (other) => !accepted.has(token) && sameIdentity(other, token) && !isIn(shown, other),
+        (other) => !accepted.has(token) && sameIdentity(other, token) && !isIn(shown.tokens, other),
       );
       return { token, state: 'dead', successors };
     });
@@ -67,7 +70,7 @@ const STILL_LISTED: Trouble = {
 };
 
 /** The id alone is not enough, since a token may keep it when it is rotated. */
-export function isIn(list: readonly ListedToken[], { id, prefix }: ListedToken): boolean {
+function isIn(list: readonly ListedToken[], { id, prefix }: ListedToken): boolean {
   return list.some((other) => other.id === id && other.prefix === prefix);
 }
 

@@ -1,24 +1,23 @@
 import { DAY, HOUR, isoTime, isScope, type ListedToken, MINUTE, SCOPE_LISTS } from '../../lambda/for-command';
-import { table } from '../terminal/layout';
+import type { Line } from '../terminal/terminal';
 import type { ListedHolder } from './holders';
+import { shownPrefix } from './prefix';
 
-/** `clean` comes before the layout, since it can make a cell longer. */
 export function tokenTable(
   tokens: readonly ListedToken[],
   holders: ReadonlyMap<string, ListedHolder>,
   gaps: readonly string[],
   now: number,
-  clean: (text: string) => string,
-): string[] {
+): Line {
   const rows = tokens.map(({ id, name, prefix, permission, scope, type, expiresAt, lastUsedAt }) => [
     name,
-    prefix.replace(/^ek_live_/, ''),
+    shownPrefix({ prefix }),
     `${permission}, ${briefScope(scope)}`,
     isoTime(expiresAt)?.slice(0, 10) ?? '',
     lastUsedAt ? ago(now - lastUsedAt) : '-',
     holderCell(holders.get(id)) ?? (type === 'cli' ? 'a login' : gaps.length > 0 ? 'none known' : 'none'),
   ]);
-  return table([['NAME', 'PREFIX', 'RIGHTS', 'EXPIRES', 'USED', 'SECRET'], ...rows.map((row) => row.map(clean))]);
+  return { table: [['NAME', 'PREFIX', 'RIGHTS', 'EXPIRES', 'USED', 'SECRET'], ...rows] };
 }
 
 function holderCell(holder: ListedHolder | undefined): string | undefined {

@@ -101,7 +101,7 @@ describe('the commands ask the index', () => {
     const { box, cli, secret, current } = await setUpCommand();
     box.rotations.cancel(secret);
     box.deployments.splice(0);
-    const advice = `journal outlives the function.*dashboard, revoke token ${current().slice(0, 12)}`;
+    const advice = `token ${current().slice(0, 12)}.*dashboard.*its journal`;
     expect(await cli('retire ci --revoke --yes')).toMatchObject(exits(1, new RegExp(advice, 's')));
   });
 });

@@ -15,12 +15,22 @@ test("--help is in plain words, with none of the source's names", async () => {
   expect((await inProcess(['--help'])).stdout.match(/\b[a-z]+[A-Z]\w*/g)).toBeNull();
 });
 
-test.each(['import', 'status', 'doctor', 'rotate', 'recover', 'retire', 'audit', 'exec', 'demo', 'sandbox'])(
-  '%s --help has an example',
-  async (name) => {
-    expect(await inProcess([name, '--help'])).toMatchObject(exits(0, `Example:\n  enkryptify-rotator ${name}`));
-  },
-);
+test.each([
+  'import',
+  'status',
+  'doctor',
+  'rotate',
+  'recover',
+  'retire',
+  'tokens',
+  'revoke',
+  'audit',
+  'exec',
+  'demo',
+  'sandbox',
+])('%s --help has an example', async (name) => {
+  expect(await inProcess([name, '--help'])).toMatchObject(exits(0, `Example:\n  enkryptify-rotator ${name}`));
+});
 
 test('a command loads only the AWS clients that it uses', async () => {
   const { box } = await setUpCommand();

@@ -2,7 +2,7 @@ import { describe, expect, test, vi } from 'vitest';
 import * as prompt from '../../cli/terminal/prompt';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import { amendAnswer, exits, hasScript, inTerminal, setUpCommand } from '../support/command';
-import { diesAfter, diesBefore, inject, lostReply, pendingPut, status } from '../support/faults';
+import { awsError, diesAfter, diesBefore, inject, lostReply, pendingPut, status } from '../support/faults';
 
 const words = ({ all }) => all.replace(/\s+/g, ' ');
 const prefixOf = ({ value }) => value.slice(8, 14);
@@ -67,6 +67,7 @@ describe('naming a token', () => {
     ['a whole token', ({ value }) => value, 2, /never taken as an argument/],
     ['a whole token without its start', ({ value }) => value.slice(8), 1, /may be a whole token/],
     ['a token of another workspace', () => 'Zz9z'.repeat(10), 1, /No live token .* Zz9z…/],
+    ['a token that starts with a hyphen', () => `-${'Zz9z'.repeat(10)}`, 2, /unknown option '-Zz9…'/],
     ['too little of a prefix', ({ value }) => value.slice(8, 10), 1, /too short/],
     ['only the start that all tokens have', () => 'ek_live_', 1, /too short/],
     ['an empty word', () => '', 1, /too short/],
@@ -75,6 +76,13 @@ describe('naming a token', () => {
     const result = await cli(`revoke ci ${wordFor(loose)} --yes`);
     expect([result, isLive(loose)]).toMatchObject([exits(code, message), true]);
     expect(result.all).not.toMatch(new RegExp(`${loose.value.slice(16, 22)}|Zz9zZ`));
+  });
+
+  test('of a long prefix, tokens shows only the start, and that is enough', async () => {
+    const { cli, tokens, loose, isLive } = await setUp();
+    tokens.prefixOf = ({ value }) => value.slice(0, 40);
+    const [, shown] = /^loose +(\S+)/m.exec((await cli('tokens ci')).stdout);
+    expect([shown.length, (await cli(`revoke ci ${shown} --yes`)).code, isLive(loose)]).toEqual([12, 0, false]);
   });
 
   test('refuses a prefix that fits several, and gives their ids', async () => {
@@ -204,10 +212,16 @@ describe('when it cannot tell whether a secret needs a token', () => {
     ]);
   });
 
+  test('--yes does not go past a doubt that signing in would remove', async () => {
+    const { box, revoke, loose, isLive } = await setUp();
+    inject(box, 'ListSecrets', awsError('ExpiredTokenException'));
+    expect([await revoke(loose), isLive(loose)]).toMatchObject([exits(1, /Nothing was changed.*Sign in/s), true]);
+  });
+
   test('a doubt that arises during the question stops it', async () => {
     const { cli, deployment, loose, isLive } = await setUp();
     duringQuestion(() => amendAnswer(deployment, 'status', () => 'nonsense'));
-    expect([await cli(`revoke ci ${loose.id}`), isLive(loose)]).toMatchObject([exits(1, /no longer known/), true]);
+    expect([await cli(`revoke ci ${loose.id}`), isLive(loose)]).toMatchObject([exits(1, /is not known/), true]);
   });
 });
 

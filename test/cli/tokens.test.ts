@@ -30,7 +30,10 @@ describe('tokens', () => {
     expect(stdout).toMatch(/^old +\w{8} +read-write, all +\S+ +3d ago +none$/m);
     expect(stdout).toMatch(/^me .* a login$/m);
     expect(stdout).toContain('Live tokens: 6. Those that belong to no secret in this region: 3.');
-    expect(commands).toEqual(['enkryptify-rotator tokens ci --settings']);
+    expect(commands).toEqual([
+      expect.stringMatching(/^enkryptify-rotator revoke ci( \w{8}){3}$/),
+      'enkryptify-rotator tokens ci --settings',
+    ]);
     const { readers } = (await cli('audit ci --json')).json;
     expect(readers).toContainEqual(expect.objectContaining({ by: expect.stringContaining('operator'), reads: 2 }));
   });
@@ -88,7 +91,7 @@ describe('tokens', () => {
     box.deploy('empty', undefined, { MANAGER_SECRET_ARN, ENKRYPTIFY_TOKEN_NAME });
     expect((await cli('tokens empty --json')).json).toMatchObject({ ok: true, listedBy: 'manager' });
     box.permissions.deny('operator', 'secretsmanager:GetSecretValue', manager.arn);
-    expect(await cli('tokens ci')).toMatchObject(exits(1, /manager could not list them either.*your own role/s));
+    expect(await cli('tokens ci')).toMatchObject(exits(1, /manager of ci could not list.*your own role/s));
   });
 
   test.each([
@@ -144,7 +147,6 @@ describe('tokens --settings', () => {
       ],
     );
     expect(declared).toEqual(entries.map(({ tokenName, tokenScope }) => [tokenName, tokenScope === 'all']));
-    expect((await cli('tokens ci')).stdout.split('\n').filter((line) => line.length > 80)).toEqual([]);
   });
 
   test('leaves out, and names, a token that cannot be declared as it is', async () => {

@@ -127,7 +127,7 @@ describe.runIf(haveInstalled('@cloud-copilot/iam-simulate'))('iam-simulate', () 
     for (const line of ['status web', 'status', 'report --since 1h', 'report web --since 1h', 'audit web --since 1h']) {
       expect(await succeeds(line)).toContain('web');
     }
-    for (const line of ['rotate web', 'recover web', 'retire web --yes', 'tokens web']) {
+    for (const line of ['rotate web', 'recover web', 'retire web --yes', 'tokens web', 'revoke web abcd --yes']) {
       expect(await cli(line), line).toMatchObject({
         code: 1,
         all: expect.stringMatching(/not authorized|denied|may not/i),
@@ -149,7 +149,8 @@ describe.runIf(haveInstalled('@cloud-copilot/iam-simulate'))('iam-simulate', () 
     } = await personWith('grantOperate', (action) => action === 'lambda:ListFunctions');
     const displaced = tokens.byValue(tokenOf(web.secret.text()));
     await succeeds('import web --yes', tokens.create({ name: 'web' }).value);
-    tokens.revoke(displaced);
+    await succeeds(`revoke web ${displaced.id} --yes`);
+    expect(await cli('tokens web --check')).toMatchObject(exits(1, /NOT passed/));
     await web.fn.invoke({ action: 'check' });
     expect(await succeeds('doctor web')).not.toMatch(/not authorized|you lack|may not/i);
     // After a breach, a secret that this operator may not look at is named as still open.

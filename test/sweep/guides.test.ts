@@ -45,7 +45,7 @@ test('moving a token that is in use leaves its consumer no moment without one', 
     `const headers = { authorization: 'Bearer ' + process.env.ENKRYPTIFY_TOKEN };
     fetch('${box.apiUrl}/v1/workspace', { headers }).then(({ status }) => console.log(status));`,
   );
-  const words = useSecret.trim().split(' ').slice(2);
+  const words = useSecret.trim().split(' ').slice(1);
   const args = words.map((word) => ({ node: process.execPath, 'app.js': app })[word] ?? word);
   const runApp = () => command(args, { env: box.awsEnv() });
   expect(await runApp()).toMatchObject({ code: 0, stdout: '200\n' });
@@ -53,12 +53,9 @@ test('moving a token that is in use leaves its consumer no moment without one', 
   const [{ all }] = await pasteBlock(scene, listAgain);
   expect(all).toMatch(/^web .* \d+m ago +enkryptify\/web-token$/m);
   const [, prefix] = /^web +(\S+) .* 3d ago +none$/m.exec(all);
-  tokens.revoke(tokens.live().find(({ value }) => value.startsWith(`ek_live_${prefix}`)));
-  expect([works(old.value), await pasteBlock(scene, check), await runApp()]).toMatchObject([
-    false,
-    [OK],
-    { stdout: '200\n' },
-  ]);
+  // With no terminal to ask in, it takes --yes.
+  const revoked = await pasteBlock(scene, check.replace('OLD_PREFIX', `${prefix} --yes`));
+  expect([works(old.value), revoked, await runApp()]).toMatchObject([false, [OK, OK], { stdout: '200\n' }]);
 });
 
 test('a declared token is created, changed, reissued and retired as its page says', async () => {
