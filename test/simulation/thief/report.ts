@@ -84,10 +84,16 @@ export async function audit(run, { from, to, maxLifeHours }) {
 function longestLifeMs({ storedAt, run }, { since, until, now }) {
   const lives = [...storedAt].map(([value, start]) => {
     const { token, diedAt = Infinity } = run.tokens.values.get(value);
-    const end = Math.min(diedAt, token.expiresAt, run.release.hasVerdicts ? now : until);
+    const end = lastWorkedBy(Math.min(diedAt, token.expiresAt, run.release.hasVerdicts ? now : until), run);
     return start < until && end > since ? end - start : 0;
   });
   return Math.max(0, ...lives);
+}
+
+/** While Enkryptify rejects every token, none works. It takes a check to see that they work again. */
+function lastWorkedBy(time, run) {
+  const rejection = run.rejections.find(({ since, until }) => since < time && time <= until + CHECK_EVERY_MS);
+  return rejection ? lastWorkedBy(rejection.since, run) : time;
 }
 
 function hoursUnchecked({ checks }) {
