@@ -35,7 +35,7 @@ export async function recoverMany(context: Context, choice: Choice): Promise<Rep
     };
   };
   const deployments = selection.secrets.flatMap((secret) => (whyLeftAlone(secret) ? [] : secret.deployment));
-  const outcomes = await workThrough(context, deployments, { command: 'recover', run });
+  const outcomes = await workThrough(context, deployments, { rest: { command: '`enkryptify-rotator recover`' }, run });
 
   const leftAlone = selection.secrets.flatMap((secret) => {
     const why = whyLeftAlone(secret);

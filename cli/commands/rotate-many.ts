@@ -1,55 +1,50 @@
+import type { Health } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { holdsToken, troublesAfterRotation } from '../health/troubles';
-import { Addresses, CALLS } from '../many/addresses';
+import { closeLeakOfMany } from '../leak/close';
+import { Addresses } from '../many/addresses';
 import { agreeOn, planOf } from '../many/plan';
+import { startOf } from '../many/resume';
 import { Rotator } from '../many/rotator';
 import { type Choice, select } from '../many/select';
 import { summarize } from '../many/summary';
 import { type Outcome, secrets, workThrough } from '../many/work-through';
-import { commandLineOf, mustRecoverFirst, type RotateOptions } from '../rotate/ready';
-import { recoverWhenFree } from '../rotate/recover-when-free';
+import type { RotateOptions } from '../rotate/ready';
+import { sentences } from '../terminal/sentences';
 import type { Report } from '../terminal/terminal';
-import { rotateManyLeaked } from './rotate-many-leaked';
 
-export async function rotateMany(
-  context: Context,
-  choice: Choice,
-  options: RotateOptions & { readonly yes?: boolean },
-): Promise<Report> {
+export async function rotateMany(context: Context, choice: Choice, options: RotateOptions): Promise<Report> {
   const selection = await select(context, choice);
   const plan = planOf(selection, options);
   if (plan.toRotate.length > 0) await agreeOn(context, plan, selection, options);
-  const addresses = new Addresses(context.clock, selection.neighbours);
-  if (options.leaked) return rotateManyLeaked(context, { selection, plan, addresses }, options);
+  if (options.leaked) return closeLeakOfMany(context, { choice, selection, plan }, options);
 
-  const rotator = new Rotator(context, addresses);
+  const start = startOf(context, choice, selection, options);
+  const rotator = new Rotator(context, new Addresses(context.clock, selection.neighbours));
+  const verb = options.reissue ? 'reissued' : 'rotated';
   const run = async (deployment: Deployment): Promise<Outcome> => {
-    if (options.reissue) {
-      await addresses.waitForTurn(deployment, CALLS.doctor);
-      if (await mustRecoverFirst(deployment, options)) {
-        await addresses.waitForTurn(deployment, CALLS.recover);
-        await recoverWhenFree(context, deployment);
-      }
-    }
+    const outcome = (rotationIds: string[], health?: Health): Outcome => {
+      const ok = !health || holdsToken(health);
+      const troubles = health ? troublesAfterRotation(health) : [];
+      return { deployment, ok, result: ok ? verb : 'FAILED', troubles, data: { rotationIds, ...health } };
+    };
+    const doneBefore = await rotator.doneBefore(deployment, options);
+    if (doneBefore) return outcome([], doneBefore);
+    if (options.reissue) await rotator.clearForReissue(deployment, options);
     const { id, health } = await rotator.rotate(deployment, options);
-    const ok = !health || holdsToken(health);
-    const result = !ok ? 'FAILED' : options.reissue ? 'reissued' : 'rotated';
-    const troubles = health ? troublesAfterRotation(health) : [];
-    return { deployment, ok, result, troubles, data: { rotationIds: [id], ...health } };
+    return outcome([id], health);
   };
   const deployments = plan.toRotate.map(({ deployment }) => deployment);
-  const outcomes = await workThrough(context, deployments, {
-    command: commandLineOf(options),
-    needsManager: true,
-    run,
-  });
+  const outcomes = await workThrough(context, deployments, { rest: start, needsManager: true, run });
 
   const skipped = [...plan.leftAlone.map(({ name, why }) => ({ name, why })), ...selection.skipped];
-  const verb = options.reissue ? 'reissued' : 'rotated';
-  return summarize({ ...selection, outcomes, skipped }, ({ failed, total }) => {
+  return summarize({ ...selection, outcomes, skipped, rest: start }, ({ failed, unknown, total }) => {
     if (total === 0) return `Nothing was ${verb}.`;
-    if (failed > 0) return `NOT ${verb}: ${failed} of ${secrets(total)}.`;
-    return `${options.reissue ? 'Reissued' : 'Rotated'} ${secrets(total)}.`;
+    if (failed === 0) return `${options.reissue ? 'Reissued' : 'Rotated'} ${secrets(total)}.`;
+    return sentences(
+      failed > unknown && `NOT ${verb}: ${failed - unknown} of ${secrets(total)}.`,
+      unknown > 0 && `Started, with an unknown outcome: ${unknown} of ${secrets(total)}.`,
+    );
   });
 }

@@ -31,17 +31,19 @@ export async function agreeOn(
   { terminal, clock }: Context,
   { toRotate, leftAlone }: Plan,
   { unusable, skipped }: Selection,
-  { leaked, reissue, yes }: RotateOptions & { readonly yes?: boolean },
+  { leaked, reissue, resume, yes }: RotateOptions,
 ): Promise<void> {
   const deployments = toRotate.map(({ deployment }) => deployment);
   const verb = reissue ? 'Reissue' : 'Rotate';
   const justRotated = toRotate.filter(({ labels }) => clock.now() - (labels?.rotatedAt ?? 0) < HOUR);
   const onlyRotated = reissue ? deployments.filter((deployment) => !deployment.managerId) : [];
   const notes = [
+    resume && `Those that were ${reissue ? 'reissued' : 'rotated'} since ${resume.toISOString()} are left as they are.`,
     (leaked || reissue) && 'The values in use will be revoked. Consumers fail until they read their secret again.',
     onlyRotated.length > 0 && `These have no manager to reissue them, and are rotated: ${namesOf(onlyRotated)}.`,
     !leaked &&
       !reissue &&
+      !resume &&
       justRotated.length > 0 &&
       'These were rotated in the last hour, so their consumers may still use the value before, which will not ' +
         `survive another rotation: ${namesOf(justRotated.map(({ deployment }) => deployment))}.`,

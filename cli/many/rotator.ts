@@ -1,10 +1,11 @@
 /** Rotates one secret of many. Behind a shared address it waits for its turn, and asks the function as little as it can. */
-import { blockingVersion, type Health } from '../../lambda/for-command';
+import { blockingVersion, type Health, isReissue, type Recovery } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { CommandError } from '../errors';
 import { followRotation, healthAfter, startRotation } from '../rotate/follow-rotation';
-import { type RotateOptions, requireReady } from '../rotate/ready';
+import { checkReissue, type RotateOptions, requireReady } from '../rotate/ready';
+import { recoverWhenFree } from '../rotate/recover-when-free';
 import { type Addresses, CALLS, callsToRotate } from './addresses';
 
 export class Rotator {
@@ -16,31 +17,65 @@ export class Rotator {
     private readonly addresses: Addresses,
   ) {}
 
-  /** Throws unless the rotation succeeded. There is no `health` where asking for it would slow the others down. */
-  async rotate(deployment: Deployment, options: RotateOptions): Promise<{ id: string; health?: Health }> {
+  /**
+   * Throws unless the rotation stored its token. Where asking would slow the others down, it neither waits for the
+   * rotation to end nor gives a `health`, unless another rotation is to follow (`mustEnd`).
+   */
+  async rotate(
+    deployment: Deployment,
+    options: RotateOptions,
+    mustEnd = false,
+  ): Promise<{ id: string; health?: Health }> {
     const { sharedAddress } = deployment.fn;
-    let id: string | undefined;
     try {
-      id = await this.start(deployment, options);
+      const id = await this.start(deployment, options);
       await followRotation(this.context, deployment, id, { ...options, askRarely: Boolean(sharedAddress) });
       if (sharedAddress) this.working.add(sharedAddress);
-      // After a leak, the next step needs the rotation to have ended, and not only to have stored its token.
-      if (sharedAddress && !options.leaked) return { id };
-      await this.addresses.waitForTurn(deployment, CALLS.status);
-      return { id, health: await healthAfter(this.context, deployment, id, options) };
+      return sharedAddress && !mustEnd ? { id } : { id, health: await this.healthWhenIdle(deployment, options) };
     } catch (error) {
       this.working.delete(sharedAddress);
       if (!(error instanceof CommandError)) throw error;
       // Without the rotation's id, a cause reads the same for every secret that has it, and is printed once.
-      throw new CommandError(error.problem.replace(`Rotation ${id}`, 'The rotation'), error.nextStep, error.remedy);
+      throw Object.assign(error, { problem: error.problem.replace(/^Rotation \S+/, 'A rotation') });
     }
+  }
+
+  async healthWhenIdle(deployment: Deployment, options: RotateOptions): Promise<Health> {
+    await this.addresses.waitForTurn(deployment, CALLS.status);
+    return healthAfter(this.context, deployment, undefined, options);
+  }
+
+  async recover(deployment: Deployment): Promise<Recovery> {
+    await this.addresses.waitForTurn(deployment, CALLS.recover);
+    return recoverWhenFree(this.context, deployment);
+  }
+
+  /** Clears away whatever would block a reissue, and gives the health from before that. */
+  async clearForReissue(deployment: Deployment, options: RotateOptions): Promise<Health | undefined> {
+    await this.addresses.waitForTurn(deployment, CALLS.doctor);
+    const { mustRecover, health } = await checkReissue(this.context, deployment, options);
+    if (mustRecover) await this.recover(deployment);
+    return health;
+  }
+
+  /** The secret's health, if the run that is being resumed has already done its job there. */
+  async doneBefore(deployment: Deployment, options: RotateOptions): Promise<Health | undefined> {
+    if (!options.resume) return undefined;
+    const since = options.resume.getTime();
+    const { secret } = deployment.locally();
+    const labels = await secret.describe();
+    if (!blockingVersion(labels) && Math.max(labels.changedAt ?? 0, labels.rotatedAt ?? 0) < since) return undefined;
+    // A save by hand may move those dates too. The function knows when it last rotated.
+    const health = await this.healthWhenIdle(deployment, options);
+    const hasRotated = Date.parse(health.lastRotatedAt ?? '') >= since;
+    return hasRotated && (!options.reissue || isReissue((await secret.describe()).current)) ? health : undefined;
   }
 
   private async start(deployment: Deployment, options: RotateOptions): Promise<string> {
     const { context, addresses } = this;
     const open = blockingVersion(await deployment.locally().secret.describe());
     if (open && !options.leaked && !options.reissue) {
-      // An interrupted run may have started this rotation, and it does what was asked.
+      // Whoever started this rotation, it does what was asked.
       await addresses.waitForTurn(deployment, CALLS.status);
       if ((await deployment.ask('status')).rotation === 'running') return open;
     }

@@ -1,8 +1,10 @@
 /** The report on many secrets: what became of each, each cause once, and one verdict. */
+import { isoTime } from '../../lambda/for-command';
 import { inOneLine } from '../errors';
 import { causeLines } from '../health/causes';
 import { conclusion } from '../health/report';
 import type { Line, Report } from '../terminal/terminal';
+import type { Start } from './resume';
 import type { Selection } from './select';
 import type { Outcome } from './work-through';
 
@@ -10,24 +12,29 @@ export interface Summary extends Pick<Selection, 'unusable' | 'skipped'> {
   readonly outcomes: readonly Outcome[];
   /** Set if it is no failure that every secret was skipped. */
   readonly mayDoNothing?: boolean;
+  /** The command to end with if anything is left to do. */
+  readonly rest?: Start;
 }
 
 export interface Counts {
+  /** Those that are `unknown` are among them. */
   readonly failed: number;
+  readonly unknown: number;
   /** All but those that were skipped. */
   readonly total: number;
 }
 
 /** `more` stands between the causes and the verdict. */
 export function summarize(
-  { outcomes, unusable, skipped, mayDoNothing = false }: Summary,
+  { outcomes, unusable, skipped, mayDoNothing = false, rest }: Summary,
   verdictOn: (counts: Counts) => string,
   more: readonly Line[] = [],
 ): Report {
   const total = outcomes.length + unusable.length;
   const done = outcomes.filter(({ ok }) => ok).length;
   const ok = done === total && (total > 0 || mayDoNothing);
-  const verdict = verdictOn({ failed: total - done, total });
+  const unknown = outcomes.filter(({ result }) => result === 'unknown').length;
+  const verdict = verdictOn({ failed: total - done, unknown, total });
   const results = namesBy(outcomes.map(({ deployment: { name }, result }) => [result, name]));
   return {
     ok,
@@ -44,6 +51,7 @@ export function summarize(
       }),
       errors: unusable.map(({ name, trouble }) => ({ name, error: inOneLine(trouble) })),
       skipped,
+      startedAt: isoTime(rest?.since),
     },
     lines: [
       ...results.map(([result, names]) => ({
@@ -60,8 +68,13 @@ export function summarize(
       ]),
       ...more,
       ...conclusion(ok, skipped.length > 0 ? `${verdict} Skipped: ${skipped.length}.` : verdict),
+      ...(rest && done < total ? [resumeLine(rest)] : []),
     ],
   };
+}
+
+export function resumeLine({ command, secret }: Start): Line {
+  return { nextStep: `After the steps above, run ${command}. It skips what is done.`, secret };
 }
 
 export function skippedRows(skipped: Selection['skipped']): Line[] {

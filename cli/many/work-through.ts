@@ -2,10 +2,10 @@
 import type { Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
-import { explain } from '../errors';
+import { type Explained, explain } from '../errors';
 import { severalAtOnce } from '../fleet/fleet';
-import type { CommandLine } from '../health/advice';
 import { managersFirst } from '../health/causes';
+import { NotFollowed } from '../rotate/follow-rotation';
 import type { State } from '../terminal/interruption';
 import { sentences } from '../terminal/sentences';
 
@@ -18,7 +18,7 @@ export interface Outcome {
   /** In a word or two, such as `rotated`. */
   readonly result: string;
   /** What stopped the job, or is still wrong after it. */
-  readonly troubles: readonly Trouble[];
+  readonly troubles: readonly Explained[];
   /** What more is known of the first trouble. */
   readonly details?: readonly string[];
   /** The fields that the JSON has for this secret. */
@@ -26,14 +26,13 @@ export interface Outcome {
 }
 
 export interface Job {
-  readonly command: CommandLine;
+  /** The command that does what is left, in backticks. With no `secret`, it is given the secrets that are not done. */
+  readonly rest: { readonly command: string; readonly secret?: readonly string[] };
   /** What an interruption must say first. */
   readonly warning?: string;
   run(deployment: Deployment): Promise<Outcome>;
   /** Set if a secret is not to be tried while its manager has no live token. */
   readonly needsManager?: boolean;
-  /** Gives the JSON's fields for a secret that was not tried. */
-  ifNotTried?(deployment: Deployment, why: Trouble): Promise<object>;
 }
 
 /** Gives the outcomes in the order of `inTurns`. It never throws. */
@@ -44,21 +43,22 @@ export function workThrough(context: Context, deployments: readonly Deployment[]
 
   const attempt = async (deployment: Deployment): Promise<Outcome> => {
     const manager = brokenManagers.find(({ arn }) => deployment.isManagedBy(arn));
-    if (manager) {
-      const why = waitsFor(manager, job);
-      return { ...failure(deployment, why, await job.ifNotTried?.(deployment, why)), result: 'not tried' };
-    }
+    if (manager) return { deployment, ok: false, result: 'not tried', troubles: [waitsFor(manager)] };
     begun.add(deployment);
-    return job.run(deployment).catch((error: unknown) => failure(deployment, explain(error)));
+    return job.run(deployment).catch((error: unknown): Outcome => {
+      const result = error instanceof NotFollowed ? 'unknown' : 'FAILED';
+      return { deployment, ok: false, result, troubles: [withoutRetry(explain(error))] };
+    });
   };
   const work = async (say: (line: string) => void): Promise<Outcome[]> => {
-    say(`Working on ${secrets(deployments.length)}…`);
+    const count = (): void => say(`Working on ${secrets(deployments.length)}: ${outcomes.size} done…`);
+    count();
     const turns = inTurns(deployments);
     for (const turn of turns) {
       const finish = async (deployment: Deployment): Promise<void> => {
         const outcome = await attempt(deployment);
         outcomes.set(deployment, outcome);
-        say(`[${outcomes.size}/${deployments.length}] ${deployment.name}: ${outcome.result}`);
+        count();
         const isManager = deployments.some((other) => other.isManagedBy(deployment.arn));
         if (job.needsManager && isManager && !outcome.ok && (await hasNoLiveToken(deployment)))
           brokenManagers.push(deployment);
@@ -75,14 +75,15 @@ export function workThrough(context: Context, deployments: readonly Deployment[]
       `Done: ${deployments.length - left.length} of ${deployments.length}.`,
       underWay.length > 0 && `What has begun for these goes on without this command: ${underWay.join(', ')}.`,
     ];
-    const nextStep = `To do the rest, run \`enkryptify-rotator ${job.command}\`.`;
-    return { problem: sentences(...facts), nextStep, secret: left };
+    const { command, secret = left } = job.rest;
+    return { problem: sentences(...facts), nextStep: `To do the rest, run ${command}.`, secret };
   };
   return context.interruption.duringAll(ifInterrupted, () => context.terminal.withOwnProgress(work));
 }
 
-export function failure(deployment: Deployment, trouble: Trouble, data?: object): Outcome {
-  return { deployment, ok: false, result: 'FAILED', troubles: [trouble], data };
+/** For a cause that has nothing to do with the secret, the advice is its cure alone. The report says what to run then. */
+export function withoutRetry(trouble: Explained): Explained {
+  return { ...trouble, nextStep: trouble.cure ?? trouble.nextStep };
 }
 
 /** Groups to work on one after the other, so that each secret comes after its manager. */
@@ -109,9 +110,9 @@ async function hasNoLiveToken(manager: Deployment): Promise<boolean> {
   return health?.token === 'dead' || health?.token === 'invalid';
 }
 
-function waitsFor({ name }: Deployment, { command }: Job): Trouble {
+function waitsFor({ name }: Deployment): Trouble {
   return {
     problem: `No rotation was started, because the manager ${name} has no live token.`,
-    nextStep: `Mend the manager first. Then run \`enkryptify-rotator ${command}\`.`,
+    nextStep: 'Mend the manager first.',
   };
 }

@@ -4,9 +4,9 @@ import { RotateSecretCommand } from '@aws-sdk/client-secrets-manager';
 import { blockingVersion, type Health, REISSUE_PREFIX, SECOND, type Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
-import { CommandError, explain } from '../errors';
+import { CommandError, explain, failedWith } from '../errors';
 import { thenRecover } from '../health/advice';
-import { certainBlockers, diagnose, type RotateOptions, requireReady } from './ready';
+import { anotherIsRunning, certainBlockers, diagnose, type RotateOptions, requireReady } from './ready';
 
 const SEE_STATUS = 'Run `enkryptify-rotator status` to see how it ends.';
 const SEE_DOCTOR = 'Run `enkryptify-rotator doctor` for the cause.';
@@ -14,6 +14,14 @@ const SEE_DOCTOR = 'Run `enkryptify-rotator doctor` for the cause.';
 interface Following extends RotateOptions {
   /** Asks the function about every 20 s, and not every 4, where other rotations need its calls to Enkryptify. */
   readonly askRarely?: boolean;
+}
+
+/** The rotation was started, or may have been, and its outcome is not known. */
+export class NotFollowed extends CommandError {}
+
+function notFollowed(error: unknown, state: string): NotFollowed {
+  const { problem, nextStep, cause, cure } = failedWith(error, state, SEE_STATUS);
+  return Object.assign(new NotFollowed(problem, nextStep), { cause, cure });
 }
 
 /** Starts a rotation and follows it to its end. It throws unless the rotation succeeded. */
@@ -38,6 +46,8 @@ export async function startRotation(
   const id = `${reissue ? REISSUE_PREFIX : ''}${randomUUID()}`;
   await interruption.during({ problem: `Rotation ${id} may have started.`, nextStep: SEE_STATUS }, () =>
     secrets.send(new RotateSecretCommand({ SecretId: arn, ClientRequestToken: id })).catch((error: Error) => {
+      if (/previous rotation isn't complete/i.test(error.message)) throw anotherIsRunning();
+      if (explain(error).cause === 'unreachable') throw notFollowed(error, `Rotation ${id} may have started.`);
       // This denial is not about the operator's role.
       if (!/cannot invoke/i.test(error.message)) throw error;
       throw new CommandError(`No rotation was started. ${error.message}`, SEE_DOCTOR);
@@ -56,8 +66,13 @@ export function followRotation(
   return whileItGoesOn(context, id, () => follow(context, deployment, id, options));
 }
 
-/** The health once the rotation has ended, which is a moment after its token has become the current one. */
-export function healthAfter(context: Context, deployment: Deployment, id: string, options: Following): Promise<Health> {
+/** The health once no rotation is running. A rotation ends a moment after its token has become the current one. */
+export function healthAfter(
+  context: Context,
+  deployment: Deployment,
+  id: string | undefined,
+  options: Following,
+): Promise<Health> {
   return whileItGoesOn(context, id, async () => {
     const pause = pauses(context, id, options);
     for (;;) {
@@ -68,22 +83,26 @@ export function healthAfter(context: Context, deployment: Deployment, id: string
   });
 }
 
-function whileItGoesOn<T>({ interruption }: Context, id: string, work: () => Promise<T>): Promise<T> {
-  const goesOn = { problem: `Rotation ${id} was started, and goes on without this command.`, nextStep: SEE_STATUS };
+function whileItGoesOn<T>({ interruption }: Context, id: string | undefined, work: () => Promise<T>): Promise<T> {
+  const goesOn = { problem: `${nameOf(id)} was started, and goes on without this command.`, nextStep: SEE_STATUS };
   return interruption.during(goesOn, work).catch((error: unknown) => {
-    if (error instanceof CommandError) throw error;
-    throw new CommandError(`Rotation ${id} was started, but cannot be followed. ${explain(error).problem}`, SEE_STATUS);
+    if (error instanceof CommandError && !error.cure) throw error;
+    throw notFollowed(error, `${nameOf(id)} was started, but cannot be followed.`);
   });
 }
 
+function nameOf(id: string | undefined): string {
+  return id ? `Rotation ${id}` : 'A rotation';
+}
+
 /** Gives a function that waits a little longer at each call, and throws once the time-out has passed. */
-function pauses({ terminal }: Context, id: string, { timeout }: Following): () => Promise<void> {
+function pauses({ terminal }: Context, id: string | undefined, { timeout }: Following): () => Promise<void> {
   const start = Date.now();
   let count = 0;
   return async () => {
     const seconds = (Date.now() - start) / SECOND;
     if (seconds >= timeout) {
-      throw new CommandError(`Rotation ${id} has not ended after ${timeout} s. It goes on.`, SEE_STATUS);
+      throw new NotFollowed(`${nameOf(id)} has not ended after ${timeout} s. It goes on.`, SEE_STATUS);
     }
     terminal.progress(`Waiting for the rotation (${Math.round(seconds)} s)…`);
     await sleep(Math.min(++count * 250, 2 * SECOND));

@@ -18,7 +18,7 @@ interface Cleaning {
 
 /** Knows, at each moment of a command, what state it would leave if it were stopped. */
 export class Interruption {
-  private readonly states: Trouble[] = [];
+  private readonly states: State[] = [];
   private mayHaveChanged = false;
   private cleaning?: Cleaning;
   private stateOfAll?: () => State;
@@ -27,7 +27,7 @@ export class Interruption {
    * Runs work that changes something. An interruption meanwhile reports `state`. When calls are nested, each one's
    * `problem` is reported, with the outermost one's `nextStep`.
    */
-  async during<T>(state: Trouble, work: () => Promise<T>): Promise<T> {
+  async during<T>(state: State, work: () => Promise<T>): Promise<T> {
     this.mayHaveChanged = true;
     this.states.push(state);
     try {

@@ -1,0 +1,96 @@
+/** The tokens of one workspace, from as few lists as show them all. A member's list shows only that member's tokens. */
+import {
+  findListed,
+  hasPrefix,
+  isLive,
+  isStandbyName,
+  type ListedToken,
+  lookUntil,
+  type Run,
+  SECOND,
+  type Token,
+  Workspace,
+} from '../../lambda/for-command';
+
+/** Enkryptify caches validation and its list may lag, so a change gets this long to show. */
+export const PATIENCE_MS = 16 * SECOND;
+
+/** A secret whose owner's tokens the table must have. */
+export interface Reader {
+  readonly name: string;
+  readonly run: Run;
+  /** Its values, the one in AWSCURRENT first. */
+  readonly values: readonly Token[];
+  /** Set if the first value was issued in this run, so that a list without it is out of date. */
+  readonly isNew: boolean;
+}
+
+export class TokenTable {
+  private readonly byId = new Map<string, ListedToken>();
+  private all: ListedToken[] = [];
+  /** The live tokens. */
+  live: ListedToken[] = [];
+  /** For each live token's id, the first secret whose list showed it. `revoke` can reach the token through that one. */
+  readonly listedBy = new Map<string, string>();
+  /** Whether each manager that was tried could list. */
+  private readonly managers = new Map<string, boolean>();
+
+  constructor(private readonly since: number) {}
+
+  /** The entry that has this value's prefix. */
+  entryOf(value: Token, now: number): ListedToken | undefined {
+    const withId = this.withIdOf(value);
+    return withId && hasPrefix(value.token, withId) ? withId : findListed(withId ? this.live : this.all, value, now);
+  }
+
+  /** The entry that has the id which was stored beside this value. Where rotation keeps ids, that is its successor. */
+  withIdOf({ id }: Token): ListedToken | undefined {
+    return id ? this.byId.get(id.toLowerCase()) : undefined;
+  }
+
+  /** Whether the list shows the value as revoked or expired, or shows that its token has been given another value. */
+  provesDead(value: Token, olderValues: readonly Token[], now: number): boolean {
+    if (this.live.some((listed) => hasPrefix(value.token, listed))) return false;
+    const withId = this.withIdOf(value);
+    // Someone who edits a secret by hand may change the token, and leave the id of the one before.
+    const isOlderId = withId && olderValues.some(({ token }) => hasPrefix(token, withId));
+    return (withId !== undefined && !isOlderId) || this.entryOf(value, now) !== undefined;
+  }
+
+  /** Reads a list for this secret, unless an earlier one had its owner's tokens. Gives whether the table has them now. */
+  async include(reader: Reader): Promise<boolean> {
+    const { run, values, isNew } = reader;
+    // Only the first counts, since an older value may have been another member's.
+    const isShown = (): boolean => values.slice(0, 1).some((value) => this.entryOf(value, run.clock.now()));
+    if (isShown()) return true;
+
+    const manager = run.config.managerArn;
+    if (manager && !isNew && this.managers.get(manager)) return true;
+    if (manager && this.managers.get(manager) !== false) {
+      const hasListed = await this.read(reader, run.workspace).catch(() => false);
+      this.managers.set(manager, hasListed);
+      if (hasListed && (!isNew || isShown())) return true;
+    }
+    // The operator may have no right to read the manager.
+    return (await this.read(reader, new Workspace(run.enkryptify, run.clock))) && (!isNew || isShown());
+  }
+
+  private async read({ name, run: { clock }, values, isNew }: Reader, workspace: Workspace): Promise<boolean> {
+    // The second may be a twin, which works when the first does not.
+    const [current = '', previous] = values.slice(0, 2).map(({ token }) => token);
+    // A standby token is revoked a moment after the new token appears.
+    const isNewStandby = (listed: ListedToken): boolean =>
+      isStandbyName(listed.name) && listed.createdAt >= this.since && isLive(listed, clock.now());
+    const lags = (list?: ListedToken[]): boolean =>
+      isNew && list !== undefined && (!list.some((listed) => hasPrefix(current, listed)) || list.some(isNewStandby));
+    const look = (): Promise<ListedToken[] | undefined> => workspace.list([current, previous]);
+    const list = await lookUntil(clock, look, (seen) => (lags(seen) ? PATIENCE_MS : 0));
+    if (!list) return false;
+
+    for (const listed of list) this.byId.set(listed.id.toLowerCase(), listed);
+    this.all = [...this.byId.values()];
+    this.live = this.all.filter((listed) => isLive(listed, clock.now()));
+    for (const { id } of this.live) if (!this.listedBy.has(id)) this.listedBy.set(id, name);
+    return true;
+  }
+}
