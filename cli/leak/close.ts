@@ -7,16 +7,16 @@ import type { Holders } from '../fleet/holders';
 import { readHolders } from '../fleet/read-holders';
 import { Addresses } from '../many/addresses';
 import type { Plan } from '../many/plan';
-import { type Start, startOf } from '../many/resume';
+import { startOf } from '../many/resume';
 import { Rotator } from '../many/rotator';
 import type { Choice, Selection } from '../many/select';
 import { type Outcome, workThrough } from '../many/work-through';
 import type { RotateOptions } from '../rotate/ready';
 import type { Report } from '../terminal/terminal';
 import { accountFor, type Subject } from './account';
-import { judge, MAY_BE_OPEN } from './judge';
+import { judge } from './judge';
 import { type Replacement, replace } from './replace';
-import { type Closing, reportOnMany, reportOnOne } from './report';
+import { type Closing, MAY_BE_OPEN, reportOnMany, reportOnOne } from './report';
 
 interface Job {
   readonly choice: Choice;
@@ -48,7 +48,7 @@ export async function closeLeakOfMany(context: Context, job: Job, options: Rotat
 
 async function closeLeak(context: Context, job: Job, options: RotateOptions, isAlone: boolean): Promise<Closing> {
   const { choice, selection, plan } = job;
-  const start: Start = startOf(context, choice, selection, options);
+  const start = startOf(context, choice, selection, options);
   const addresses = new Addresses(context.clock, selection.neighbours);
   const rotator = new Rotator(context, addresses);
   const replacements = new Map<Deployment, Replacement>();

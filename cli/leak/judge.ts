@@ -7,8 +7,6 @@ import type { Account, Accounts } from './account';
 import { type Signs, signsIn } from './signs';
 import { unreadVersions } from './stored-values';
 
-export const MAY_BE_OPEN = 'THE LEAK MAY STILL BE OPEN.';
-
 export interface Judged extends Account, Signs {
   readonly leak: 'open' | 'closed' | 'unknown';
   /** What is open, and then what is unknown. */
@@ -49,14 +47,14 @@ function whatIsOpen(account: Account, { suspects }: Signs, { table }: Accounts):
   );
   if (others.length > 0) {
     troubles.push({
-      problem: `${MAY_BE_OPEN} Tokens that the secret once held or made are live: ${others.map(showToken).join(', ')}.`,
+      problem: `Stray tokens are still live: ${others.map(showToken).join(', ')}.`,
       nextStep: unfinished.length > 0 ? '' : `Revoke them with ${revokeLine(others, table.live)}.`,
     });
   }
   // The report opens with these tokens, and with the command that revokes them.
   if (suspects.length > 0) {
     const prefixes = suspects.map(({ prefix }) => prefix).join(', ');
-    troubles.push({ problem: `${MAY_BE_OPEN} A thief may hold these tokens: ${prefixes}.`, nextStep: '' });
+    troubles.push({ problem: `A thief may hold these tokens: ${prefixes}.`, nextStep: '' });
   }
   return troubles;
 }
@@ -67,7 +65,7 @@ function whatIsUnknown({ error, untested, stored, isListed }: Account): Trouble[
   // Such a failure is no fact about the secret, so there is nothing more to say until it is cured.
   if (error?.cure) return troubles;
   if (untested.length > 0) {
-    const problem = `${MAY_BE_OPEN} Enkryptify gave no proof that these values are dead: ${show(untested)}.`;
+    const problem = `Enkryptify gave no proof that these values are dead: ${show(untested)}.`;
     troubles.push({ code: 'untested', problem, nextStep: '' });
   }
   const unread = stored && unreadVersions(stored);
@@ -75,7 +73,7 @@ function whatIsUnknown({ error, untested, stored, isListed }: Account): Trouble[
     const nextStep =
       'A value that rotation replaced is dead, but one that was replaced by hand may not be. Revoke any live token ' +
       'that this secret once held.';
-    troubles.push({ code: 'unread', problem: `${MAY_BE_OPEN} ${unread}`, nextStep });
+    troubles.push({ code: 'unread', problem: unread, nextStep });
   }
   if (!isListed) {
     const problem =

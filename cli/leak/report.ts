@@ -13,8 +13,10 @@ import { type Outcome, secrets } from '../many/work-through';
 import { sentences } from '../terminal/sentences';
 import type { Line, Report } from '../terminal/terminal';
 import type { Accounts } from './account';
-import { type Judged, MAY_BE_OPEN } from './judge';
+import type { Judged } from './judge';
 import { signLines, unheldData, unheldLines } from './unheld';
+
+export const MAY_BE_OPEN = 'THE LEAK MAY STILL BE OPEN.';
 
 const JWT_NOTICE =
   'JWTs made from those values keep working for up to 15 minutes, and may create tokens. After that, look with ' +
@@ -42,7 +44,7 @@ export interface Closing {
 export function reportOnOne(closing: Closing): Report {
   const { start, judged } = closing;
   const outcomes = judged.map((secret) => outcomeOf(secret, closing));
-  const [{ name, deployment, health, kind }, first] = [judged[0], outcomes[0]] as [Judged, Outcome];
+  const [{ name, deployment, health, kind, working }, first] = [judged[0], outcomes[0]] as [Judged, Outcome];
   const ok = outcomes.every((outcome) => outcome.ok);
   const isClosed = judged.every(({ leak }) => leak === 'closed');
   const verdict = first.ok
@@ -60,7 +62,14 @@ export function reportOnOne(closing: Closing): Report {
       ...(health ? healthRows(name, { ...health, unreadableVersions: undefined }) : []),
       ...causeLines(outcomes).filter((line) => outcomes.length > 1 || !isFor(line)),
       ...unheldLines(judged, closing.workspaces, closing.holders),
-      ...conclusion(ok, sentences(!isClosed && MAY_BE_OPEN, verdict, countUnheld(closing))),
+      ...conclusion(
+        ok,
+        sentences(
+          !isClosed && (working.length > 0 ? 'THE LEAK IS STILL OPEN.' : MAY_BE_OPEN),
+          verdict,
+          countUnheld(closing),
+        ),
+      ),
       ...(ok || saysAgain ? [] : [resumeLine(start)]),
     ],
   });
@@ -134,7 +143,7 @@ function outcomeOf(secret: Judged, { outcomes }: Closing, whyLeft?: string): Out
     deployment,
     ok,
     result,
-    troubles: kind === 'replaced' ? [...rest, ...causes] : [...causes, ...rest],
+    troubles: [...causes, ...rest],
     data: {
       rotationIds: secret.replacement?.rotationIds ?? [],
       ...health,

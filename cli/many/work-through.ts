@@ -51,7 +51,7 @@ export function workThrough(context: Context, deployments: readonly Deployment[]
     });
   };
   const work = async (say: (line: string) => void): Promise<Outcome[]> => {
-    const count = (): void => say(`Working on ${secrets(deployments.length)}: ${outcomes.size} done…`);
+    const count = (): void => say(`Done with ${outcomes.size} of ${secrets(deployments.length)}…`);
     count();
     const turns = inTurns(deployments);
     for (const turn of turns) {
@@ -78,7 +78,10 @@ export function workThrough(context: Context, deployments: readonly Deployment[]
     const { command, secret = left } = job.rest;
     return { problem: sentences(...facts), nextStep: `To do the rest, run ${command}.`, secret };
   };
-  return context.interruption.duringAll(ifInterrupted, () => context.terminal.withOwnProgress(work));
+  // The steps of a single secret can speak for themselves.
+  const workAloud = (): Promise<Outcome[]> =>
+    deployments.length > 1 ? context.terminal.withOwnProgress(work) : work(() => {});
+  return context.interruption.duringAll(ifInterrupted, workAloud);
 }
 
 /** For a cause that has nothing to do with the secret, the advice is its cure alone. The report says what to run then. */

@@ -40,18 +40,22 @@ export async function rotateOnce(
 /** Gives the rotation's id. */
 export async function startRotation(
   { interruption, secrets }: Context,
-  { arn }: Deployment,
+  deployment: Deployment,
   { reissue }: RotateOptions,
 ): Promise<string> {
   const id = `${reissue ? REISSUE_PREFIX : ''}${randomUUID()}`;
   await interruption.during({ problem: `Rotation ${id} may have started.`, nextStep: SEE_STATUS }, () =>
-    secrets.send(new RotateSecretCommand({ SecretId: arn, ClientRequestToken: id })).catch((error: Error) => {
-      if (/previous rotation isn't complete/i.test(error.message)) throw anotherIsRunning();
-      if (explain(error).cause === 'unreachable') throw notFollowed(error, `Rotation ${id} may have started.`);
-      // This denial is not about the operator's role.
-      if (!/cannot invoke/i.test(error.message)) throw error;
-      throw new CommandError(`No rotation was started. ${error.message}`, SEE_DOCTOR);
-    }),
+    secrets
+      .send(new RotateSecretCommand({ SecretId: deployment.arn, ClientRequestToken: id }))
+      .catch(async (error: Error) => {
+        // No rotation was open a moment ago, so one that is open now has just begun.
+        const isRefused = error.name === 'InvalidRequestException';
+        if (isRefused && blockingVersion(await deployment.locally().secret.describe())) throw anotherIsRunning();
+        if (explain(error).cause === 'unreachable') throw notFollowed(error, `Rotation ${id} may have started.`);
+        // This denial is not about the operator's role.
+        if (!/cannot invoke/i.test(error.message)) throw error;
+        throw new CommandError(`No rotation was started. ${error.message}`, SEE_DOCTOR);
+      }),
   );
   return id;
 }

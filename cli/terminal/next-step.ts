@@ -26,7 +26,7 @@ export function splitNextStep(nextStep: string, target: Target): { sentence: str
   const sentence = nextStep.replace(ANY_COMMAND, (_all, own?: string, aws?: string, awsArguments?: string) => {
     const whole = own ? ownCommands(own, target) : [withFlags(`${aws}${awsArguments ?? ''}`, target)];
     for (const command of whole) commands.add(command);
-    return `\`${own?.replace(/^revoke .*/, 'revoke') ?? aws}\``;
+    return `\`${own?.replace(/(?<=^revoke| --resume) .*/, '') ?? aws}\``;
   });
   return { sentence: commands.size > 0 && /^Run `[^`]+`\.$/.test(sentence) ? '' : sentence, commands: [...commands] };
 }

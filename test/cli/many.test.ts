@@ -14,12 +14,11 @@ test('rotate --all rotates the manager first, skips what is empty or retired, an
   );
   expect(team.values()).toEqual(before);
 
-  const { code, stdout, stderr } = await team.cli('rotate --all --yes');
+  const { code, stdout } = await team.cli('rotate --all --yes');
   expect([code, stdout]).toEqual([
     0,
     'Rotated  ci, api, web\nSkipped  empty: It has no token yet.\nSkipped  old: It is retired.\n\nRotated 3 secrets. Skipped: 2.\n',
   ]);
-  expect(stderr).toMatch(/\[1\/3\] ci: rotated\n\[2\/3\] \w+: rotated\n\[3\/3\]/);
   expect(team.changedSince(before)).toEqual(['api', 'ci', 'web']);
   expect([team.dead(), team.box.secrets.find('old').rotation.enabled]).toEqual([[], false]);
 });

@@ -28,7 +28,7 @@ describe.each([
     const scene = await setUpCommand({ manager: true });
     scene.saveIn(scene.manager, value);
     expect(inOneLine(await scene.cli('rotate ci --leaked'))).toMatch(
-      /STILL OPEN.* Next: .*[Ss]tore a live read-write token in the manager secret.* `rotate --leaked` again/,
+      /Next: .*[Ss]tore a live read-write token in the manager secret.*STILL OPEN.* `rotate --leaked --resume`/,
     );
   });
 });
