@@ -1,3 +1,4 @@
+import type { Health, Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { Addresses, CALLS } from '../many/addresses';
@@ -8,15 +9,36 @@ import { recoverWhenFree } from '../rotate/recover-when-free';
 import type { Line, Report } from '../terminal/terminal';
 import { judgeRecovery, REVOKED_BY_OTHERS } from './recover';
 
+const ONLY_IF_NAMED: Trouble = {
+  problem:
+    'Enkryptify rejects its token, which may have been revoked on purpose. So its twin was not put in its place.',
+  nextStep:
+    'To give its consumers the twin, name the secret: `enkryptify-rotator recover`. To end their access, run ' +
+    '`enkryptify-rotator retire --revoke`.',
+};
+
+/** Under alternating, no rotation kills the token in use. */
+function mayBeRevokedOnPurpose({ token, twin }: Health): boolean {
+  return token === 'dead' && twin !== undefined;
+}
+
 export async function recoverMany(context: Context, choice: Choice): Promise<Report> {
   const selection = await select(context, choice);
   const addresses = new Addresses(context.clock, selection.neighbours);
   const actionRows: Line[] = [];
   const run = async (deployment: Deployment): Promise<Outcome> => {
+    // Naming a secret is asking for its twin. A routine run over the region is not.
+    if (choice.secrets.length === 0 && deployment.resources.strategy === 'alternating') {
+      await addresses.waitForTurn(deployment, CALLS.status);
+      const health = await deployment.ask('status');
+      if (mayBeRevokedOnPurpose(health)) {
+        return { deployment, ok: false, result: 'skipped', troubles: [ONLY_IF_NAMED], data: health };
+      }
+    }
     await addresses.waitForTurn(deployment, CALLS.recover);
     const recovery = await recoverWhenFree(context, deployment);
     const { actions, revokedByOthers } = recovery;
-    const { ok, troubles, nextStep } = judgeRecovery(recovery);
+    const { ok, troubles, nextStep } = await judgeRecovery(context, deployment, recovery);
     for (const action of actions)
       actionRows.push({ label: 'Done', text: `${deployment.name}: ${action}`, tone: 'good' });
     // The first trouble's own advice may be to run `recover`, which has just been tried.

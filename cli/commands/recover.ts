@@ -2,6 +2,7 @@ import { type Recovery, RUN_DOCTOR, type Trouble, WAIT_FOR_RETRY } from '../../l
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { wayOut } from '../health/advice';
+import { withManagerFirst } from '../health/manager';
 import { conclusion, healthRows, problemRows } from '../health/report';
 import { troublesOf } from '../health/troubles';
 import { recoverWhenFree } from '../rotate/recover-when-free';
@@ -26,7 +27,7 @@ export async function recover(context: Context, secretId: string): Promise<Repor
   const deployment = await Deployment.find(context, secretId);
   const { name, arn } = deployment;
   const recovery = await recoverWhenFree(context, deployment);
-  const judgement = judgeRecovery(recovery);
+  const judgement = await judgeRecovery(context, deployment, recovery);
   const { ok, troubles } = judgement;
   const [verdict, nextStep] = outcomeOf(name, recovery, judgement);
   return {
@@ -41,15 +42,25 @@ export async function recover(context: Context, secretId: string): Promise<Repor
   };
 }
 
-export function judgeRecovery(recovery: Recovery): Judgement {
+export async function judgeRecovery(context: Context, deployment: Deployment, recovery: Recovery): Promise<Judgement> {
   const { token, rotation, blocker, wrongToken, remedy } = recovery;
   const works = (token === 'live' || token === 'unverified') && !wrongToken;
   const ok = works && rotation !== 'stuck' && rotation !== 'running' && !blocker;
-  const troubles = troublesOf(recovery);
+  const troubles = await withManagerFirst(context, deployment, recovery, troublesOf(recovery));
+  const [first] = troubles;
+  // Until the manager has a token, nothing that the function advises for this secret can work.
+  if (first?.code === 'manager-unusable' && first.problem !== blocker?.problem) {
+    return {
+      ok: false,
+      troubles,
+      mustWait: false,
+      nextStep: `${first.nextStep} Then run \`enkryptify-rotator recover\` again.`,
+    };
+  }
   const mustWait = !ok && !blocker && (remedy === 'wait' || token === 'unreachable');
   const nextStep = mustWait
     ? `Do not create a token: nothing shows that this one is lost. ${wayOut([WAIT_FOR_RETRY], 'recover')}`
-    : nextStepAfter(recovery, ok, troubles[0]);
+    : nextStepAfter(recovery, ok, first);
   return { ok, troubles, mustWait, nextStep };
 }
 

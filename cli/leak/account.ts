@@ -14,6 +14,7 @@ import type { Deployment } from '../aws/deployment';
 import { type Explained, explain } from '../errors';
 import { severalAtOnce } from '../fleet/fleet';
 import type { Holders } from '../fleet/holders';
+import { LIST_CATCH_UP_MS } from '../inventory/revocation';
 import { healthAfter } from '../rotate/follow-rotation';
 import type { RotateOptions } from '../rotate/ready';
 import type { Replacement } from './replace';
@@ -72,7 +73,7 @@ export async function accountFor(subjects: readonly Subject[], accounting: Accou
 
 async function accountInWorkspace(subjects: readonly Subject[], accounting: Accounting): Promise<Accounts> {
   const { context, holders, since } = accounting;
-  const table = new TokenTable(since);
+  let table = new TokenTable(since);
   const nothing = { exposed: [], working: [], untested: [], revoked: [], isListed: false };
   const accounts = subjects.map((subject): Account => ({ ...subject, ...nothing }));
   const forEach = (doing: string, step: (account: Account) => Promise<void>, atOnce?: number): Promise<unknown> => {
@@ -90,8 +91,9 @@ async function accountInWorkspace(subjects: readonly Subject[], accounting: Acco
     const { deployment, current, exposed, health } = account;
     const values = [...(current ? [current] : []), ...exposed.filter((value) => value !== current)];
     const isNew = current !== undefined && !exposed.includes(current) && health?.token !== 'dead';
-    account.isListed =
-      values.length === 0 || (await table.include({ name: deployment.name, run: runOf(account), values, isNew }));
+    const reader = { name: deployment.name, run: runOf(account), values, isNew };
+    account.isListed = false;
+    account.isListed = values.length === 0 || (await table.include(reader));
   };
   await forEach('Reading the token list', list, 1);
 
@@ -107,6 +109,15 @@ async function accountInWorkspace(subjects: readonly Subject[], accounting: Acco
     Object.assign(account, await testValues(runOf(account), table, toTest, others, revoking));
     if (account.revoked.length > 0) account.health = await deployment.ask('status');
   });
+
+  // A value that has died since the list was read may have been rotated by a thief, or have made a token first.
+  const hasJustDied = ({ exposed, working, untested }: Account): boolean =>
+    exposed.some((value) => isLive(value) && ![...working, ...untested].some(({ token }) => token === value.token));
+  if (accounts.some(hasJustDied)) {
+    await context.clock.sleep(LIST_CATCH_UP_MS);
+    table = new TokenTable(since);
+    await forEach('Reading the token list again', list, 1);
+  }
 
   // A value of one of these secrets is new, or was dealt with above. A stray may be a thief's token, so it is not held.
   const values = accounts.flatMap(({ stored }) => stored?.values ?? []);

@@ -1,7 +1,6 @@
 /** Finds out which of a secret's exposed values still work, and revokes those that it may. */
 import {
   type Health,
-  hasPrefix,
   type Liveness,
   lookUntil,
   type Run,
@@ -67,12 +66,10 @@ export async function testValues(
 /** Only a token that is the secret's own, and that no secret needs, is revoked. */
 async function whySpared(run: Run, table: TokenTable, token: Token, revoking: Revoking): Promise<string | undefined> {
   const { current, health } = revoking;
-  if (token.token === current.token || (health.twin && hasPrefix(token.token, health.twin))) {
-    return 'the secret still uses it';
-  }
+  // Enkryptify revokes by id. Rotation may keep the id, so a list that lags would give a new token's id for an old value.
+  const idsInUse = [health.tokenId, health.twin?.id].flatMap((id) => id ?? []);
+  if (token.token === current.token || idsInUse.includes(token.id ?? '')) return 'the secret still uses that token';
   const [listed, remembered] = [token, current].map((value) => table.entryOf(value, run.clock.now()));
-  // Rotation may keep a token's id, so an older list would give the new token's id for the old value.
-  if (!remembered) return "the token list does not show the secret's new token";
   // This reads the manager's token, which is never revoked.
   await run.workspace.manager?.isUnfilled();
   const { whose, why } = verdictOnEarlier(run, token, { listed }, { remembered });
