@@ -14,11 +14,11 @@ test('rotate --leaked, stopped after its first rotation, says that the leak may 
   let starts = 0;
   const result = await interrupt(scene, 'rotate ci --leaked', ({ name }) => name === 'RotateSecret' && ++starts === 2);
   expect(result).toMatchObject({
-    ...exits(130, /Interrupted\. THE LEAK MAY STILL BE OPEN.*may have started/),
-    commands: ['enkryptify-rotator rotate ci --leaked'],
+    ...exits(130, /Interrupted\. THE LEAK MAY STILL BE OPEN.*goes on without this command: ci/),
+    commands: [expect.stringMatching(/^enkryptify-rotator rotate ci --leaked --resume \S+$/)],
   });
   expect(scene.works(scene.first.value)).toBe(true);
-  expect(await scene.cli('rotate ci --leaked')).toMatchObject({ code: 0 });
+  expect(await scene.cli(result.commands[0].replace('enkryptify-rotator ', ''))).toMatchObject({ code: 0 });
   expect(scene.works(scene.first.value)).toBe(false);
 });
 
@@ -69,7 +69,7 @@ test('rotate --leaked --reissue, when stopped, advises the same flags', async ()
   const scene = await setUpCommand({ manager: true });
   await scene.rotate();
   expect(await interrupt(scene, 'rotate ci --leaked --reissue', 'RotateSecret')).toMatchObject({
-    ...exits(130, /LEAK MAY STILL BE OPEN.*Rotation reissue-\S+ may have started/),
-    commands: ['enkryptify-rotator rotate ci --leaked --reissue'],
+    ...exits(130, /LEAK MAY STILL BE OPEN/),
+    commands: [expect.stringMatching(/^enkryptify-rotator rotate ci --leaked --reissue --resume \S+$/)],
   });
 });
