@@ -12,18 +12,17 @@ export type Action = (typeof ACTIONS)[number];
 
 export type Request =
   | { readonly step: Step; readonly rotationId: string }
-  | { readonly action: Action | 'deploy'; readonly revoke?: boolean; readonly reissue?: boolean };
+  | { readonly action: Action | 'deploy' | 'destroy'; readonly revoke?: boolean; readonly reissue?: boolean };
 
 /** Terraform's events have `tf.action`. Its provider sends create, update and delete, and the module first-token. */
 export function terraformAction({ tf }: Readonly<Record<string, unknown>>): unknown {
   return (tf as { action?: unknown } | null | undefined)?.action;
 }
 
-export const needsNoWork = isUpdateOrDelete;
-
-/** CloudFormation's events for `createTokenBefore` that need no work. They must succeed even with a bad setting. */
-export function isUpdateOrDelete({ RequestType }: Readonly<Record<string, unknown>>): boolean {
-  return RequestType === 'Update' || RequestType === 'Delete';
+/** The events of Terraform and CloudFormation that need no work. They must succeed even with a bad setting. */
+export function needsNoWork(event: Readonly<Record<string, unknown>>): boolean {
+  if ('tf' in event) return terraformAction(event) === 'create' || terraformAction(event) === 'update';
+  return event.RequestType === 'Update' || event.RequestType === 'Delete';
 }
 
 export function readEvent(event: Readonly<Record<string, unknown>>, secretArn: string): Request {
@@ -41,6 +40,11 @@ export function readEvent(event: Readonly<Record<string, unknown>>, secretArn: s
   const flag = (field: string): boolean | undefined => (field in event ? oneOf(field, [true, false]) : undefined);
   const excess = excessIn(event);
   if (excess) throw bad(`The event ${excess}.`);
+  if ('tf' in event) {
+    const action = terraformAction(event);
+    if (action === 'first-token' || action === 'delete') return { action: action === 'delete' ? 'destroy' : 'deploy' };
+    throw bad(`Unknown tf.action ${quote(action)}; expected create, update, delete, first-token.`);
+  }
   if (event.RequestType === 'Create') return { action: 'deploy' };
   if ('action' in event && !('Step' in event)) {
     return { action: oneOf('action', ACTIONS), revoke: flag('revoke'), reissue: flag('reissue') };

@@ -10,7 +10,7 @@ import type { View } from '../run';
 export async function guardDestroy({ secret, config: { secretArn } }: View): Promise<undefined> {
   if (!(await secret.describe()).rotationEnabled) return undefined;
   const steps =
-    'Undo the change and apply. To rename the block or its key, then add a moved block. To remove the token, set ' +
+    'Undo the change first. To rename the block or its key, use a moved block and keep its name. To remove the token, set ' +
     `enable_rotation = false, apply, run \`enkryptify-rotator retire ${secretArn} --revoke\`, and remove the block.`;
   throw new RotationError(
     'bad-event',
