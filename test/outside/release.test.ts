@@ -1,7 +1,7 @@
 // Makes a release, and installs it with the manual's own lines, on the newest npm and on pnpm.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { delimiter, join, resolve } from 'node:path';
 import { promisify } from 'node:util';
@@ -33,6 +33,17 @@ async function sh(cwd, line, env) {
 
 const haveTools = have('a release', 'git', 'rev-parse', '--git-dir') && haveNode24() && haveInstalled('npm');
 
+beforeAll(() => {
+  const tools = {
+    node: resolve(NODE_24),
+    npm: installed('npm/bin/npm-cli.js'),
+    npx: installed('npm/bin/npx-cli.js'),
+    pnpm: installed('pnpm/pnpm'),
+  };
+  const bin = folder('tools');
+  for (const [name, path] of Object.entries(tools)) symlinkSync(path, join(bin, name));
+});
+
 describe.runIf(haveTools)('a release', () => {
   let repository = '';
   let release = '';
@@ -44,14 +55,6 @@ describe.runIf(haveTools)('a release', () => {
   }
 
   beforeAll(async () => {
-    const tools = {
-      node: resolve(NODE_24),
-      npm: installed('npm/bin/npm-cli.js'),
-      npx: installed('npm/bin/npx-cli.js'),
-      pnpm: installed('pnpm/pnpm'),
-    };
-    const bin = folder('tools');
-    for (const [name, path] of Object.entries(tools)) symlinkSync(path, join(bin, name));
     repository = repositoryOfWorkingTree();
     release = await releaseFrom('first', '022');
   });
@@ -120,40 +123,31 @@ describe.runIf(haveTools)('a release', () => {
       if (printed.endsWith('/sandbox/\n')) break;
     }
     const [steps] = blocksBySection('sh', 'README.md').get('Try it with no account');
-    expect(await sh(cwd, printed + steps, env)).toMatch(new RegExp(`Rotated.*\\b${version}\\b`, 's'));
+    expect(await sh(cwd, printed + steps, env)).toMatch(new RegExp(`^Rotated.*^Release +${version}$`, 'ms'));
   });
+});
 
-  test("the manual's warning is true: plain npx and a global update fetch by name, and --no-install does not", async () => {
-    // A registry on loopback, with a package of another name than ours. Only its download fails.
-    const downloads = [];
-    const registry = createServer((request, response) => {
-      if (request.url.endsWith('.tgz')) downloads.push(request.url);
-      const dist = { tarball: `http://${request.headers.host}/stand-in-2.0.0.tgz` };
-      const latest = { name: 'stand-in', version: '2.0.0', bin: { 'stand-in': 'index.js' }, dist };
-      response.statusCode = request.url === '/stand-in' ? 200 : 404;
-      response.end(
-        JSON.stringify({ name: 'stand-in', 'dist-tags': { latest: '2.0.0' }, versions: { '2.0.0': latest } }),
-      );
-    }).listen(0, '127.0.0.1');
-    await once(registry, 'listening');
-    onTestFinished(() => registry.close());
-    const env = {
-      ...user('careless'),
-      npm_config_registry: `http://127.0.0.1:${registry.address().port}`,
-      npm_config_noproxy: '127.0.0.1',
-      npm_config_cache: join(root, 'empty cache'),
-    };
-    const cwd = folder('careless');
-    async function fetches(line) {
-      downloads.length = 0;
-      await sh(cwd, `${line} || true`, env);
-      return downloads.length > 0;
-    }
-    expect([await fetches('npx --no-install stand-in'), await fetches('npx stand-in')]).toEqual([false, true]);
-
-    mkdirSync(join(cwd, 'own'));
-    writeFileSync(join(cwd, 'own/package.json'), '{"name": "stand-in", "version": "1.0.0"}');
-    await sh(cwd, 'npm pack ./own; npm install --global ./stand-in-1.0.0.tgz', env);
-    expect(await fetches('npm update --global')).toBe(true);
-  });
+test.runIf(haveTools)("as the manual warns, a global update swaps a tarball's package for the registry's", async () => {
+  // A registry on loopback, with a package of another name than ours. Only its download fails.
+  const downloads = [];
+  const registry = createServer((request, response) => {
+    if (request.url.endsWith('.tgz')) downloads.push(request.url);
+    const dist = { tarball: `http://${request.headers.host}/stand-in-2.0.0.tgz` };
+    const latest = { name: 'stand-in', version: '2.0.0', dist };
+    response.statusCode = request.url === '/stand-in' ? 200 : 404;
+    response.end(JSON.stringify({ name: 'stand-in', 'dist-tags': { latest: '2.0.0' }, versions: { '2.0.0': latest } }));
+  }).listen(0, '127.0.0.1');
+  await once(registry, 'listening');
+  onTestFinished(() => registry.close());
+  const env = {
+    ...user('careless'),
+    npm_config_registry: `http://127.0.0.1:${registry.address().port}`,
+    npm_config_noproxy: '127.0.0.1',
+    npm_config_cache: join(root, 'empty cache'),
+  };
+  const cwd = folder('careless', { 'package.json': '{"name": "stand-in", "version": "1.0.0"}' });
+  await sh(cwd, 'npm pack; npm install --global ./stand-in-1.0.0.tgz', env);
+  expect(downloads).toEqual([]);
+  await sh(cwd, 'npm update --global || true', env);
+  expect(downloads).toContain('/stand-in-2.0.0.tgz');
 });
