@@ -1,6 +1,8 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { BIN, command, exits } from '../support/command';
 
@@ -13,8 +15,8 @@ const USERS_OWN = {
   http_proxy: 'http://127.0.0.1:1',
 };
 
-async function start() {
-  const child = spawn(process.execPath, [BIN, 'sandbox']);
+async function start(options) {
+  const child = spawn(process.execPath, [BIN, 'sandbox'], options);
   onTestFinished(() => child.kill('SIGKILL'));
   let printed = '';
   child.stdout.on('data', (chunk) => {
@@ -64,6 +66,17 @@ test('it fits one screen, opens with what to do first, keeps every address on th
   expect((await fetch(env.ENKRYPTIFY_PROXY_URL, { method: 'POST' })).status).toBe(501);
   child.kill('SIGINT');
   expect(await once(child, 'close')).toEqual([0, null]);
+});
+
+test("started from a project's copy, it gives the other terminal an alias, and still fits one screen", async () => {
+  const project = mkdtempSync(join(tmpdir(), 'project-'));
+  onTestFinished(() => rmSync(project, { recursive: true }));
+  const PATH = join(project, 'node_modules/.bin');
+  mkdirSync(PATH, { recursive: true });
+  writeFileSync(join(PATH, 'enkryptify-rotator'), '');
+  const { printed } = await start({ env: { PATH, AWS_EC2_METADATA_DISABLED: 'true' } });
+  expect(printed).toContain("\nalias enkryptify-rotator='npx --no-install enkryptify-rotator'\n");
+  expect(printed.trimEnd().split('\n').length).toBeLessThanOrEqual(22);
 });
 
 test("its first steps lead to six healthy secrets, and the README's sample is what status prints then", async () => {
