@@ -111,7 +111,8 @@ export async function lastCheck(
 
 async function* checksIn(context: Context, fn: LoggingFunction, search: Search): AsyncGenerator<LoggedCheck> {
   for await (const line of readLog(context, fn, { ...search, pageSize: 5 })) {
-    const check = checkIn(line);
+    // A reviver makes parsing several times slower, so only these few lines get one.
+    const check = checkIn({ ...line, fields: fieldsOf(line.text, withRemedy) });
     if (check) yield check;
   }
 }
@@ -145,9 +146,9 @@ async function isLineOf(context: Context, fn: LoggingFunction, stream: string, a
 }
 
 /** Lambda puts a time and a request id before a line that was written with `console`. */
-function fieldsOf(text: string): LogLine['fields'] {
+function fieldsOf(text: string, reviver?: typeof withRemedy): LogLine['fields'] {
   try {
-    return text.includes('{') ? JSON.parse(text.slice(text.indexOf('{')), withRemedy) : {};
+    return text.includes('{') ? JSON.parse(text.slice(text.indexOf('{')), reviver) : {};
   } catch {
     return {};
   }

@@ -46,7 +46,11 @@ export async function report(
     rowOf({ secret: name }, [{ text: `It was skipped. ${error}`, mayHideLife: true }], maxLife),
   );
   const rows = [...read, ...left];
-  const errors = results.flatMap(({ error }) => error ?? []);
+  // One that was skipped for a cause such as expired credentials may well be ours, so the report is not complete.
+  const errors = [
+    ...results.flatMap(({ error }) => error ?? []),
+    ...skipped.flatMap(({ cure }) => (cure ? { nextStep: `${cure} Then run the command again.` } : [])),
+  ];
   const { ok, verdict, nextStep } = verdictOn(rows, read.length, errors, maxLife);
 
   if (options.csv) {
@@ -113,11 +117,11 @@ async function resultFor(
 function verdictOn(
   rows: readonly Row[],
   ours: number,
-  errors: readonly Explained[],
+  errors: readonly Pick<Explained, 'nextStep'>[],
   maxLife: number | undefined,
 ): { ok: boolean; verdict: string; nextStep?: string } {
   if (errors.length > 0) {
-    const verdict = `The report is NOT complete. Logs that could not be read: ${errors.length} of ${ours}.`;
+    const verdict = `The report is NOT complete. Logs that could not be read: ${errors.length} of ${rows.length}.`;
     return { ok: false, verdict, nextStep: errors.find(({ nextStep }) => nextStep)?.nextStep };
   }
   if (ours === 0) {

@@ -11,6 +11,7 @@ const gaps = (...patterns) => patterns.map((pattern) => expect.stringMatching(pa
 const between = (least, most) => expect.toSatisfy((value) => value >= least && value <= most);
 const hourOf = (history, { at }) => (at - history.start) / HOUR;
 const revoke = ({ tokens }, value) => tokens.revoke(tokens.byValue(value));
+const EXPIRED = { status: 400, body: JSON.stringify({ __type: 'ExpiredTokenException', message: 'Expired' }) };
 
 describe('failures', () => {
   test('a rotation for which the function is never invoked fails once, in each period that it is stuck in', async () => {
@@ -232,10 +233,16 @@ describe('--max-life', () => {
   });
 });
 
+test('a secret that was skipped because the credentials expired makes the report incomplete', async () => {
+  const { box, cli, tokens } = await setUpCommand();
+  const { functionArn } = box.deploy('late', tokens.create().value);
+  box.interceptLambda = (request, effect) => (request.resource === functionArn ? EXPIRED : effect());
+  expect(await cli('report')).toMatchObject(exits(1, /NOT complete.*1 of 2.*Next: Sign in again/s));
+});
+
 test.each(['', ' --csv', ' --json'])('report ci%s shows progress, and says to sign in again', async (flag) => {
   const { box, cli } = await setUpCommand();
-  const expired = { status: 400, body: JSON.stringify({ __type: 'ExpiredTokenException', message: 'Expired' }) };
-  inject(box, 'FilterLogEvents', () => expired, Infinity);
+  inject(box, 'FilterLogEvents', () => EXPIRED, Infinity);
   const result = await cli(`report ci${flag}`);
   expect(result).toMatchObject(exits(1, /Sign in again/));
   expect(result.stderr).toContain('Searching the log of ci');
