@@ -18,6 +18,8 @@ import { testSecret } from './handlers/test-secret';
 import { Redactor } from './redactor';
 import { type Log, type Run, rememberFailure } from './run';
 import { currentSurvivesCall, recoveryCredential } from './state/rotation';
+import { wasStale } from './state/with-journal';
+import { Overtaken } from './store/journal';
 
 /** One invocation. All that leaves it, in logs, results and errors, goes through the redactor here. */
 export async function invoke(payload: unknown, outside: Outside): Promise<object | undefined> {
@@ -84,7 +86,12 @@ async function dispatch(run: Run, request: Request): Promise<object | undefined>
     if (request.action === 'recover') return withTroubles(await recover(forOperator));
     return { check, status, deploy: createForDeploy, destroy: guardDestroy }[request.action](run);
   }
-  await { createSecret, setSecret, testSecret, finishSecret }[request.step](run, request.rotationId);
+  const step = { createSecret, setSecret, testSecret, finishSecret }[request.step];
+  await step(run, request.rotationId).catch(async (error: unknown) => {
+    // Before a step pages anyone, it looks at the journal again. If that has moved on, the step has only lost a race.
+    if (stepRaisesAlarm(stepCodeOf(run, error, {})) && (await wasStale(run))) throw new Overtaken();
+    throw error;
+  });
   return undefined;
 }
 

@@ -3,6 +3,7 @@ import type { Clock } from '../clock';
 import { hasCode, RotationError } from '../errors';
 import { retry } from '../retry';
 import { parseSecretValue, tokenIn } from '../secret-value';
+import { SECRETS_MANAGER_STALE_MS, whileStale } from '../stale-reads';
 import { hasStatus } from './client';
 
 /** The secret that holds the manager's token. */
@@ -23,8 +24,9 @@ export class Manager {
 
   /** The manager may be in the middle of its own rotation: dead in AWSCURRENT, and alive in AWSPENDING soon after. */
   async authorize<T>(call: (bearer: string) => Promise<T>): Promise<T> {
+    const policy = whileStale(SECRETS_MANAGER_STALE_MS, (error) => hasStatus(error, 401));
     try {
-      return await retry(this.clock, { tries: (error) => (hasStatus(error, 401) ? 8 : 1) }, async (attempt) => {
+      return await retry(this.clock, policy, async (attempt) => {
         if (attempt > 1 || !this.token) this.token = await this.read();
         const pending = attempt % 2 === 0 ? tokenIn((await this.secret.labelled('AWSPENDING'))?.text) : undefined;
         this.token = pending?.token ?? this.token;

@@ -1,6 +1,7 @@
 import type { Clock } from '../clock';
 import { isTransient, messageOf, type Trouble, troubleOf } from '../errors';
-import { retry } from '../retry';
+import { type RetryPolicy, retry } from '../retry';
+import { ENKRYPTIFY_STALE_MS, whileStale } from '../stale-reads';
 import { ApiError, type Enkryptify, hasStatus } from './client';
 import type { Manager } from './manager';
 import type { ListedToken, Token } from './replies';
@@ -26,6 +27,8 @@ export interface Liveness {
 interface Asking {
   /** How often a rejected token is tried. */
   readonly tries?: number;
+  /** Set for a token that may have been made so recently that Enkryptify does not accept it yet. */
+  readonly mayBeNew?: boolean;
   /** Other tokens to try after a rejection, besides the manager. Without this, a rejection is never proof. */
   readonly comparedWith?: Credentials;
 }
@@ -44,9 +47,6 @@ export function isInDoubt({ state }: Liveness): boolean {
 export function isListDown({ state, problem, blocker }: Liveness): boolean {
   return state === 'live' && problem !== undefined && !blocker;
 }
-
-/** A new token may be refused for a moment. This many tries take about 7 s. */
-export const TRIES_FOR_NEW_TOKEN = 9;
 
 /** The questions that change nothing. */
 export type WorkspaceReader = Pick<Workspace, 'manager' | 'list' | 'tryToken' | 'tryAndList' | 'hurried'>;
@@ -93,9 +93,13 @@ export class Workspace {
   }
 
   /** Whether Enkryptify accepts a token. Validation is cached there, so a token just revoked may still pass. */
-  async tryToken(token: string, { tries = 1, comparedWith }: Asking = {}): Promise<Liveness> {
+  async tryToken(token: string, { tries = 1, mayBeNew, comparedWith }: Asking = {}): Promise<Liveness> {
+    const isRejection = (error: unknown): boolean => hasStatus(error, 401);
+    const policy: RetryPolicy = mayBeNew
+      ? whileStale(ENKRYPTIFY_STALE_MS, isRejection)
+      : { tries: (error) => (isRejection(error) ? tries : 1) };
     try {
-      await retry(this.clock, { tries: (error) => (hasStatus(error, 401) ? tries : 1) }, () => this.use(token));
+      await retry(this.clock, policy, () => this.use(token));
       return { state: 'live' };
     } catch (error) {
       if (!(error instanceof ApiError)) throw error;

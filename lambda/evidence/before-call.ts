@@ -1,11 +1,11 @@
 import { type Advice, advise, followedBy, REISSUE, RESTORE_A_TOKEN, SECTIONS } from '../advice';
-import { SECOND } from '../clock';
 import { hasStatus } from '../enkryptify/client';
 import type { ListedToken, Token } from '../enkryptify/replies';
 import { findListed, hasPrefix, isLive, prefixOf, showValue, withListing } from '../enkryptify/tokens';
 import { quote, RotationError, TransientError } from '../errors';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
+import { ENKRYPTIFY_STALE_MS } from '../stale-reads';
 import { type Verdict, verdictOnCurrent } from './ownership';
 
 type List = readonly ListedToken[];
@@ -28,7 +28,7 @@ export async function readBeforeCall(view: View, current: Token): Promise<Before
     let looks = 0;
     const look = async (): Promise<List> => (looks++ > 0 && (await view.workspace.list([current.token]))) || first;
     const patienceMs = (list: List): number =>
-      list.some((listed) => hasPrefix(current.token, listed)) ? 0 : 8 * SECOND;
+      list.some((listed) => hasPrefix(current.token, listed)) ? 0 : ENKRYPTIFY_STALE_MS;
     const list = await lookUntil(view.clock, look, patienceMs);
     return { ...jwt, listing: { list, listed: requireRotatable(view, list, current) } };
   }

@@ -1,11 +1,11 @@
 import { RESTORE_A_TOKEN } from '../advice';
-import { SECOND } from '../clock';
 import { findListed, isLive, showValue } from '../enkryptify/tokens';
 import { isInDoubt } from '../enkryptify/workspace';
 import { isTransient, RotationError, TransientError } from '../errors';
 import { neededLifeMs, pickLifetime } from '../lifetime';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
+import { ENKRYPTIFY_STALE_MS } from '../stale-reads';
 import { credentialsOf, currentSurvivesCall } from '../state/rotation';
 import { replacedLostToken, strayFromList } from '../state/strays';
 import type { Call, Calling, Stray } from '../store/journal-state';
@@ -44,7 +44,8 @@ export async function decideAfterCall(view: View, rotation: Calling, targetRefus
   const look = (): Promise<Evidence> => gather(view, rotation, targetRefused);
   const patienceMs = ({ effect, settled }: Evidence): number => {
     if (settled || effect.is === 'made' || effect.is === 'ambiguous') return 0;
-    return (effect.is === 'unchanged' && !targetRefused ? 4 : 16) * SECOND;
+    // Repeating a call is safe, so that needs less patience. A rotate call's two changes may show one after the other.
+    return (effect.is === 'unchanged' && !targetRefused ? 0.5 : 2) * ENKRYPTIFY_STALE_MS;
   };
   try {
     return decide(rotation, await lookUntil(view.clock, look, patienceMs), { route: 'create', expiresIn });

@@ -22,6 +22,7 @@ import type { ListedToken } from '../enkryptify/replies';
 import { isLive } from '../enkryptify/tokens';
 import { type Identity, sameIdentity } from '../identity';
 import { LIFETIME_MS } from '../lifetime';
+import { ENKRYPTIFY_STALE_MS } from '../stale-reads';
 import type { Call, Calling, CallRecord } from '../store/journal-state';
 
 type List = readonly ListedToken[];
@@ -32,9 +33,10 @@ const MAX_IDS_BEFORE_CALL = 100;
 const CALL_MS = 25 * SECOND;
 /** How far apart the two clocks may still be, after the `Date` header has been allowed for. */
 const CLOCK_ERROR_MS = 5 * SECOND;
-/** How long after its sender has gone a call may still take effect, and how far behind the list may then be. */
+/** How long after its sender has gone a call may still take effect. */
 const LATE_CALL_MS = MINUTE;
-const LIST_LAG_MS = MINUTE;
+/** Giving up on a call too early would lose a token, so that waits far longer than the list should ever lag. */
+const LIST_LAG_MS = 8 * ENKRYPTIFY_STALE_MS;
 const JWT_LIFE_MS = 15 * MINUTE;
 
 /** What the token list shows of a call that got no answer. */

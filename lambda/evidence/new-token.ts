@@ -1,12 +1,12 @@
 import { RECOVER_THEN_ROTATE, RESTORE_A_TOKEN } from '../advice';
-import { SECOND } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { findListed, showValue } from '../enkryptify/tokens';
-import { isInDoubt, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { isInDoubt, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import { differenceOf, type Identity } from '../identity';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
+import { ENKRYPTIFY_STALE_MS } from '../stale-reads';
 import { currentSurvivesCall } from '../state/rotation';
 import type { Issued } from '../store/journal-state';
 
@@ -23,7 +23,7 @@ export function verifyNewToken(view: View, rotation: Issued): Promise<void> {
  * the test only if the manager's token is accepted meanwhile, which rules out an outage.
  */
 async function verifyAccepted({ workspace }: View, token: Token): Promise<void> {
-  const seen = await workspace.tryToken(token.token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith: [] });
+  const seen = await workspace.tryToken(token.token, { mayBeNew: true, comparedWith: [] });
   const subject = `The new token ${showValue(token)}`;
   if (seen.state === 'dead')
     throw new RotationError('test-failed', `${subject} is rejected. ${seen.problem}`, RECOVER_THEN_ROTATE);
@@ -32,7 +32,7 @@ async function verifyAccepted({ workspace }: View, token: Token): Promise<void> 
 
 /** For a token whose predecessor is dead already. Failing would only keep consumers waiting, so doubt passes. */
 export async function verifyLeniently({ workspace, log }: View, token: Token): Promise<void> {
-  const { state, problem } = await workspace.hurried().tryToken(token.token, { tries: TRIES_FOR_NEW_TOKEN });
+  const { state, problem } = await workspace.hurried().tryToken(token.token, { mayBeNew: true });
   if (state === 'rejected') {
     throw new RotationError('token-lost', `The new token ${showValue(token)} is rejected. ${problem}`, RESTORE_A_TOKEN);
   }
@@ -47,9 +47,9 @@ export async function verifyStrictly(view: View, token: Token, oldToken?: Token,
   const failed = (why: string): RotationError =>
     new RotationError('test-failed', `The new token ${showValue(token)} ${why}`, RECOVER_THEN_ROTATE);
   const look = (): Promise<Liveness> =>
-    view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith: [oldToken?.token] });
+    view.workspace.tryAndList(token, { mayBeNew: true, comparedWith: [oldToken?.token] });
   const { state, problem, list, listed } = await lookUntil(view.clock, look, (seen) =>
-    seen.list && !seen.listed ? 8 * SECOND : 0,
+    seen.list && !seen.listed ? ENKRYPTIFY_STALE_MS : 0,
   );
   if (state === 'dead') throw failed(`is rejected. ${problem}`);
   if (!list) {

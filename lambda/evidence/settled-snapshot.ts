@@ -1,11 +1,8 @@
-import { SECOND } from '../clock';
 import { lookUntil } from '../retry';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
+import { SECRETS_MANAGER_STALE_MS } from '../stale-reads';
 import type { Snapshot } from '../store/secret';
-
-/** How long after a write a read of the secret is suspected of not showing it yet. */
-const STALE_READ_MS = 16 * SECOND;
 
 /**
  * The secret, once it has caught up with the journal. Just after a promotion, a stale read shows the token before, which
@@ -17,8 +14,8 @@ export function settledSnapshot({ secret, journal, clock }: View, first?: Snapsh
   const mayBeStale = ({ current }: Snapshot): boolean => {
     const { active, rotation } = journal.state;
     const { writtenAt = 0 } = journal;
-    if (rotation.phase !== 'idle' || !active || clock.now() - writtenAt > STALE_READ_MS) return false;
+    if (rotation.phase !== 'idle' || !active || clock.now() - writtenAt > SECRETS_MANAGER_STALE_MS) return false;
     return tokenIn(current?.text)?.token !== active.token && (current?.createdAt ?? 0) < writtenAt;
   };
-  return lookUntil(clock, look, (seen) => (mayBeStale(seen) ? STALE_READ_MS : 0));
+  return lookUntil(clock, look, (seen) => (mayBeStale(seen) ? SECRETS_MANAGER_STALE_MS : 0));
 }

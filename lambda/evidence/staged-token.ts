@@ -2,7 +2,7 @@
 
 import { advise, RESTORE_A_TOKEN } from '../advice';
 import type { Token } from '../enkryptify/replies';
-import { isListDown, type Liveness, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { isListDown, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError } from '../errors';
 import type { View } from '../run';
 import { tokenIn } from '../secret-value';
@@ -14,9 +14,9 @@ export async function judgeStaged(
   view: View,
   staged: Token,
   current: Token | undefined,
-  tries = 3,
+  mayBeNew = false,
 ): Promise<Liveness & { readonly verdict: Verdict }> {
-  const seen = await view.workspace.tryAndList(staged, { tries, comparedWith: [current?.token] });
+  const seen = await view.workspace.tryAndList(staged, { tries: 3, mayBeNew, comparedWith: [current?.token] });
   return { ...seen, verdict: verdictOnEarlier(view, staged, seen) };
 }
 
@@ -25,7 +25,7 @@ export async function judgeReserved(view: View, token: Token, replaced: Token | 
   const { rotation } = view.journal.state;
   const current = tokenIn((await view.secret.labelled('AWSCURRENT'))?.text);
   const comparedWith = [current?.token, ...(rotation.phase === 'idle' ? [] : credentialsOf(rotation))];
-  const seen = await view.workspace.tryAndList(token, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
+  const seen = await view.workspace.tryAndList(token, { mayBeNew: true, comparedWith });
   const doubt = `Whose token the pending version holds is not known yet. ${seen.problem}`;
   if (seen.state === 'rejected') throw new RotationError('token-lost', doubt, RESTORE_A_TOKEN);
   if (seen.blocker)

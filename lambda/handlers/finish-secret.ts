@@ -12,7 +12,7 @@ import { withToken } from '../secret-value';
 import { wasKilledLately } from '../state/killed-values';
 import { inUseByJournal, openRotation } from '../state/rotation';
 import { issuedBy } from '../state/transitions';
-import { requireNoNewEntry, withJournal } from '../state/with-journal';
+import { withJournal } from '../state/with-journal';
 import { Overtaken } from '../store/journal';
 import { currentByLabels, describeRotation, readWithRetries } from '../store/labels';
 import { type FilledVersion, filled, isOlder } from '../store/secret';
@@ -48,7 +48,6 @@ async function finishUnjournalled(run: Run, rotationId: string): Promise<void> {
   const { token } = pending.value;
   if (token === current.value.token) return moveCurrent(run, current.id, rotationId);
 
-  await requireNoNewEntry(run);
   const { state } = run.journal;
   if (state.rotation.phase !== 'idle') throw new Overtaken(`The journal holds the open rotation ${state.rotation.id}.`);
   if (inUseByJournal(state, token) || wasKilledLately(state, token)) {

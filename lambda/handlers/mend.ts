@@ -16,10 +16,9 @@ import { tokenIn } from '../secret-value';
 import { mayHaveBeenKilled, wasKilledLately } from '../state/killed-values';
 import { isOwnVersion, withNote } from '../state/rotation';
 import { recordWaiting } from '../state/transitions';
-import { requireNoNewEntry, withJournal } from '../state/with-journal';
+import { wasStale, withJournal } from '../state/with-journal';
 import { Overtaken } from '../store/journal';
 import type { Issued } from '../store/journal-state';
-import { currentByLabels } from '../store/labels';
 import { blockingVersion, type FilledVersion, filled, isOlder, type Snapshot } from '../store/secret';
 
 /** Mends what can be mended with no person's decision, and says what it did. A healthy secret gets no write. */
@@ -30,7 +29,6 @@ export function mend(run: Run, firstSnapshot?: Snapshot): Promise<string | undef
     const { labels, current } = snapshot;
     const { rotation } = run.journal.state;
     if (rotation.phase === 'idle') {
-      if (current?.id !== labels.current) return undefined;
       if (!tokenIn(current?.text)) return createFirstToken(run, snapshot);
       if (!run.byOperator) await noteUndatedRotation(run, snapshot);
       return (await undoStaleSave(run, snapshot, filled(current))) ?? resolvePending(run, snapshot, filled(current));
@@ -39,10 +37,9 @@ export function mend(run: Run, firstSnapshot?: Snapshot): Promise<string | undef
     run.trace.rotationId = rotation.id;
     const isAwaited = labels.pending === rotation.id || rotation.id === FIRST_TOKEN;
     const wantedAs = isAwaited && labels.rotationEnabled !== false ? rotation.id : undefined;
-    const trusted = wantedAs ? { labels, current: await currentByLabels(run, labels, current) } : snapshot;
-    const resumed = await resume(run, trusted, wantedAs);
+    const resumed = await resume(run, snapshot, wantedAs);
     if (resumed.phase === 'idle') return 'Closed a rotation that had been left open.';
-    return finish(run, withNote(run, resumed, 'the check finished the rotation'), trusted);
+    return finish(run, withNote(run, resumed, 'the check finished the rotation'), snapshot);
   });
 }
 
@@ -130,7 +127,7 @@ async function noteUndatedRotation(run: Run, snapshot: Snapshot): Promise<void> 
   const id = snapshot.labels.rotationEnabled && blockingVersion(snapshot.labels);
   if (!id || run.journal.state.waiting?.rotationId === id) return;
   // A healthy rotation has begun or ended by then, and gets no write.
-  await requireNoNewEntry(run);
+  if (await wasStale(run)) throw new Overtaken();
   await recordWaiting(run, id).catch((error: unknown) => {
     // While Secrets Manager is failing, this function's memory keeps the date.
     if (isTransient(error) && !hasCode(error, 'busy') && run.memory.failure?.rotationId !== id)

@@ -1,7 +1,6 @@
 import { type Advice, advise, SECTIONS } from '../advice';
 import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
-import { TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
 import { hasCode, isTransient, TransientError, type Trouble, troubleOf } from '../errors';
 import { judgeStaged } from '../evidence/staged-token';
 import { findLiveToken } from '../evidence/token-to-restore';
@@ -135,7 +134,7 @@ async function clearBlockingPending(run: Run): Promise<string | undefined> {
   const current = labels.current ? tokenIn((await readWithRetries(run, labels.current))?.text) : undefined;
 
   if (pending && pending.token !== current?.token) {
-    const { state, listed, verdict } = await judgeStaged(run, pending, current, TRIES_FOR_NEW_TOKEN);
+    const { state, listed, verdict } = await judgeStaged(run, pending, current, true);
     const mayBeNeeded = state !== 'dead' && verdict.whose !== "another's";
     if (mayBeNeeded && !(current && (await run.workspace.tryAndList(current)).state === 'live')) {
       const problem = `AWSPENDING is kept, because its token ${showValue(pending)} may be the only live one.`;

@@ -1,5 +1,4 @@
 import { type Advice, advise } from '../advice';
-import { SECOND } from '../clock';
 import type { Token } from '../enkryptify/replies';
 import { isStandbyName, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
 import { isRefused, type Liveness } from '../enkryptify/workspace';
@@ -12,6 +11,7 @@ import { lookUntil } from '../retry';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
+import { SECRETS_MANAGER_STALE_MS } from '../stale-reads';
 import { hasRoom } from '../state/back-off';
 import { wasRevokedByRetire } from '../state/rotation';
 import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
@@ -90,7 +90,9 @@ export async function retire(run: Run, revokeInUse: boolean): Promise<Retirement
 /** The caller has just switched rotation off, so a read that says otherwise may be stale. */
 async function requireRotationOff({ secret, clock }: View): Promise<void> {
   const look = (): Promise<Description> => secret.describe();
-  const { rotationEnabled } = await lookUntil(clock, look, (seen) => (seen.rotationEnabled ? 4 * SECOND : 0));
+  const { rotationEnabled } = await lookUntil(clock, look, (seen) =>
+    seen.rotationEnabled ? SECRETS_MANAGER_STALE_MS : 0,
+  );
   if (!rotationEnabled) return;
   const advice = advise('repair', 'Run `enkryptify-rotator retire`, which switches it off first.');
   throw new RotationError('bad-event', 'Rotation is on, and tokens are retired only while it is off.', advice);

@@ -4,7 +4,6 @@ import { type Run, traceToken, type View } from '../run';
 import { tokenIn } from '../secret-value';
 import { openRotation } from '../state/rotation';
 import { issuedBy } from '../state/transitions';
-import { requireNoNewEntry } from '../state/with-journal';
 import { describeRotation, readWithRetries } from '../store/labels';
 import { filled, type Version } from '../store/secret';
 
@@ -36,11 +35,7 @@ export async function testSecret(view: View & Pick<Run, 'metric'>, rotationId: s
   if (own) return verifyNewToken(view, issuedBy(own, value));
   const old = tokenIn(current?.text);
   const oldSurvives = view.config.strategy === 'alternating' && old && old.token !== value.token;
-  if (!oldSurvives) return verifyLeniently(view, value);
-  return verifyStrictly(view, value, old).catch(async (error: unknown) => {
-    await requireNoNewEntry(view);
-    throw error;
-  });
+  return oldSurvives ? verifyStrictly(view, value, old) : verifyLeniently(view, value);
 }
 
 function isUnfilled(current: Version | undefined): boolean {

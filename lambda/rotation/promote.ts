@@ -1,11 +1,12 @@
 import type { Token } from '../enkryptify/replies';
 import { showValue, withListing } from '../enkryptify/tokens';
-import { isInDoubt, TRIES_FOR_NEW_TOKEN } from '../enkryptify/workspace';
+import { isInDoubt } from '../enkryptify/workspace';
 import { TransientError } from '../errors';
 import { verdictOnEarlier } from '../evidence/ownership';
 import { retry } from '../retry';
 import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
+import { SECRETS_MANAGER_STALE_MS, whileStale } from '../stale-reads';
 import { wasKilledLately } from '../state/killed-values';
 import { baseOf, credentialsOf, isOwnVersion, NO_VERSION, ownVersionId, savedSince, withNote } from '../state/rotation';
 import { recordIssuedIfPossible } from '../state/transitions';
@@ -15,9 +16,6 @@ import type { Issued, Rotation } from '../store/journal-state';
 import type { Version } from '../store/secret';
 import { end } from './end';
 import { nextValue, withId } from './next-value';
-
-/** An older AWSCURRENT that is still there after this many reads is a rollback, not a stale read. */
-const STALE_READS = 4;
 
 /** Makes the new token AWSCURRENT, keeping whatever else was saved meanwhile, and ends the rotation. */
 export async function promote(run: Run, issued: Issued): Promise<void> {
@@ -29,13 +27,16 @@ export async function promote(run: Run, issued: Issued): Promise<void> {
   };
 
   await recordIssuedIfPossible(run, rotation);
-  const lostRace = (error: unknown): number => (isStoreError(error, 'conflict', 'not-found') ? STALE_READS + 3 : 1);
-  const moved = await retry(run.clock, { tries: lostRace }, async (attempt) => {
+  const startedAt = run.clock.now();
+  const policy = whileStale(2 * SECRETS_MANAGER_STALE_MS, (error) => isStoreError(error, 'conflict', 'not-found'));
+  const moved = await retry(run.clock, policy, async () => {
+    // An older AWSCURRENT that outlasts any stale read is a rollback.
+    const isFresh = run.clock.now() - startedAt > SECRETS_MANAGER_STALE_MS;
     const read = await run.secret.labelled('AWSCURRENT');
     if (await endIfOver(run, rotation, read)) return false;
     const text = await nextValue(run, rotation, read);
     const current = read ?? rotation.base;
-    if (savedSince(current, rotation) || (current.id !== rotation.base.id && attempt > STALE_READS)) {
+    if (savedSince(current, rotation) || (current.id !== rotation.base.id && isFresh)) {
       await useNewVersion(current, 'the secret was saved midway, and its other fields are kept');
     }
     if (!(await stage(run, rotation, current, text))) {
@@ -95,7 +96,7 @@ export async function operatorsToken(
   const comparedWith = credentialsOf(rotation);
   if (!stored || comparedWith.includes(stored.token) || wasKilledLately(view.journal.state, stored.token))
     return undefined;
-  const seen = await view.workspace.tryAndList(stored, { tries: TRIES_FOR_NEW_TOKEN, comparedWith });
+  const seen = await view.workspace.tryAndList(stored, { mayBeNew: true, comparedWith });
   const { state, problem, listed } = seen;
   if (isInDoubt(seen)) {
     const doubt = `Token ${showValue(stored)} was stored in the middle of the rotation, and cannot be tested. ${problem}`;

@@ -18,19 +18,18 @@ const UNTIL_TIME_RUNS_OUT = 100;
 export async function save(run: Run, rotation: Issued, current: Version | undefined): Promise<void> {
   const journalled = run.journal.state.rotation;
   let safe = journalled.phase === 'issued' && journalled.newToken.token === rotation.newToken.token;
-  const untilStored = (triesOnceSafe: number, triesIfRefused = 5): RetryPolicy => ({
+  const untilStored = (triesOnceSafe: number): RetryPolicy => ({
     reserveMs: 4 * SECOND, // a time-out would wipe the memory that then holds the token
     tries: (error: unknown): number => {
       if (isStoreError(error, 'conflict')) return 1;
-      return !safe ? UNTIL_TIME_RUNS_OUT : isStoreError(error, 'transient') ? triesOnceSafe : triesIfRefused;
+      return !safe ? UNTIL_TIME_RUNS_OUT : isStoreError(error, 'transient') ? triesOnceSafe : 5;
     },
   });
   if (mustTestFirst(rotation, current)) return recordIssued(run, rotation, untilStored(3));
   const toPending = async (): Promise<void> => {
     const text = await nextValue(run, rotation, current);
-    // Consumers are waiting for this write, so it keeps trying for longer than the other. A refusal may only mean that
-    // another invocation has just ended the rotation. Seven tries outlast a stale read, so the journal then shows that.
-    await run.secret.put(rotation.versionId, text, 'AWSPENDING', untilStored(20, 7));
+    // Consumers are waiting for this write, so it keeps trying for longer than the other.
+    await run.secret.put(rotation.versionId, text, 'AWSPENDING', untilStored(20));
   };
   const landed = (): void => {
     safe = true;

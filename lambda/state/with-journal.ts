@@ -1,6 +1,6 @@
-import { SECOND } from '../clock';
 import { retry } from '../retry';
 import type { View } from '../run';
+import { SECRETS_MANAGER_STALE_MS } from '../stale-reads';
 import { Overtaken } from '../store/journal';
 
 /**
@@ -24,8 +24,9 @@ export function withJournal<T>(
   });
 }
 
-/** Waits out a stale read, before acting on the journal's silence about a rotation. Throws if the journal has moved on. */
-export async function requireNoNewEntry({ clock, journal }: Pick<View, 'clock' | 'journal'>): Promise<void> {
-  await clock.sleep(5 * SECOND);
-  if (await journal.catchUp()) throw new Overtaken();
+/** Waits out a stale read, and says whether the journal has entries that this invocation had not seen. */
+export async function wasStale({ clock, journal }: Pick<View, 'clock' | 'journal'>): Promise<boolean> {
+  if (!journal.loaded || clock.remainingMs() < 2 * SECRETS_MANAGER_STALE_MS) return false;
+  await clock.sleep(SECRETS_MANAGER_STALE_MS);
+  return journal.catchUp().catch(() => false);
 }

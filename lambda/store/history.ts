@@ -20,11 +20,7 @@ export async function* earlierVersions(
   snapshot: Snapshot,
   { since, until }: { readonly since?: number; readonly until?: (id: string) => boolean } = {},
 ): AsyncGenerator<FilledVersion> {
-  // The labels and the value are read apart. If the value was saved since, what the labels call current is the one before.
-  const { labels } = snapshot;
-  const valueId = snapshot.current?.id ?? labels.current;
-  const isSavedSince = valueId !== labels.current && valueId !== labels.previous;
-  const { current, previous } = isSavedSince ? { current: valueId, previous: labels.current } : labels;
+  const { current, previous } = snapshot.labels;
   if (!previous) return;
   async function* ids(first: string): AsyncGenerator<string> {
     yield first;
@@ -41,8 +37,6 @@ export async function* earlierVersions(
 
 /** The secret's token, if no version has ever held another. A version that cannot be read may have. */
 export async function onlyTokenEver(secret: SecretReader, snapshot: Snapshot): Promise<string | undefined> {
-  // The labels and the value are read apart. If a save came between them, the labels do not show the version before it.
-  if (snapshot.labels.current !== snapshot.current?.id) return undefined;
   let only = tokenIn(snapshot.current?.text)?.token;
   for await (const { value } of earlierVersions(secret, snapshot)) {
     only ??= value.token;

@@ -1,7 +1,8 @@
 import { advise } from '../advice';
 import type { Clock } from '../clock';
 import { quote, RotationError } from '../errors';
-import { retry } from '../retry';
+import { lookUntil, retry } from '../retry';
+import { SECRETS_MANAGER_STALE_MS, whileStale } from '../stale-reads';
 import type { Description, SecretReader, Version } from './secret';
 
 interface Reader {
@@ -14,7 +15,8 @@ interface Reader {
  * rotation is no older than its start, so its AWSCURRENT can be trusted.
  */
 export function describeRotation(view: Reader, versionId: string): Promise<Description> {
-  return retry(view.clock, { tries: (error) => (error instanceof NotPending ? 4 : 1) }, async () => {
+  const policy = whileStale(SECRETS_MANAGER_STALE_MS, (error) => error instanceof NotPending);
+  return retry(view.clock, policy, async () => {
     const labels = await view.secret.describe();
     if (labels.pending === versionId || labels.current === versionId) return labels;
     throw new NotPending(versionId, labels);
@@ -43,11 +45,7 @@ export async function currentByLabels(
 }
 
 /** Reads a version that ought to have a value, since one "not found" proves nothing. */
-export async function readWithRetries(view: Reader, versionId: string): Promise<Version | undefined> {
-  for (const waitMs of [100, 200, 400]) {
-    const version = await view.secret.version(versionId);
-    if (version) return version;
-    await view.clock.sleep(waitMs);
-  }
-  return view.secret.version(versionId);
+export function readWithRetries({ secret, clock }: Reader, versionId: string): Promise<Version | undefined> {
+  const look = (): Promise<Version | undefined> => secret.version(versionId);
+  return lookUntil(clock, look, (version) => (version ? 0 : SECRETS_MANAGER_STALE_MS));
 }

@@ -1,8 +1,10 @@
 import type * as sdk from '@aws-sdk/client-secrets-manager';
 import { SECTIONS } from '../advice';
 import { type Clock, SECOND, timeoutMs } from '../clock';
+import { hasCode, TransientError } from '../errors';
 import { type RetryPolicy, retry } from '../retry';
 import { parseSecretValue, type StoredToken, unfilled } from '../secret-value';
+import { SECRETS_MANAGER_STALE_MS, whileStale } from '../stale-reads';
 import { isStoreError, StoreError } from './errors';
 
 export interface Operations {
@@ -108,10 +110,14 @@ export class Secret {
     };
   }
 
-  /** The labels and the current version. Either may be stale. */
-  async snapshot(): Promise<Snapshot> {
-    const [labels, current] = await Promise.all([this.describe(), this.labelled('AWSCURRENT')]);
-    return { labels, current };
+  /** The labels, and the version that they call current. The two are read apart. They may be stale, but they agree. */
+  snapshot(): Promise<Snapshot> {
+    const policy = whileStale(SECRETS_MANAGER_STALE_MS, (error) => hasCode(error, 'busy'));
+    return retry(this.access.clock, policy, async () => {
+      const [labels, current] = await Promise.all([this.describe(), this.labelled('AWSCURRENT')]);
+      if (labels.current === current?.id) return { labels, current };
+      throw new TransientError('busy', `Two reads of ${this.id} keep disagreeing on which version is AWSCURRENT.`);
+    });
   }
 
   labelled(VersionStage: Label): Promise<Version | undefined> {
