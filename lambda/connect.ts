@@ -57,7 +57,7 @@ export function connect(
     journal: new Journal(new Secret(config.journalArn, access), clock, writer),
     enkryptify,
     workspace: new Workspace(enkryptify, clock, manager),
-    observed: { revoked: [] },
+    observed: { revoked: [], dead: [] },
   };
 }
 

@@ -9,6 +9,7 @@ import { wasKilledLately } from '../state/killed-values';
 import { inUseByJournal, isOwnVersion } from '../state/rotation';
 import {
   applyFates,
+  fateOf,
   leftoverStandbys,
   listingOfStray,
   mergeStrays,
@@ -88,7 +89,7 @@ export async function findStraysWithNoLiveToken(view: View, snapshot: Snapshot, 
 
 /** The strays that nothing proves dead. One that the list does not show is asked about with its own value. */
 export async function stillLive(
-  { workspace, clock }: Pick<View, 'workspace' | 'clock'>,
+  { workspace, clock, observed }: Pick<View, 'workspace' | 'clock' | 'observed'>,
   strays: readonly Stray[],
   known: Omit<StrayFacts, 'now'>,
   comparedWith: Credentials,
@@ -99,6 +100,7 @@ export async function stillLive(
     if (!stray.token || listingOfStray(stray, facts)) continue;
     if ((await workspace.tryToken(stray.token, { comparedWith })).state === 'dead') provenDead.push(stray.token);
   }
+  observed.dead.push(...strays.filter((stray) => fateOf(stray, { ...facts, provenDead }) === 'dead'));
   return applyFates(strays, { ...facts, provenDead });
 }
 

@@ -12,7 +12,7 @@
  */
 import { HOUR } from '../clock';
 import type { ListedToken, Token } from '../enkryptify/replies';
-import { findByValueOrId, isStandbyName } from '../enkryptify/tokens';
+import { findByValueOrId, fingerprint, isStandbyName } from '../enkryptify/tokens';
 import { isListDown, type Liveness } from '../enkryptify/workspace';
 import { quote } from '../errors';
 import { differenceOf, type Identity, sameIdentity } from '../identity';
@@ -133,7 +133,7 @@ export async function identityToRemember(
 type Context = Pick<View, 'config' | 'clock' | 'journal' | 'workspace'>;
 type Seen = Pick<Liveness, 'list' | 'listed'>;
 
-/** The verdict on the token in AWSCURRENT, before it is rotated, renewed or retired. */
+/** The verdict on the token in AWSCURRENT, before it is rotated or renewed. */
 export function verdictOnCurrent(view: Context, { token }: Token, { listed }: Seen): Verdict {
   return whoseToken({ value: token, listed, place: 'AWSCURRENT' }, factsOf(view));
 }
@@ -141,6 +141,15 @@ export function verdictOnCurrent(view: Context, { token }: Token, { listed }: Se
 /** The verdict on a token from an earlier version, AWSPENDING or the journal, before it is put back or revoked. */
 export function verdictOnEarlier(view: Context, { token }: Token, { listed }: Seen, more: SecretFacts = {}): Verdict {
   return whoseToken({ value: token, listed, place: 'elsewhere' }, { ...factsOf(view), ...more });
+}
+
+/**
+ * The verdict on the token in AWSCURRENT, before `retire` revokes it. Unlike a rotation, that leaves no token in its
+ * place. So it is not enough that a person stored it, unless with `import`, which shows its rights first.
+ */
+export async function verdictOnRetired(view: View, snapshot: Snapshot, token: Token, seen: Seen): Promise<Verdict> {
+  if (isImportVersion(snapshot.current?.id)) return verdictOnCurrent(view, token, seen);
+  return verdictOnEarlier(view, token, seen, { onlyTokenEver: await onlyTokenEver(view.secret, snapshot) });
 }
 
 /**
@@ -163,14 +172,15 @@ export function mayClearUp(seen: Liveness, { whose }: Verdict): boolean {
 }
 
 function factsOf({ config, journal, workspace }: Context): SecretFacts {
-  const { active, twin, activeSavedByHand, identity, rotation } = journal.state;
+  const { active, twin, activeSavedByHand, identity, rotation, leftInUse } = journal.state;
+  const isFromRotation = active && (!activeSavedByHand || leftInUse?.includes(fingerprint(active.token)));
   return {
     declared: config.declared,
     tokenName: config.tokenName,
     remembered: identity,
     managerToken: workspace.manager?.token,
     newToken: rotation.phase === 'issued' ? rotation.newToken.token : undefined,
-    leftInUse: [activeSavedByHand ? undefined : active, twin].flatMap((token) => token?.token ?? []),
+    leftInUse: [isFromRotation ? active : undefined, twin].flatMap((token) => token?.token ?? []),
     lastInUse: active?.token,
   };
 }

@@ -5,7 +5,7 @@ import { isRefused, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError, type Trouble, troubleOf } from '../errors';
 import { knownTokenIn } from '../evidence/current-token';
 import { findStrays, stillLive } from '../evidence/find-strays';
-import { verdictOnCurrent } from '../evidence/ownership';
+import { type Verdict, verdictOnRetired } from '../evidence/ownership';
 import { settledSnapshot } from '../evidence/settled-snapshot';
 import { lookUntil } from '../retry';
 import { revokeOurs } from '../rotation/revoke';
@@ -13,6 +13,7 @@ import type { Run, View } from '../run';
 import { tokenIn } from '../secret-value';
 import { SECRETS_MANAGER_STALE_MS } from '../stale-reads';
 import { hasRoom } from '../state/back-off';
+import { tokensIn } from '../state/keep-tokens';
 import { wasRevokedByRetire } from '../state/rotation';
 import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
 import { recordFoundDead, recordRetirement } from '../state/transitions';
@@ -139,7 +140,7 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
   const isNeeded = !workspace.manager && unrevoked.some(({ token }) => !token);
   if (!revokeInUse || !seen || !inUse || isNeeded) return { left, inUse, trouble };
 
-  const obstacle = obstacleToRevoking(run, inUse, seen);
+  const obstacle = obstacleToRevoking(inUse, seen, await verdictOnRetired(run, snapshot, inUse, seen));
   if (obstacle) return { left, inUse, trouble: obstacle };
   const last = await revokeOurs(run, [unneededOwnToken(inUse)], []);
   if (last.left.length > 0) return { left, inUse, trouble: notRevoked([...unrevoked, ...last.left], last.failure) };
@@ -148,13 +149,12 @@ async function revokeAll(run: Run, revokeInUse: boolean): Promise<Outcome> {
 }
 
 /** Each way out ends in a `retire` that has nothing left to do, and so prints the steps that remain. */
-function obstacleToRevoking(view: View, inUse: Token, seen: Liveness): (Trouble & Advice) | undefined {
+function obstacleToRevoking(inUse: Token, seen: Liveness, { whose, why }: Verdict): (Trouble & Advice) | undefined {
   const thenRetire = 'run `enkryptify-rotator retire`, with no --revoke, for the steps that remain.';
   if (seen.state === 'rejected') {
     const problem = `Enkryptify rejects token ${showValue(inUse)}, so it is probably revoked. No other token is left to prove that with.`;
     return { problem, ...advise('repair', `If Enkryptify's dashboard shows it as revoked, ${thenRetire}`) };
   }
-  const { whose, why } = verdictOnCurrent(view, inUse, seen);
   const problem = `Token ${showValue(inUse)} is not revoked, because ${why}.`;
   return whose === 'own'
     ? undefined
@@ -171,12 +171,9 @@ function notRevoked(strays: readonly Stray[], failure: unknown): Trouble & Advic
 /** All that may be live, for when Enkryptify cannot be asked or a rotation cannot be closed. */
 async function leftByJournal({ journal, secret, clock }: View): Promise<Outcome> {
   const { state } = journal;
-  const { rotation, active, twin, strays } = state;
   const inUse = knownTokenIn(state, await secret.labelled('AWSCURRENT'));
-  const open = rotation.phase === 'idle' ? undefined : rotation;
-  const tokens = [active, twin, open?.standby, open?.phase === 'issued' ? open.newToken : undefined];
-  const known = tokens.flatMap((token) => (token ? [strayFromValue(token)] : []));
-  const all = mergeStrays(strays, known, open?.lostToken ? [open.lostToken] : []);
+  const lost = state.rotation.phase === 'idle' ? undefined : state.rotation.lostToken;
+  const all = mergeStrays(tokensIn(state), lost ? [lost] : []);
   return { left: applyFates(all, { now: clock.now(), current: inUse }), inUse };
 }
 

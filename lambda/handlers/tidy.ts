@@ -3,7 +3,8 @@ import { stillUnsettled } from '../evidence/find-strays';
 import { identityToRemember } from '../evidence/ownership';
 import { revokeOurs } from '../rotation/revoke';
 import type { Run } from '../run';
-import { isSameStray, putBackAmong, withoutValue } from '../state/strays';
+import { keepingTokens } from '../state/keep-tokens';
+import { isSameStray, withoutValue } from '../state/strays';
 import { recordIdentity, replaceStrays } from '../state/transitions';
 import type { Stray } from '../store/journal-state';
 import type { HealthReading } from './health';
@@ -23,7 +24,7 @@ export async function tidy(run: Run, reading: HealthReading): Promise<{ health: 
   await rememberIdentity(run, reading);
   const { left, revoked } = await revokeOurs(run, strays, [current?.token]);
   const unansweredCalls = stillUnsettled(state, listSearched, run.clock.now());
-  const kept = [...putBackAmong(state, current), ...left];
+  const kept = keepingTokens(run, { strays: left }).strays;
   const isLeft = (old: Stray): boolean => kept.some((stray) => isSameStray(stray, old));
   if (!state.strays.every(isLeft) || unansweredCalls.length < state.unansweredCalls.length) {
     await replaceStrays(run, kept, unansweredCalls);

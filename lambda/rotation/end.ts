@@ -3,7 +3,7 @@ import { stillLive } from '../evidence/find-strays';
 import type { Run } from '../run';
 import { type Ending, keptAfter } from '../state/ending';
 import { credentialsOf, isOwnVersion } from '../state/rotation';
-import { applyFates, mergeStrays, putBackAmong, STRAY_ADVICE, straysAfter, withoutValue } from '../state/strays';
+import { applyFates, mergeStrays, STRAY_ADVICE, straysAfter, withoutValue } from '../state/strays';
 import { endRotation, type Reviewed, replaceStrays } from '../state/transitions';
 import { isStoreError } from '../store/errors';
 import type { Rotation } from '../store/journal-state';
@@ -24,7 +24,6 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
     current: inUse,
     alsoInUse: [twin],
   });
-  const putBack = putBackAmong({ strays: state.strays, active, twin }, inUse);
 
   const promoted = ending.outcome === 'rotated' || ending.outcome === 'promoted';
   let strays: Reviewed;
@@ -33,12 +32,12 @@ export async function end(run: Run, rotation: Rotation, ending: Ending): Promise
     // The audit record is logged before the end is journalled. No invocation resumes an ended rotation, so in the
     // other order, a crash between the two would lose the record. In this order it is at worst logged twice.
     if (promoted) logAuditRecord(run.log, rotation, ending, inUse, strays);
-    await endRotation(run, rotation, ending, { ...strays, left: [...putBack, ...strays.left] });
+    await endRotation(run, rotation, ending, strays);
   } else {
     // The decision is journalled first. That fails if it was made on a stale read, and then nothing has been revoked.
-    await endRotation(run, rotation, ending, { left: [...putBack, ...all], revoked: [] });
+    await endRotation(run, rotation, ending, { left: all, revoked: [] });
     strays = await revokeOurs(run, all, [inUse?.token]);
-    if (strays.left.length < all.length) await replaceStrays(run, [...putBack, ...strays.left]);
+    if (strays.left.length < all.length) await replaceStrays(run, strays.left);
   }
   run.memory.unsaved = undefined;
   if (run.journal.state.finished.includes(rotation.id)) {

@@ -9,8 +9,9 @@ import { tokensBeforeCall } from '../evidence/lost-token';
 import { identityOf, sameIdentity } from '../identity';
 import { LIFETIME_MS, longestWaitMs, neededLifeMs, pickLifetime, renewBelowMs } from '../lifetime';
 import { traceToken, type View } from '../run';
+import { withKilled } from '../state/killed-values';
 import { baseOf, inUseByJournal } from '../state/rotation';
-import { applyFates, leftoverStandbys, mergeStrays, strayFromValue, unneededOwnToken } from '../state/strays';
+import { applyFates, leftoverStandbys, mergeStrays, unneededOwnToken } from '../state/strays';
 import { twinOf } from '../state/twin';
 import type { Call, Calling, State } from '../store/journal-state';
 import type { FilledVersion, Snapshot } from '../store/secret';
@@ -55,9 +56,7 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
     ...(earlier ? [unneededOwnToken(earlier)] : []),
     ...leftoverStandbys(list ?? [], standbyName(config, snapshot.labels), now),
   ];
-  // A second plan may start from another token than the first did. That one loses its place as the active token.
-  const displaced = state.rotation.phase === 'calling' && state.active ? [strayFromValue(state.active)] : [];
-  const found = mergeStrays(await findStrays(view, snapshot, oldToken, list), displaced, standbys);
+  const found = mergeStrays(await findStrays(view, snapshot, oldToken, list), standbys);
   const strays = applyFates(found, { now, current: oldToken, alsoInUse: [twin, standby] });
 
   const caller = (list && callerIn(view, list)) ?? (view.workspace.manager ? undefined : listed);
@@ -82,6 +81,12 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
       identity: state.identity ?? (listed && identityOf(listed)),
       lifetimeMs,
       strays,
+      // Whatever killed these, saving one of them again is a mistake that the check can undo.
+      ...withKilled(
+        state,
+        [],
+        view.observed.dead.flatMap(({ token }) => token ?? []),
+      ),
       unansweredCalls: stillUnsettled(state, list, now),
     },
     before,

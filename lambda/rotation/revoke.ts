@@ -23,6 +23,7 @@ export async function revokeOurs(run: Revoker, strays: readonly Stray[], own: Cr
     try {
       const result = run.clock.remainingMs() > 20 * SECOND ? await revoke(run, stray, credentials) : 'left';
       if (result === 'revoked') revoked.push(stray);
+      if (result !== 'left') run.observed.dead.push(stray);
       if (result !== 'left') continue;
     } catch (error) {
       cause = messageOf(error);

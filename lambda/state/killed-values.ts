@@ -33,7 +33,7 @@ export function wasKilledLately({ killed }: Killed, token: string): boolean {
   return killed.includes(fingerprint(token));
 }
 
-/** True of every value that the rotator killed, and by chance of a few others. So the caller must try the value too. */
+/** True of every value that the rotator killed, or that a rotation found dead, and by chance of a few others. So the caller must try the value too. */
 export function mayHaveBeenKilled(state: Killed, token: string): boolean {
   const filter = filterOf(state);
   return bitsOf(fingerprint(token)).every((bit) => filter.readUInt8(bit >> 3) & (1 << (bit & 7)));

@@ -7,7 +7,6 @@ import type { ListedToken, Token } from '../enkryptify/replies';
 import { findListed, hasPrefix, isLive, prefixOf, withListing } from '../enkryptify/tokens';
 import type { Rotation, State, Stray } from '../store/journal-state';
 import { type Ending, keptAfter } from './ending';
-import { inUseByJournal } from './rotation';
 
 export const STRAY_ADVICE = 'Stray live tokens were left alone. Revoke them in Enkryptify unless something uses them.';
 
@@ -26,13 +25,14 @@ export interface StrayFacts {
   readonly provenDead?: readonly string[];
 }
 
-function fateOf(stray: Stray, facts: StrayFacts): 'forget' | 'revoke' | 'report' {
-  if (isInUse(stray, facts) || isDead(stray, facts)) return 'forget';
+export function fateOf(stray: Stray, facts: StrayFacts): 'in use' | 'dead' | 'revoke' | 'report' {
+  if (isInUse(stray, facts)) return 'in use';
+  if (isDead(stray, facts)) return 'dead';
   // Revoking is done by id, and where rotation keeps the id, an old value shares it with the token in use.
   // Either may be the old one, since a person can save an old value again. Only the list says which.
   if (stray.id !== undefined && stray.id === facts.current?.id) {
     const listed = listingOfStray(stray, facts);
-    return !stray.token && listed && hasPrefix(facts.current.token, listed) ? 'forget' : 'report';
+    return !stray.token && listed && hasPrefix(facts.current.token, listed) ? 'dead' : 'report';
   }
   return stray.oursToRevoke ? 'revoke' : 'report';
 }
@@ -58,22 +58,14 @@ export function showsTokensOf(list: List, member: string | undefined): boolean {
   return list.some(({ createdById }) => createdById === (member ?? createdById));
 }
 
-/** The strays that stay in the journal and are reported. Those that are to be revoked have `oursToRevoke` set. */
+/** The strays that are reported. Those that are to be revoked have `oursToRevoke` set. */
 export function applyFates(strays: readonly Stray[], facts: StrayFacts): Stray[] {
   return strays.flatMap((stray) => {
     const fate = fateOf(stray, facts);
-    if (fate === 'forget') return [];
+    if (fate === 'in use' || fate === 'dead') return [];
     const details = stray.token ? withListing({ token: stray.token }, listingOfStray(stray, facts)) : {};
     return { ...stray, ...details, oursToRevoke: fate === 'revoke' || undefined };
   });
-}
-
-/**
- * The stray that a person has put back in AWSCURRENT, if any. It stays in the journal until the journal has it as the
- * active token or the twin. Otherwise a later save over it would leave a live token that nothing reports.
- */
-export function putBackAmong(state: Pick<State, 'strays' | 'active' | 'twin'>, current: Token | undefined): Stray[] {
-  return state.strays.filter(({ token }) => token && token === current?.token && !inUseByJournal(state, token));
 }
 
 export function listingOfStray({ token, id, prefix }: Stray, { list = [], now }: StrayFacts): ListedToken | undefined {

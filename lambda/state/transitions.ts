@@ -3,17 +3,9 @@
  *
  *     idle → calling → issued → idle        (calling may repeat, and either phase may end early)
  *
- * When is a credential discarded from the journal? That is, left out of the newest entry:
- *
- * - The JWT: when the new token is in hand (`issuedBy`), when a fresher one takes its place (`declareCall`), or when the
- *   rotation ends.
- * - The token that our own call is known to have killed: when the rotation ends (`endRotation`).
- * - Any other token: never directly. Once it is not needed it becomes a stray, and keeps its value. At the end of a
- *   rotation, that is the standby token and every token but the active one and its twin (`straysAfter` in strays.ts). At the start
- *   (`declareCall`), it is an active token that someone replaced by hand, or a standby token too old to use again.
- *   On `retire` it is the twin (`recordRetirement`).
- * - A stray, at any of those points or in `replaceStrays`: when Enkryptify has confirmed its revocation, or when
- *   strays.ts says to forget it.
+ * A token is left out of the newest entry only once it is proven dead. `keep-tokens.ts` sees to that for every write, and
+ * keeps any other as a stray. The JWT goes when the new token is in hand (`issuedBy`), when a fresher one takes its place
+ * (`declareCall`), or when the rotation ends.
  *
  * A rotation ends only in one of the ways that ending.ts lists. In doubt it stays open (`recordFailure`).
  */
@@ -26,14 +18,16 @@ import { type Identity, sameIdentity } from '../identity';
 import type { RetryPolicy } from '../retry';
 import type { Run } from '../run';
 import { Overtaken } from '../store/journal';
+import type { Entry } from '../store/journal-format';
 import type { Calling, CallRecord, Issued, Rotation, State, Stray } from '../store/journal-state';
 import { backOffOf, failuresOf, requireRoom } from './back-off';
 import { type Ending, keptAfter } from './ending';
+import { keepingTokens } from './keep-tokens';
 import { withKilled } from './killed-values';
 import { killedByCall, wasDeadAtRetirement } from './rotation';
-import { isSameStray, mergeStrays, putBackAmong } from './strays';
+import { isSameStray } from './strays';
 
-type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory'>;
+type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory' | 'observed'>;
 
 /** Strays after Enkryptify was asked about them: those not known to be dead, and those that we revoked. */
 export interface Reviewed {
@@ -60,7 +54,7 @@ export async function declareCall(run: Writer, next: Calling, updates: Partial<S
   const rotation = { ...next, ...times, leaseUntil, callsInDoubt: next.callsInDoubt + 1 };
   const failures = Math.max(1, failuresOf(run, next) + Number(!run.journal.holdsLease));
   const backOff = backOffOf(run, next, failures, NO_RESULT);
-  await run.journal.append('intent', {
+  await write(run, 'intent', {
     ...updates,
     rotation,
     backOff,
@@ -73,7 +67,7 @@ export async function declareCall(run: Writer, next: Calling, updates: Partial<S
 /** calling → calling. It gives up the lease and keeps everything else, for a later attempt. */
 export async function recordFailure(run: Writer, rotation: Calling, error: unknown): Promise<void> {
   const backOff = backOffOf(run, rotation, failuresOf(run, rotation), troubleOf(error));
-  await run.journal.append('failed', { rotation: { ...rotation, leaseUntil: 0 }, backOff });
+  await write(run, 'failed', { rotation: { ...rotation, leaseUntil: 0 }, backOff });
 }
 
 /** calling → issued, in memory. `recordIssued` stores it. `replied` is what the reply said of the token. */
@@ -99,7 +93,7 @@ export async function recordIssued(run: Writer, rotation: Issued, policy?: Retry
   const stored = run.journal.state.rotation;
   const keyOf = ({ newToken, versionId, base }: Issued): string => [newToken.token, versionId, base.id].join();
   if (stored.phase === 'issued' && keyOf(stored) === keyOf(rotation)) return;
-  await run.journal.append('issued', { rotation: { ...rotation, leaseUntil: leaseEnd(run) } }, policy);
+  await write(run, 'issued', { rotation: { ...rotation, leaseUntil: leaseEnd(run) } }, policy);
   run.memory.unsaved = undefined;
 }
 
@@ -117,7 +111,7 @@ export async function recordWaiting(run: Writer, rotationId: string, forStandby 
   const isNew = waiting !== run.journal.state.waiting || (forStandby && !waiting.forStandbySince);
   if (!isNew) return;
   requireRoom(run);
-  await run.journal.append('failed', {
+  await write(run, 'failed', {
     waiting: forStandby ? { ...waiting, forStandbySince: run.clock.now() } : waiting,
   });
 }
@@ -139,11 +133,11 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
   const revoked = replaced.filter((token) => strays.revoked.some((stray) => stray.token === token));
   const killed = killedByCall(rotation);
   const byHand = kept.active?.token !== state.active?.token;
-  await run.journal.append(issued ? 'done' : 'dropped', {
+  await write(run, issued ? 'done' : 'dropped', {
     rotation: { phase: 'idle' },
     ...kept,
     ...withKilled(state, [...(killed ? [killed.token] : []), ...revoked], replaced),
-    strays: mergeStrays(strays.left),
+    strays: strays.left,
     unansweredCalls: [...state.unansweredCalls, ...(unanswered?.identity ? [unanswered] : [])].slice(-2),
     // After any other ending, Secrets Manager's retry may plan the same rotation again.
     ...((issued || outcome === 'superseded') && {
@@ -155,6 +149,7 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
           issuedAt: issued ? rotation.issuedAt : undefined,
           identity: rotation.identity,
           activeSavedByHand: undefined,
+          leftInUse: [kept.active, kept.twin].flatMap((token) => (token ? fingerprint(token.token) : [])),
           backOff: undefined,
         }
       : byHand && { activeSavedByHand: true, lifetimeMs: undefined }),
@@ -165,27 +160,27 @@ export async function endRotation(run: Writer, rotation: Rotation, ending: Endin
 
 /** idle → idle. Like every append, it fails if a rotation has begun since the journal was read. */
 export async function replaceStrays(
-  { journal }: Pick<Run, 'journal'>,
+  run: Writer,
   strays: readonly Stray[],
-  unansweredCalls = journal.state.unansweredCalls,
+  unansweredCalls = run.journal.state.unansweredCalls,
 ): Promise<void> {
-  await journal.append('reset', { strays: mergeStrays(strays), unansweredCalls });
+  await write(run, 'reset', { strays, unansweredCalls });
 }
 
 /** idle → idle. */
-export async function recordIdentity({ journal }: Pick<Run, 'journal'>, identity: Identity): Promise<void> {
-  await journal.append('reset', { identity });
+export async function recordIdentity(run: Writer, identity: Identity): Promise<void> {
+  await write(run, 'reset', { identity });
 }
 
 /** idle → idle. The secret has no twin from here on: the caller has put it among `left`. By default it writes only a change. */
 export async function recordRetirement(
-  { journal }: Pick<Run, 'journal'>,
+  run: Writer,
   left: readonly Stray[],
   current: Token | undefined,
   { currentRevoked = false, evenIfSame = false } = {},
 ): Promise<void> {
-  const { state } = journal;
-  const strays = [...(currentRevoked ? [] : putBackAmong(state, current)), ...left];
+  const { state } = run.journal;
+  const { strays } = keepingTokens(run, { strays: left });
   const retired = currentRevoked && current ? { revoked: fingerprint(current.token) } : (state.retired ?? {});
   const isSame =
     strays.length === state.strays.length && strays.every((a) => state.strays.some((b) => isSameStray(a, b)));
@@ -197,13 +192,17 @@ export async function recordRetirement(
   // secret, the check then recognises an old value, and restores the token that was in use.
   const toBeRevoked = left.flatMap(({ token, oursToRevoke }) => (oursToRevoke && token) || []);
   const killed = withKilled(state, [], toBeRevoked);
-  await journal.append('reset', { retired, ...rolledBack, ...killed, twin: undefined, strays: mergeStrays(strays) });
+  await write(run, 'reset', { retired, ...rolledBack, ...killed, twin: undefined, strays });
 }
 
 /** idle → idle. `retire` has found that the secret's token no longer works, or that there is none. */
-export async function recordFoundDead({ journal }: Pick<Run, 'journal'>, current: Token | undefined): Promise<void> {
-  if (wasDeadAtRetirement(journal.state, current?.token)) return;
-  await journal.append('reset', { retired: { foundDead: fingerprint(current?.token ?? '') } });
+export async function recordFoundDead(run: Writer, current: Token | undefined): Promise<void> {
+  if (wasDeadAtRetirement(run.journal.state, current?.token)) return;
+  await write(run, 'reset', { retired: { foundDead: fingerprint(current?.token ?? '') } });
+}
+
+function write(run: Writer, type: Entry['type'], changes: Partial<State>, policy?: RetryPolicy): Promise<void> {
+  return run.journal.append(type, keepingTokens(run, changes), policy);
 }
 
 function recordOf(calling: Calling): CallRecord {

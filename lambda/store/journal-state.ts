@@ -31,7 +31,7 @@ export interface CallRecord {
   readonly caller?: string;
   readonly owner?: string;
   /**
-   * The live tokens with those identity from before the call: the newest by id, and the rest by time of creation.
+   * Tokens of this identity that were live before the call: the newest by id, and the rest by time of creation.
    * `accountedFor` are those that this rotation's earlier calls rotated, made, or may have made.
    */
   readonly tokensBeforeCall?: {
@@ -117,6 +117,8 @@ export interface State {
   readonly twin?: Token;
   /** Set when `active` did not come from a rotation, so that `rotatedAt` does not give its age. */
   readonly activeSavedByHand?: boolean;
+  /** Fingerprints of the tokens that the last rotation left in use. They stay own, whatever role they get later. */
+  readonly leftInUse?: readonly string[];
   /** The name and rights of the secret's own token. `ownership.ts` says how the journal learns them. */
   readonly identity?: Identity;
   /** How long the token that was first stored was made to last. A renewed token gets at least as long. */
