@@ -3,7 +3,7 @@ export const MB = 1 << 20;
 
 /** Far deeper than anything that a person or a service sends, and far too shallow to overflow the stack. */
 const MAX_DEPTH = 32;
-/** A listed token is 21 values. Bytes alone do not bound memory: parsed, each 3 bytes of `{},` take about 60. */
+/** Caps the number of JSON values, since tiny objects grow twentyfold when parsed. A listed token has 21. */
 const MAX_VALUES = 3_500_000;
 
 const [QUOTE, BACKSLASH, COMMA, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\,[]{}');

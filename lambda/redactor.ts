@@ -22,16 +22,23 @@ export function shortPrefix(token: string): string {
   return token.slice(0, 12);
 }
 
+/** Only A to Z, so that the text keeps its length. */
+function inLowerCase(text: string): string {
+  return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+}
+
 /**
- * Removes credentials from text on its way out: those it was told of, any long piece of a token that it was told of,
- * and anything shaped like a token or a JWT. Every rule looks at the original text, so none can spoil another's match.
+ * Removes credentials from text on its way out: those it was told of and any long piece of such a token, in upper or
+ * lower case, and anything shaped like a token or a JWT. Every rule looks at the original text, so none can spoil
+ * another's match.
  */
 export class Redactor {
   private readonly credentials = new Set<string>();
   private readonly tokenPieces = new Set<string>();
 
-  add(credential: string | undefined): void {
-    if (!credential || credential.length < SHORTEST_CREDENTIAL || this.credentials.has(credential)) return;
+  add(given = ''): void {
+    const credential = inLowerCase(given);
+    if (credential.length < SHORTEST_CREDENTIAL || this.credentials.has(credential)) return;
     this.credentials.add(credential);
     if (!credential.startsWith(TOKEN_START)) return;
     for (let at = TOKEN_START.length; at + SECRET_RUN <= credential.length; at++) {
@@ -63,14 +70,15 @@ export class Redactor {
 
   private spansIn(text: string): Span[] {
     const spans: Span[] = [];
+    const lower = inLowerCase(text);
     for (const credential of this.credentials) {
-      for (let at = text.indexOf(credential); at >= 0; at = text.indexOf(credential, at + credential.length)) {
+      for (let at = lower.indexOf(credential); at >= 0; at = lower.indexOf(credential, at + credential.length)) {
         spans.push({ start: at, end: at + credential.length });
       }
     }
     for (const { 0: word, index } of text.matchAll(LONG_WORD)) {
       for (let at = index; at + SECRET_RUN <= index + word.length; at++) {
-        if (this.tokenPieces.has(text.slice(at, at + SECRET_RUN))) spans.push({ start: at, end: at + SECRET_RUN });
+        if (this.tokenPieces.has(lower.slice(at, at + SECRET_RUN))) spans.push({ start: at, end: at + SECRET_RUN });
       }
       for (const { 0: token, index: at } of word.includes(TOKEN_START) ? word.matchAll(TOKEN_SHAPE) : []) {
         spans.push({ start: index + at, end: index + at + token.length, shown: `${shortPrefix(token)}…` });

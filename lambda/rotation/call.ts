@@ -5,6 +5,7 @@ import type { IssuedToken } from '../enkryptify/replies';
 import { showValue, splitIssued } from '../enkryptify/tokens';
 import { messageOf, RotationError, TransientError, troubleOf } from '../errors';
 import { tokenDead } from '../evidence/before-call';
+import { withinBounds } from '../evidence/bounds';
 import { type Decision, decideAfterCall, noCredentialLeft } from '../evidence/lost-reply';
 import { type Run, traceToken, type View } from '../run';
 import { failuresOf } from '../state/back-off';
@@ -71,13 +72,13 @@ export async function callUntilIssued(
 }
 
 /** Journals the next call of a rotation whose last one got no answer. */
-export function declareNext(
+export async function declareNext(
   run: Run,
   rotation: Calling,
   decision: Decision & { to: 'repeat' | 'recover' },
 ): Promise<Calling> {
   requireTime(run);
-  if (decision.to === 'repeat') return declareCall(run, rotation);
+  if (decision.to === 'repeat') return declareCall(run, await withinBounds(run, rotation));
   const { call, lostToken, strays, possiblyLost } = decision;
   const before = rotation.tokensBeforeCall;
   const target = rotation.call.route === 'rotate' ? rotation.call : undefined;
@@ -86,12 +87,7 @@ export function declareNext(
     ...before,
     accountedFor: [...new Set([...(before.accountedFor ?? []), ...seen])].slice(-100),
   };
-  const by = recoveryCredential(run.config, rotation);
-  const how =
-    call.route === 'rotate'
-      ? `rotating the lost token ${call.prefix ?? call.id}`
-      : 'creating a token in place of the lost one';
-  const next = {
+  const next = await withinBounds(run, {
     ...rotation,
     call,
     lostToken,
@@ -99,7 +95,12 @@ export function declareNext(
     tokensBeforeCall,
     recoveringLostToken: true,
     firstCalledAt: 0,
-  };
+  });
+  const by = recoveryCredential(run.config, rotation);
+  const how =
+    next.call.route === 'rotate'
+      ? `rotating the lost token ${next.call.prefix ?? next.call.id}`
+      : 'creating a token in place of the lost one';
   return declareCall(run, withNote(run, next, `${how}, with ${by}`), {
     strays: mergeStrays(run.journal.state.strays, strays),
   });

@@ -1,17 +1,17 @@
+import { advise } from '../advice';
 import { SECOND } from '../clock';
 import { hasStatus } from '../enkryptify/client';
-import { findListed, isLive } from '../enkryptify/tokens';
+import { findListed, isLive, showToken } from '../enkryptify/tokens';
 import type { Credentials } from '../enkryptify/workspace';
-import { messageOf } from '../errors';
+import { messageOf, RotationError } from '../errors';
+import { mayRevoke } from '../evidence/bounds';
 import type { Run } from '../run';
 import { withoutValue } from '../state/strays';
 import type { Reviewed } from '../state/transitions';
 import type { Stray } from '../store/journal-state';
 
-type Revoker = Pick<Run, 'workspace' | 'enkryptify' | 'clock' | 'log' | 'observed'>;
-
 /** Revokes the strays that are marked for it. A failure fails nothing else: the stray stays, for the check to retry. */
-export async function revokeOurs(run: Revoker, strays: readonly Stray[], own: Credentials): Promise<Reviewed> {
+export async function revokeOurs(run: Run, strays: readonly Stray[], own: Credentials): Promise<Reviewed> {
   const left = strays.filter(({ oursToRevoke }) => !oursToRevoke);
   const revoked: Stray[] = [];
   let failure: unknown;
@@ -37,7 +37,7 @@ export async function revokeOurs(run: Revoker, strays: readonly Stray[], own: Cr
 }
 
 /** `revoked`: Enkryptify confirmed our call. `dead`: it proved to be dead some other way. */
-export async function revoke(run: Revoker, stray: Stray, own: Credentials): Promise<'revoked' | 'dead' | 'left'> {
+export async function revoke(run: Run, stray: Stray, own: Credentials): Promise<'revoked' | 'dead' | 'left'> {
   const { workspace, enkryptify, clock } = run;
   const { token, id } = stray;
   const accepted = (call: Promise<void>): Promise<boolean> =>
@@ -47,7 +47,8 @@ export async function revoke(run: Revoker, stray: Stray, own: Credentials): Prom
     );
   // A token that revokes itself proves that the id is still its own, and needs nobody else to be able to see it.
   if (token && id && (await accepted(enkryptify.revoke(token, id)))) return 'revoked';
-  if (token && (await workspace.tryToken(token, { comparedWith: own })).state === 'dead') return 'dead';
+  const tried = token && (await workspace.tryToken(token, { comparedWith: own })).state;
+  if (tried === 'dead') return 'dead';
 
   const credentials = [...own, token];
   const list = (await workspace.list(credentials)) ?? [];
@@ -56,6 +57,11 @@ export async function revoke(run: Revoker, stray: Stray, own: Credentials): Prom
     : list.find((other) => other.prefix === stray.prefix && other.id === id);
   if (!listed || listed.id !== (id ?? listed.id)) return 'left';
   if (!isLive(listed, clock.now())) return 'dead';
+  if (!(await mayRevoke(run, list, listed, tried === 'live' ? token : undefined))) {
+    const problem = `The manager leaves token ${showToken(listed)} alone, since only the journal says that it is this secret's.`;
+    const nextStep = `If nothing uses it, run \`enkryptify-rotator revoke ${listed.id}\`.`;
+    throw new RotationError('token-unverified', problem, advise('repair', nextStep));
+  }
   const call = workspace.authorized(credentials, (bearer) => enkryptify.revoke(bearer, listed.id));
   return (await accepted(call)) ? 'revoked' : 'left';
 }

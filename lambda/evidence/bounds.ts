@@ -1,0 +1,68 @@
+/**
+ * What the manager may do for this secret, whatever the journal says. Anyone who may call UpdateSecret on the journal can
+ * forge an entry, so the journal only says that a call is due. The deployment's settings say what it may touch:
+ *
+ * - The manager creates only the declared token. With no declaration, it creates only tokens named `tokenName`.
+ * - It rotates only a token that it could create, and never itself.
+ * - It revokes those, this secret's standby tokens, and a working token that a version of the secret holds.
+ *
+ * With no manager nothing needs a bound, since the function calls only with the secret's own tokens.
+ */
+import type { Config } from '../config';
+import type { ListedToken } from '../enkryptify/replies';
+import { findListed, standbyName } from '../enkryptify/tokens';
+import { TransientError } from '../errors';
+import { type Identity, sameIdentity } from '../identity';
+import { neededLifeMs, pickLifetime } from '../lifetime';
+import type { View } from '../run';
+import { tokenIn } from '../secret-value';
+import { earlierVersions } from '../store/history';
+import type { Calling } from '../store/journal-state';
+import { tokensBeforeCall } from './lost-token';
+
+type List = readonly ListedToken[];
+
+function mayCreate({ declared, tokenName }: Config, identity: Identity): boolean {
+  return declared ? sameIdentity(identity, declared) : identity.name === tokenName;
+}
+
+function isManager({ workspace, clock }: View, list: List, listed: ListedToken): boolean {
+  return listed === findListed(list, { token: workspace.manager?.token ?? '' }, clock.now());
+}
+
+/**
+ * The next call of a rotation that the journal has open. A deploy may have renamed the token or changed its rights since
+ * that began, so a refusal could cost the token. A lost token that is out of bounds is replaced by a new one instead.
+ */
+export async function withinBounds(view: View, rotation: Calling): Promise<Calling> {
+  const { config, workspace, journal, clock } = view;
+  const { call, identity } = rotation;
+  if (!workspace.manager || (call.route === 'create' && identity && mayCreate(config, identity))) return rotation;
+  const list = (await workspace.list([])) ?? [];
+  const target = list.find(({ id }) => call.route === 'rotate' && id === call.id);
+  if (target && mayCreate(config, target) && !isManager(view, list, target)) return rotation;
+
+  const wanted = config.declared ?? (identity && { ...identity, name: config.tokenName ?? '' });
+  // Until a call is known to have had an effect, waiting costs nothing. The rotation is planned anew once that is settled.
+  if (!wanted || !rotation.recoveringLostToken)
+    throw new TransientError(
+      'enkryptify',
+      "The journal's open call is for another token than the deployment's, and is not repeated.",
+    );
+  const expiresIn = pickLifetime(journal.state.lifetimeMs ?? 0, neededLifeMs(config));
+  const before = tokensBeforeCall(list, wanted, clock.now());
+  return { ...rotation, call: { route: 'create', expiresIn }, identity: wanted, tokensBeforeCall: before };
+}
+
+/** `value` is the token's value, if Enkryptify has just accepted it. */
+export async function mayRevoke(view: View, list: List, listed: ListedToken, value?: string): Promise<boolean> {
+  const { config, workspace, secret } = view;
+  if (!workspace.manager) return true;
+  if (isManager(view, list, listed)) return false;
+  if (mayCreate(config, listed)) return true;
+  const snapshot = await secret.snapshot();
+  if (listed.name === standbyName(config, snapshot.labels)) return true;
+  if (!value) return false;
+  for await (const version of earlierVersions(secret, snapshot)) if (version.value.token === value) return true;
+  return tokenIn(snapshot.current?.text)?.token === value;
+}
