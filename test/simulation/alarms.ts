@@ -18,16 +18,17 @@ const STUCK_AFTER_MS = 15 * MINUTE;
 /** Longer than any stale read, lagging list or cached validation. */
 const STALE_MS = 10 * SECOND;
 /** The acts that leave nothing for a person to mend. */
-const HARMLESS = ['rotate', 'retry', 'check', 'recover', 'reissue', 'rotateTheManager'];
+export const HARMLESS = ['rotate', 'retry', 'check', 'recover', 'reissue', 'rotateTheManager'];
 
 export const MISSED = 'nobody was paged for a trouble that needs a person';
 export const NEEDLESS = 'someone was paged for what mends itself';
+export const NEEDLESS_AT_REST = 'someone was paged with everything in order';
 export const CLEARED = 'an alarm cleared while its trouble lasted';
 export const STAYED_ON = 'an alarm stayed on after its trouble';
 
 /**
  * Stands where CloudWatch does, and hears each metric. A team has an `env`, a `secret`, its `token` while that is live,
- * and `startedAt`, the start of its last rotation. `broken(promise, team, detail)` is told of each wrong report.
+ * and `startedAt`, the start of its last rotation. `judge(promise, team, isBroken, excuses)` is told of each report.
  */
 export class Pager {
   /** Set while people have done no harm, so that only the services' faults could excuse a page. */
@@ -37,8 +38,8 @@ export class Pager {
   /** What a team needs a person for at this moment, as `needsOf` gives it. */
   needsOf = () => ({});
 
-  constructor(world, teams, broken) {
-    Object.assign(this, { world, teams, broken });
+  constructor(world, teams, judge) {
+    Object.assign(this, { world, teams, judge });
     this.records = new Map(teams.map((team) => [team, { lastCheck: {}, raised: {} }]));
     const { handler } = world;
     world.handler = (event, outside) => this.invoke(handler, event, outside);
@@ -103,8 +104,11 @@ export class Pager {
     if (value === 0) {
       // A check may not yet see the rotation whose step has just failed. CloudWatch adds the two reports of one period.
       const couldSeeIt = before.at - raised[alarm]?.needSince >= STALE_MS;
-      if (isNeeded && raised[alarm]?.need === isNeeded && couldSeeIt)
-        this.broken(CLEARED, team, `${alarm}: ${isNeeded}`);
+      const hasLasted = isNeeded && raised[alarm]?.need === isNeeded;
+      if (raised[alarm])
+        this.judge(CLEARED, team, hasLasted && `${alarm}: ${isNeeded}`, {
+          'the trouble is seconds old': hasLasted && !couldSeeIt,
+        });
       raised[alarm] = undefined;
       return;
     }
@@ -112,24 +116,33 @@ export class Pager {
     const consumersFail = !team.token || !before.token;
     const needFrom = need === isNeeded ? needSince : now;
     raised[alarm] = { since, need: isNeeded, needSince: needFrom, wasDue: wasDue || consumersFail };
-    if (!this.isQuiet || this.wasMisled || now - raised[alarm].since < FIRES_AFTER_MS[alarm]) return;
+    if (now - raised[alarm].since < FIRES_AFTER_MS[alarm]) return;
     const isStuck = now - team.startedAt >= STUCK_AFTER_MS;
     const isDue = {
-      TokenDead: consumersFail,
-      TokenExpiring: consumersFail || team.token.expiresAt < now + 9 * DAY,
+      TokenDead: () => consumersFail,
+      TokenExpiring: () => consumersFail || team.token.expiresAt < now + 9 * DAY,
       // Once a step has rightly paged, the alarm stays on until that rotation has ended.
-      RotationFailed: consumersFail || isStuck || (wasDue && since >= team.startedAt),
+      RotationFailed: () => consumersFail || isStuck || (wasDue && since >= team.startedAt),
       // No scheduled rotation comes during a day's outage, which may last until the token is overdue.
-      RotationOverdue:
+      RotationOverdue: () =>
         isStuck || (team.manager && !team.manager.token) || (team.held && now - firstStoredAt(team) > 8 * DAY),
     };
-    if (!isDue[alarm]) this.broken(NEEDLESS, team, `${alarm}, ${now - team.startedAt} ms into the rotation`);
+    const isJudged = this.isQuiet && !this.wasMisled;
+    this.judge(
+      NEEDLESS,
+      team,
+      isJudged && !isDue[alarm]() && `${alarm}, ${now - team.startedAt} ms into the rotation`,
+      {
+        'people had done harm, or the faults were over and it is judged at rest': !this.isQuiet,
+        'a service gave an answer that a lasting trouble gives too': this.wasMisled,
+      },
+    );
   }
 }
 
 /** For the simulation with people. */
 export function pagerFor(run) {
-  const pager = new Pager(run.world, run.teams, (...args) => run.broken(...args));
+  const pager = new Pager(run.world, run.teams, (...args) => run.judge(...args));
   pager.needsOf = (team) => needsOf(run, team, pager.records.get(team));
   return pager;
 }
@@ -137,6 +150,8 @@ export function pagerFor(run) {
 export function watchAlarms(run, day) {
   const isHarmless = day.moves.every(({ acts }) => acts.every((act) => HARMLESS.includes(act)));
   run.pager.beginDay(isHarmless && run.teams.every((team) => isInOrder(run, team)));
+  run.tally.count('days');
+  if (run.pager.isQuiet) run.tally.count('quiet days, on which each page is judged as it is raised');
 }
 
 /** Once the faults are over and the checks have come to rest, the last check's reports must be right. */
@@ -151,12 +166,12 @@ export async function checkAlarms(run) {
     }
     const needs = pager.needsOf(team);
     const { lastCheck } = record;
-    if (!lastCheck.Heartbeat) run.broken(NEEDLESS, team, 'CheckSilent');
+    run.judge(NEEDLESS_AT_REST, team, !lastCheck.Heartbeat && 'CheckSilent');
     for (const alarm of ALARMS) {
-      if (needs[alarm] && !lastCheck[alarm]) run.broken(MISSED, team, `${alarm}: ${needs[alarm]}`);
-      if (!isFine(run, team, record, alarm) || lastCheck[alarm] === 0) continue;
-      if (lastCheck[alarm]) run.broken(NEEDLESS, team, alarm);
-      else if (record.raised[alarm]) run.broken(STAYED_ON, team, alarm);
+      if (needs[alarm]) run.judge(MISSED, team, !lastCheck[alarm] && `${alarm}: ${needs[alarm]}`);
+      if (!isFine(run, team, record, alarm)) continue;
+      run.judge(NEEDLESS_AT_REST, team, lastCheck[alarm] === 1 && alarm);
+      run.judge(STAYED_ON, team, lastCheck[alarm] === undefined && record.raised[alarm] && alarm);
     }
   }
 }
@@ -218,7 +233,7 @@ function firstStoredAt({ secret, current, held }) {
 const outlasts = ({ token }, time) => token?.expiresAt > time;
 
 /** The secret holds a token that its function made, that is as wanted and will last, and nothing is in a rotation's way. */
-function isInOrder(run, team) {
+export function isInOrder(run, team) {
   const { token, secret, manager } = team;
   const { now } = run.world.time;
   return (

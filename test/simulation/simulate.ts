@@ -1,17 +1,18 @@
-import assert from 'node:assert/strict';
 import { isWrite } from '../support/faults';
 import { setUp } from '../support/scene';
 import { DAY, MINUTE, SECOND } from '../support/virtual-time';
 import { MISSED, Pager } from './alarms';
 import { Chance } from './chance';
 import { history, OPERATOR } from './history';
+import { DROPPED, droppedFromJournal } from './journal';
 import { checkAlways, checkAtRest, checkOutput } from './promises';
 import { ServiceFaults } from './service-faults';
 
 /** One secret through rotations with faults, outages and overlapping invocations. */
 export const faults = { name: 'faults', history, replay };
 
-async function replay({ episodes, expiresIn, ...options }, tally, { handler, record } = {}) {
+/** `only` is a pattern for the promises to mind. */
+async function replay({ episodes, expiresIn, ...options }, tally, { handler, record, only = /./ } = {}) {
   const run = setUp({ ...options, token: { expiresIn } });
   if (handler) run.world.handler = handler;
   Object.assign(run, {
@@ -23,20 +24,21 @@ async function replay({ episodes, expiresIn, ...options }, tally, { handler, rec
   });
   run.team = { env: run.deployment.env, secret: run.secret };
   Object.defineProperty(run.team, 'token', { get: () => run.tokens.byValue(run.current()) });
-  run.wrongPages = [];
-  // A mutant has to break the promise that its safeguard keeps, so a wrong page must not end its run first.
-  const notePage = (promise, _team, alarm) => handler || run.wrongPages.push(`${promise}\n${alarm}`);
-  run.pager = new Pager(run.world, [run.team], notePage);
+  run.failures = [];
+  run.judge = (promise, isBroken, excuses) => {
+    if (tally.judges(promise, excuses) && isBroken && only.test(promise)) run.failures.push(`${promise}\n${isBroken}`);
+  };
+  run.pager = new Pager(run.world, [run.team], (promise, _team, ...rest) => run.judge(promise, ...rest));
   run.saveWith = (token) => {
     run.note = `note ${run.world.random()}`;
     run.save(JSON.stringify({ token, tokenId: run.tokens.values.get(token).token.id, note: run.note }));
   };
   run.anotherMembersToken = () => run.tokens.create({ expiresIn, owner: `member ${run.tokens.all.length}` });
   await run.world.pass(MINUTE);
-  try {
-    for (const plan of episodes) await play(run, plan);
-  } catch (error) {
-    throw Object.assign(error, { run });
+  for (const plan of episodes) {
+    // After a broken promise the rest of the episode may make no sense, and fail for that.
+    await play(run, plan).catch((error) => run.failures.push(error.message));
+    if (run.failures[0]) throw Object.assign(new Error(run.failures[0]), { run });
   }
 }
 
@@ -48,18 +50,17 @@ async function play(run, plan) {
   if (plan.switchStrategy) env.ROTATION_STRATEGY = env.ROTATION_STRATEGY === 'single' ? 'alternating' : 'single';
   Object.assign(run, { cached: run.current(), operatorsToken: undefined, revoked: false });
   for (const list of [world.logs, world.metrics, world.outcomes, world.calls]) list.length = 0;
-  assert.ok(run.works(), 'the token expired while its schedule ran');
+  run.judge('the token expired while its schedule ran', !run.works());
 
   await storm(run, plan);
   if (plan.faultsPerHundred === 0 && !plan.outage)
-    assert.ok(run.count('rotate') <= 1, 'overlapping invocations rotated twice');
+    run.judge('overlapping invocations rotated twice', run.count('rotate') > 1);
   await sitOutOutage(run, plan);
   // A token that is stored midway and then revoked looks like a mistyped one, and gives way to the rotation's own.
   if (plan.revokeAfterwards && run.works() && !run.operatorsToken) revokeOnPurpose(run);
   checkAtRest(run, await calm(run, plan));
   run.pager.isQuiet = false;
-  assert.equal(run.wrongPages[0], undefined, run.wrongPages[0]);
-  if (!run.works()) assert.equal(run.pager.records.get(run.team).lastCheck.TokenDead, 1, MISSED);
+  if (!run.works()) run.judge(MISSED, run.pager.records.get(run.team).lastCheck.TokenDead !== 1);
 
   if (run.revoked && !run.works()) {
     // With the last credential revoked and a new owner, a token whose value never arrived is out of everyone's sight.
@@ -69,10 +70,10 @@ async function play(run, plan) {
   }
   await world.pass(10 * SECOND);
   if (run.isStuck() || run.state()?.work) await run.act('recover');
-  assert.ok(!run.isStuck(), 'recover left the rotation stuck');
+  run.judge('recover left the rotation stuck', run.isStuck());
   // The schedule goes on: a rotation that came to nothing is made up for before the next interval.
   const cameToNothing = run.current() === run.cached || run.operatorsToken || run.revoked;
-  if (cameToNothing) assert.deepEqual(await run.rotate(), {}, 'a rotation with no faults failed');
+  if (cameToNothing) run.judge('a rotation with no faults failed', (await run.rotate()).error);
   checkAlways(run);
   checkOutput(run);
   run.tally.count('invocations', world.outcomes.length);
@@ -84,15 +85,12 @@ async function play(run, plan) {
 async function storm(run, plan) {
   const { world, deployment } = run;
   const later = (ms, action) => world.time.sleep(ms).then(action);
-  const broken = [];
   run.faults = new ServiceFaults(run, plan);
   world.intercept = (call, effect) => {
+    const entry = run.journal.text();
     const reply = run.faults.answer(call, effect);
-    try {
-      if (isWrite(call)) checkAlways(run);
-    } catch (error) {
-      broken.push(error);
-    }
+    if (run.journal.text() !== entry) run.judge(DROPPED, droppedFromJournal(world, entry, run.journal.text()));
+    if (isWrite(call)) checkAlways(run);
     return reply;
   };
 
@@ -119,7 +117,6 @@ async function storm(run, plan) {
   run.faults.stop();
   await world.pass(10 * SECOND);
   run.earlierEvents = run.events;
-  if (broken[0]) throw broken[0];
 }
 
 /** Checks and retries go on through an outage, further and further apart so that days of it stay quick to run. */

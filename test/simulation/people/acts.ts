@@ -77,7 +77,7 @@ export const BY_HAND = {
     team.journal.changeKey();
     // A token that only a person has stored may have had no other copy.
     const isGone = (value) => run.tokens.byValue(value) && !run.written.has(value) && !team.readable().includes(value);
-    if ([...team.own].some(isGone)) team.harmed = true;
+    if ([...team.own].some(isGone)) team.harmed = 'a change of KMS key took the only copy';
   },
   switchStrategy(_run, { env }) {
     env.ROTATION_STRATEGY = env.ROTATION_STRATEGY === 'single' ? 'alternating' : 'single';
@@ -96,7 +96,7 @@ export const BY_HAND = {
     team.inherited = new Set(team.made);
     team.killed.clear();
     team.wasRotated = false;
-    if (!team.isAtRest || !team.token) team.harmed = true;
+    if (!team.isAtRest || !team.token) team.harmed = 'the stack was destroyed during a rotation, or with no live token';
   },
 };
 
@@ -117,6 +117,6 @@ export function retire(run, team, revoke) {
   run.world.rotations.cancel(team.secret);
   run.tally.count('retirements');
   // If the newest token was revoked on purpose and is in the secret, a plain `retire` revokes its twin too.
-  if (revoke || (!team.token && team.current === team.leftInUse[0])) team.harmed = true;
+  if (revoke || (!team.token && team.current === team.leftInUse[0])) team.harmed = '`retire` was asked to revoke';
   return run.ask(team, 'retire', { revoke });
 }

@@ -10,7 +10,8 @@ const isAmong = (named, { id, value }) =>
 
 /** True once the faults are over, and the check has had its turns. `outcome` is its last. */
 export function checkAtRest(run, team, { result: health, error }) {
-  if (error) return run.broken('the check failed', team, error);
+  run.judge('the check failed', team, error);
+  if (error) return;
   checkNotLost(run, team);
   checkTrue(run, team, health);
   checkReported(run, team, health);
@@ -25,15 +26,22 @@ function checkNotLost(run, team) {
   const hasExpired = [current, newestOwn].some(
     (it) => run.tokens.values.get(it)?.token.expiresAt <= run.world.time.now,
   );
-  if (hasExpired || (team.manager && !team.manager.token)) team.harmed = true;
+  if (hasExpired) team.harmed = 'the token expired, with renewal or rotation off';
+  if (team.manager && !team.manager.token) team.harmed = 'the manager is dead';
   // A live token that a person saves during a rotation wins. So a token whose reply was lost is reported, not recovered.
-  if ([...team.overruled].some((value) => !run.written.has(value))) team.harmed = true;
+  if ([...team.overruled].some((value) => !run.written.has(value)))
+    team.harmed = 'a live token that a person saved won over a lost reply';
   team.overruled.clear();
   // The check undoes a stale save only where it can tell which token belongs: not while the rights are changing.
   const isInDoubt = () => team.identities.size > 1 || heldUnlistedDeadToken(run, team) || wasNewestRevoked(run, team);
   if (!token && current === team.storedByHand && isInDoubt()) team.overwritten = true;
-  const isSwitchedOff = team.held.size === 0 && !team.secret.rotation.enabled;
-  if (!token && !team.harmed && !team.overwritten && !isSwitchedOff) run.broken('the token was lost', team, current);
+  // An excuse counts only where it is needed.
+  const excuses = {
+    [team.harmed]: team.harmed,
+    'a person saved something that does not work': team.overwritten,
+    'rotation was switched off before the first token': team.held.size === 0 && !team.secret.rotation.enabled,
+  };
+  run.judge('the token was lost', team, !token && (current ?? true), token ? {} : excuses);
 }
 
 /** The check cannot tell such a token from an own one that was revoked on purpose, so it leaves a stale save to `recover`. */
@@ -54,38 +62,54 @@ function checkTrue(run, team, health) {
   const { now } = run.world.time;
   // A rotation counts its token's age from its own end, which may be as late as this.
   for (const [value, since] of team.held) team.held.set(value, since ?? now);
-  if (isExpiring(run, token)) return;
   const truth = token ? ['live'] : current ? ['dead'] : ['invalid', 'unfilled'];
-  if (!truth.includes(health.token)) run.broken('the check said something false', team, health.token);
-  if (!token) return;
-  if (health.permission && rightsOf({ ...health, name: health.tokenName }) !== rightsOf(token)) {
-    run.broken('the check gave false rights', team);
-  }
-  if (!health.unreadableVersions?.length && health.tokenAgeHours < (now - team.held.get(current)) / HOUR - 0.1) {
-    run.broken('the token is older than the check says', team, health.tokenAgeHours);
-  }
+  const excuses = { [EXPIRING]: isExpiring(run, token) };
+  run.judge('the check said something false', team, !truth.includes(health.token) && health.token, excuses);
+  if (!token || excuses[EXPIRING]) return;
+  if (health.permission)
+    run.judge('the check gave false rights', team, rightsOf({ ...health, name: health.tokenName }) !== rightsOf(token));
+  run.judge(
+    'the token is older than the check says',
+    team,
+    health.tokenAgeHours < (now - team.held.get(current)) / HOUR - 0.1,
+    {
+      'the check says that some versions cannot be read': health.unreadableVersions?.length,
+    },
+  );
 }
 
 function checkReported(run, team, health) {
   const named = [...health.strays, health.twin, health.standby, health.newToken].filter(Boolean);
-  const isHeldUp = team.overwritten || (team.manager && !team.manager.token);
   for (const left of leftOver(run, team)) {
     // With no live token in the secret, the alarm is on. The list is not read, and an open rotation keeps its tokens.
     const awaitsRecover = !team.token && (!run.written.has(left.value) || ['stuck', 'off'].includes(health.rotation));
-    if (awaitsRecover && !isStandby(left) && !team.revoked) continue;
     // With a new journal, the check does not search while the token is dead, or in the version of a stuck rotation.
     // Either raises an alarm that leads to `recover`, which does.
     const isStaged = left.value === tokenOf(team.secret.text('AWSPENDING')) && health.rotation === 'stuck';
-    if ((isStaged || !team.token) && team.inherited.has(left.value)) continue;
-    if (!isAmong(named, left)) run.broken('a live token went unreported', team, `${left.name} ${left.value}`);
-    else if (isStandby(left) && !isHeldUp) run.broken('a standby token was left live', team, left.value);
+    const excuses = {
+      ...outOfSight(run, team, left),
+      'the secret has no live token, and awaits `recover`': awaitsRecover && !isStandby(left) && !team.revoked,
+      'a new journal awaits `recover`': (isStaged || !team.token) && team.inherited.has(left.value),
+    };
+    const isNamed = isAmong(named, left);
+    run.judge('a live token went unreported', team, !isNamed && `${left.name} ${left.value}`, isNamed ? {} : excuses);
+    if (!isNamed || !isStandby(left)) continue;
+    run.judge('a standby token was left live', team, left.value, {
+      ...excuses,
+      'the secret was overwritten, or the manager is dead': team.overwritten || (team.manager && !team.manager.token),
+    });
   }
 }
 
-/** By Enkryptify's own clock, which may be five minutes off, it has expired already. */
+const EXPIRING = "by Enkryptify's clock, which may be five minutes off, the token has expired";
 const isExpiring = (run, token) => token?.expiresAt <= run.world.time.now + 5 * MINUTE;
 
-/** The live tokens that the team's function made, that its secret does not hold, and that it can know of. */
+const outOfSight = (run, team, token) => ({
+  [team.outOfSight.get(token.value)]: team.outOfSight.has(token.value),
+  [EXPIRING]: isExpiring(run, token),
+});
+
+/** The live tokens that the team's function made, and that its secret does not hold. It notes those out of its sight. */
 function leftOver(run, team) {
   const live = run.tokens.live().filter(({ value }) => team.made.has(value) && value !== team.current);
   const sees = ({ owner }) => team.manager?.token || [ADMIN, owner].includes(team.token?.owner);
@@ -93,13 +117,14 @@ function leftOver(run, team) {
   const lastHeld = [...new Set(team.versionsHeld().filter((value) => value !== team.current))].slice(0, 3);
   for (const token of live) {
     const { value } = token;
-    // A token whose value never arrived can be found only in the list.
-    const isHidden = !run.written.has(value) && !sees(token);
+    const hide = (reason) => team.outOfSight.set(value, reason);
+    if (!run.written.has(value) && !sees(token)) hide('its value never arrived, and no credential could list it');
     // A new journal learns only of the last three other tokens that the secret has held, and of none if AWSCURRENT never moved.
-    const isForgotten = team.inherited.has(value) && !(lastHeld.includes(value) && team.secret.labels.AWSPREVIOUS);
-    if (isHidden || isForgotten || unreadable.includes(value)) team.outOfSight.add(value);
+    if (team.inherited.has(value) && !(lastHeld.includes(value) && team.secret.labels.AWSPREVIOUS))
+      hide('only a journal that was destroyed knew it');
+    if (unreadable.includes(value)) hide('its version is reported as unreadable');
   }
-  return live.filter((token) => !team.outOfSight.has(token.value) && !isExpiring(run, token));
+  return live;
 }
 
 /** The tokens in the versions that the function has named as unreadable, in an answer or in its log. */
@@ -115,16 +140,20 @@ function reportedAsUnreadable({ world }, { secret }) {
 
 /** With no faults, `retire` answers, and names whatever it has left live. */
 export function checkRetired(run, team, { result, error }, revoke) {
-  if (error) return run.broken('retire failed', team, error);
-  const left = [...leftOver(run, team), ...(team.token ? [team.token] : [])];
-  for (const token of left) {
-    if (!isAmong(result.mayBeLive, token)) run.broken('retire did not list a live token', team, token.value);
-    if (result.done && isStandby(token)) run.broken('retire left a standby token', team, token.value);
+  run.judge('retire failed', team, error);
+  if (error) return;
+  for (const token of [...leftOver(run, team), ...(team.token ? [team.token] : [])]) {
+    const isNamed = isAmong(result.mayBeLive, token);
+    const excuses = token === team.token ? {} : outOfSight(run, team, token);
+    run.judge('retire did not list a live token', team, !isNamed && token.value, isNamed ? {} : excuses);
+    if (result.done && isStandby(token)) run.judge('retire left a standby token', team, token.value, excuses);
   }
-  if (result.done && revoke && team.made.has(team.token?.value)) run.broken('retire left the token in use', team);
-  for (const token of run.tokens.live()) {
-    if (isAmong(result.revoked, token)) run.broken('retire calls a live token revoked', team, token.value);
-  }
+  if (result.done && revoke) run.judge('retire left the token in use', team, team.made.has(team.token?.value));
+  run.judge(
+    'retire calls a live token revoked',
+    team,
+    run.tokens.live().find((it) => isAmong(result.revoked, it))?.value,
+  );
 }
 
 /** True of all that the functions logged, returned and threw. */
@@ -132,8 +161,7 @@ export function checkOutput(run) {
   const { logs, metrics, outcomes } = run.world;
   const output = JSON.stringify([logs, metrics, outcomes]);
   const [team] = run.teams;
-  if (leaksIn(output).length > 0) run.broken('a credential leaked', team);
+  run.judge('a credential leaked', team, leaksIn(output).length > 0);
   const crash = output.search(/LimitExceeded|Unexpected failure/);
-  if (crash >= 0)
-    run.broken('the function met something that it does not expect', team, output.slice(crash, crash + 600));
+  run.judge('the function met something that it does not expect', team, crash >= 0 && output.slice(crash, crash + 600));
 }

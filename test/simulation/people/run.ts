@@ -38,6 +38,11 @@ export class Run {
     this.story.push(`${((this.world.time.now - this.startedAt) / 1000).toFixed(1)} s, ${team.name}: ${what}`);
   }
 
+  /** Judges a promise, unless one of the `excuses` applies. `isBroken` may be the detail to tell. */
+  judge(promise, team, isBroken, excuses) {
+    if (this.tally.judges(promise, excuses) && isBroken) this.broken(promise, team, isBroken === true ? '' : isBroken);
+  }
+
   broken(promise, team, detail = '') {
     this.tell(team, `BROKEN: ${promise}: ${detail}`);
     this.failures.push(promise);
@@ -50,7 +55,8 @@ export class Run {
   /** `by` is the team whose function killed it, if one did. */
   noteDeath(value, by) {
     for (const team of this.teams) {
-      if (team !== by && (team.owns(value) || team.current === value)) team.harmed = true;
+      if (team !== by && (team.owns(value) || team.current === value))
+        team.harmed = 'someone else killed one of its tokens';
     }
   }
 

@@ -18,7 +18,7 @@ async function slowly(run, promise) {
 async function recover(run, team) {
   const isRestorable = !team.harmed && team.identities.size === 1 && team.held.size > 0;
   await slowly(run, run.ask(team, 'recover'));
-  if (isRestorable && !team.token && team.wasRotated) run.broken('recover did not put the live token back', team);
+  if (isRestorable && team.wasRotated) run.judge('recover did not put the live token back', team, !team.token);
 }
 
 /** "Consumers get 401", "Rotation is stuck" and "A rotation failed". They must lead out of whatever has happened. */
@@ -31,7 +31,7 @@ async function repair(run, team) {
     await slowly(run, run.ask(team, 'recover'));
   }
   const { error } = await slowly(run, run.rotate(team, { reissue }));
-  if (error || !hasRightToken(team)) run.broken('the runbook did not lead out', team, error);
+  run.judge('the runbook did not lead out', team, error ?? !hasRightToken(team));
 }
 
 async function repairAll(run) {
@@ -55,7 +55,7 @@ export const AFTERWARDS = {
     await slowly(run, run.importNew(team));
     await slowly(run, run.rotate(team));
     await slowly(run, removeMember(run, member));
-    if (!team.token) run.broken("the token died with a member, though the owner's had replaced it", team);
+    run.judge("the token died with a member, though the owner's had replaced it", team, !team.token);
   },
 
   async retire(run, team) {
@@ -67,7 +67,7 @@ export const AFTERWARDS = {
       await run.world.pass(5 * MINUTE);
       outcome = await slowly(run, run.ask(team, 'retire', { revoke }));
     }
-    if (!revoke && before && !team.token) run.broken('retiring took the token in use', team);
+    if (!revoke && before) run.judge('retiring took the token in use', team, !team.token);
     checkRetired(run, team, outcome, revoke);
   },
 };

@@ -1,5 +1,5 @@
 import { DAY, MINUTE, SECOND } from '../../support/virtual-time';
-import { checkAlarms, pagerFor, watchAlarms } from '../alarms';
+import { checkAlarms, isInOrder, pagerFor, watchAlarms } from '../alarms';
 import { Chance } from '../chance';
 import { ServiceFaults } from '../service-faults';
 import { BY_HAND, INVOCATIONS } from './acts';
@@ -34,6 +34,7 @@ async function play(run, day) {
   const startedAt = world.time.now;
   const team = run.pair.find(({ name }) => name === day.team);
   for (const list of [world.logs, world.metrics, world.outcomes, world.calls]) list.length = 0;
+  if (day.startsWithRunbook) await putInOrder(run);
   const faults = new ServiceFaults(run, day);
   world.intercept = (call, effect) => faults.answer(call, () => watch(run, call, effect));
   watchAlarms(run, day);
@@ -56,6 +57,17 @@ async function play(run, day) {
   await keepSchedule(run);
   checkOutput(run);
   tally.count('invocations', world.outcomes.length);
+}
+
+/** The runbook, and a rotation wherever that leaves a token that is old, or whose rights are still to change. */
+async function putInOrder(run) {
+  run.world.intercept = (call, effect) => watch(run, call, effect);
+  await AFTERWARDS.runbook(run);
+  for (const team of run.teams.filter((it) => !isInOrder(run, it))) {
+    await run.world.time.run(run.rotate(team));
+    await run.world.pass(10 * SECOND);
+  }
+  await settle(run);
 }
 
 async function makeMoves(run, daysTeam, moves) {
@@ -113,8 +125,11 @@ async function keepSchedule(run) {
     const { error } = await run.world.time.run(run.rotate(team));
     // With no manager, a token cannot create one with wider rights, so a person has to import that.
     const needsImport = isInOrder && team.declared && !manager && /cannot exceed its creator/.test(error);
-    if (error && isInOrder && !needsReissue && !needsImport)
-      run.broken('a rotation with no faults failed', team, error);
+    run.judge('a rotation with no faults failed', team, error, {
+      'people have left the secret or its manager out of order': error && !isInOrder,
+      'a token was saved by hand and the declaration changed, which needs a reissue': error && needsReissue,
+      'the declaration was widened with no manager, which needs an import': needsImport,
+    });
     await run.world.pass(10 * SECOND);
   }
   if (due.length > 0) await settle(run);

@@ -37,8 +37,8 @@ export class Team {
   killed = new Set();
   /** The values that its function made under an earlier journal. */
   inherited = new Set();
-  /** Live values that a documented limit keeps out of its reports. */
-  outOfSight = new Set();
+  /** Live values that a documented limit keeps out of its reports, each with that limit. */
+  outOfSight = new Map();
   /** The values that its function had made and not yet stored when a person saved another live token. */
   overruled = new Set();
 
@@ -54,7 +54,7 @@ export class Team {
   overruledAt = undefined;
   /** No rotation has been open since the checks last came to rest. */
   isAtRest = true;
-  /** Someone else killed one of its tokens, or broke what it needs to finish a rotation. */
+  /** Why the secret may be without a token through no fault of its function's, if it may. */
   harmed = false;
   /** A person stored something that does not work, and that the check does not promise to mend. */
   overwritten = false;
