@@ -8,7 +8,7 @@
  *   TokenDead         after 2 checks, so in 10 minutes
  *   TokenExpiring     after 2 checks, so in 10 minutes
  *   RotationOverdue   after 3 checks, so in 15 minutes
- *   CheckSilent       after 3 checks have failed to report the metric Heartbeat, so in 15 minutes
+ *   CheckSilent       after about 25 minutes with no Heartbeat: CloudWatch looks further back than the alarm's 3 periods
  *
  * A check reports 0 only when it knows that no trouble raises the alarm. In doubt it reports nothing: see `cannotTell`.
  */

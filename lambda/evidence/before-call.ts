@@ -157,7 +157,7 @@ function adviceOnWrongToken(
   verdict: Verdict,
 ): Advice {
   const { active, twin } = journal.state;
-  const correct = `correct ${config.declared ? 'the declaration' : 'tokenName (ENKRYPTIFY_TOKEN_NAME)'}`;
+  const correct = `correct ${config.declared ? 'the declaration' : 'tokenName (token_name in Terraform)'}`;
   const displacedOwnToken = active && ![active.token, twin?.token].includes(token.token);
   if (displacedOwnToken) {
     const putBack = `If it was saved by mistake, put the secret's own token back, as the runbook shows under "${SECTIONS.overwritten}".`;

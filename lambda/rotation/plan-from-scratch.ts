@@ -20,7 +20,7 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
   const { state } = journal;
   if (!workspace.manager) {
     const nextStep =
-      'Deploy with a manager secret (managerSecret and tokenName), or store a new token with `enkryptify-rotator import`.';
+      "Deploy with a manager secret and the token's name, or store a new token with `enkryptify-rotator import`.";
     throw new RotationError('bad-config', 'A reissue needs a manager to create the token.', advise('deploy', nextStep));
   }
   const list = (await workspace.list([])) ?? [];
@@ -63,7 +63,8 @@ export async function planFromScratch(view: View, id: string, snapshot: Snapshot
 }
 
 function rightsUnknown(why: string): RotationError {
-  const nextStep = 'Deploy with tokenPermission and tokenScope, or store a new token with `enkryptify-rotator import`.';
+  const nextStep =
+    "Declare the token's permission and scope, and deploy. Or store a new token with `enkryptify-rotator import`.";
   return new RotationError(
     'bad-config',
     `Nothing says what rights the new token should have: ${why}.`,

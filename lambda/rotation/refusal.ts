@@ -21,7 +21,7 @@ export function explainRefusal(config: Config, { call, identity, nextTwin }: Cal
     return explained(
       `Enkryptify refused to create the declared token: ${identity.permission}, scope ${briefly(identity.scope)}. ${error.problem}`,
       'deploy',
-      `Check the declaration: each id in tokenScope must exist in workspace ${config.workspace}, and the ${config.managerArn ? 'manager' : 'token in the secret'} must have all the rights that are declared.`,
+      `Check the declaration: each id in its scope must exist in workspace ${config.workspace}, and the ${config.managerArn ? 'manager' : 'token in the secret'} must have all the rights that are declared.`,
       'Correct it, and deploy again.',
       LIMIT,
     );
@@ -45,9 +45,6 @@ export function mayNotManage(hasManager: boolean, action: string, evidence: stri
         'The manager may not change this token.',
         advise('repair', 'Give the manager a read-write token whose scope covers this one.'),
       ]
-    : [
-        `The token cannot ${action}.`,
-        advise('deploy', 'Deploy with a manager secret: set managerSecret and tokenName.'),
-      ];
+    : [`The token cannot ${action}.`, advise('deploy', "Deploy with a manager secret and the token's name.")];
   return new RotationError('enkryptify', `${problem} ${evidence}`, advice);
 }

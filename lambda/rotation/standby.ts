@@ -37,7 +37,7 @@ export function safetyNetOf(
   if (config.managerArn) return { safetyNet: 'manager' };
   if (currentSurvivesCall(rotation)) return { safetyNet: 'twin' };
   const cannot = rotation.identity ? refusal : 'a standby token cannot be made without the token list';
-  const why = config.standby ? cannot : 'standbyToken is off';
+  const why = config.standby ? cannot : 'the standby token is switched off';
   if (!why) return { safetyNet: 'standby' };
   if (!jwtProblem) {
     const warning = `A lost reply can be recovered for 15 minutes only, with a JWT, because ${why}.`;
@@ -77,7 +77,7 @@ export async function withStandby(
       // A 401 may mean that the token has just been revoked, which the next attempt would find out.
       const isRefusal = error.failure === 'refused' && error.status !== 401;
       if (!isRefusal && !hasWaited) {
-        const problem = `The standby token could not be created, and standbyToken is on. ${error.problem}`;
+        const problem = `The standby token could not be created, and the deployment asks for one. ${error.problem}`;
         throw new StandbyUnanswered('enkryptify', problem);
       }
       refusal = `no standby token could be created (${error.problem.replace(/\.$/, '')})`;

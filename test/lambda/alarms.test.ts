@@ -314,7 +314,7 @@ test.each([400, 403, 404])('a create that is refused with %i names what was aske
   inject(scene.world, 'create', status(code), Infinity);
   expect((await scene.check()).failure).toMatchObject({
     problem: saying(`declared token: read, scope environments \\[${ENVIRONMENT}\\].*${code}`),
-    nextStep: saying(/^Check the declaration: each id in tokenScope/),
+    nextStep: saying(/^Check the declaration: each id in its scope/),
     remedy: 'deploy',
   });
 

@@ -103,7 +103,7 @@ test('where create is refused, the rotation goes on with the JWT and a warning',
 test('a firewall that blocks the create route alone holds rotation up for an hour, and no longer', async () => {
   const scene = setUp();
   inject(scene.world, 'create', OUTAGES['firewall 403'], Infinity);
-  expect([(await scene.rotate()).error, scene.count('rotate')]).toEqual([expect.stringMatching(/standbyToken/), 0]);
+  expect([(await scene.rotate()).error, scene.count('rotate')]).toEqual([expect.stringMatching(/asks for one/), 0]);
   expect([await scene.world.pass(HOUR).then(scene.retry), scene.count('rotate')]).toEqual([{}, 1]);
   expect(scene.warnings()).toMatch(/15 minutes only/);
 });
