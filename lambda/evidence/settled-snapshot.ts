@@ -4,6 +4,9 @@ import { tokenIn } from '../secret-value';
 import { SECRETS_MANAGER_STALE_MS } from '../stale-reads';
 import type { Snapshot } from '../store/secret';
 
+/** A mistake here could make `retire` revoke the token in use, so it waits longer than a read should ever be stale. */
+const PATIENCE_MS = 3 * SECRETS_MANAGER_STALE_MS;
+
 /**
  * The secret, once it has caught up with the journal. Just after a promotion, a stale read shows the token before, which
  * looks like a rollback, a dead token or an empty secret. So an older version is believed only when it has lasted.
@@ -14,8 +17,8 @@ export function settledSnapshot({ secret, journal, clock }: View, first?: Snapsh
   const mayBeStale = ({ current }: Snapshot): boolean => {
     const { active, rotation } = journal.state;
     const { writtenAt = 0 } = journal;
-    if (rotation.phase !== 'idle' || !active || clock.now() - writtenAt > SECRETS_MANAGER_STALE_MS) return false;
+    if (rotation.phase !== 'idle' || !active || clock.now() - writtenAt > PATIENCE_MS) return false;
     return tokenIn(current?.text)?.token !== active.token && (current?.createdAt ?? 0) < writtenAt;
   };
-  return lookUntil(clock, look, (seen) => (mayBeStale(seen) ? SECRETS_MANAGER_STALE_MS : 0));
+  return lookUntil(clock, look, (seen) => (mayBeStale(seen) ? PATIENCE_MS : 0));
 }

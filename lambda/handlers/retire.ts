@@ -1,6 +1,6 @@
 import { type Advice, advise } from '../advice';
 import type { Token } from '../enkryptify/replies';
-import { isStandbyName, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
+import { isStandbyName, prefixOf, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
 import { isRefused, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError, type Trouble, troubleOf } from '../errors';
 import { knownTokenIn } from '../evidence/current-token';
@@ -158,7 +158,13 @@ function obstacleToRevoking(inUse: Token, seen: Liveness, { whose, why }: Verdic
   const problem = `Token ${showValue(inUse)} is not revoked, because ${why}.`;
   return whose === 'own'
     ? undefined
-    : { problem, ...advise('repair', `If it should go, revoke it in Enkryptify. Then ${thenRetire}`) };
+    : {
+        problem,
+        ...advise(
+          'repair',
+          `If it should go, run \`enkryptify-rotator revoke ${inUse.id ?? prefixOf(inUse)}\`. Then ${thenRetire}`,
+        ),
+      };
 }
 
 function notRevoked(strays: readonly Stray[], failure: unknown): Trouble & Advice {

@@ -92,3 +92,11 @@ test('whatever else the redactor is told of, a token and a JWT stay hidden, know
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
+
+test.each(['toUpperCase', 'toLowerCase'])('a credential that is echoed with %s is redacted', async (change) => {
+  const scene = setUp({ switches: { tokenForm: 'base64' } });
+  echoing(scene, (bearer) => `İ ${bearer[change]()}, ending in ${bearer.slice(-20)[change]()}`);
+  await scene.rotate();
+  expect(scene.output()).toContain('İ [redacted], ending in [redacted]');
+  expect(shows(scene.output().toLowerCase(), scene.first.value.toLowerCase())).toBe(false);
+});

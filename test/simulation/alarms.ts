@@ -20,6 +20,7 @@ const STALE_MS = 10 * SECOND;
 /** The acts that leave nothing for a person to mend. */
 export const HARMLESS = ['rotate', 'retry', 'check', 'recover', 'reissue', 'rotateTheManager'];
 
+export const QUIET_DAYS = 'quiet days, on which each page is judged as it is raised';
 export const MISSED = 'nobody was paged for a trouble that needs a person';
 export const NEEDLESS = 'someone was paged for what mends itself';
 export const NEEDLESS_AT_REST = 'someone was paged with everything in order';
@@ -151,7 +152,7 @@ export function watchAlarms(run, day) {
   const isHarmless = day.moves.every(({ acts }) => acts.every((act) => HARMLESS.includes(act)));
   run.pager.beginDay(isHarmless && run.teams.every((team) => isInOrder(run, team)));
   run.tally.count('days');
-  if (run.pager.isQuiet) run.tally.count('quiet days, on which each page is judged as it is raised');
+  if (run.pager.isQuiet) run.tally.count(QUIET_DAYS);
 }
 
 /** Once the faults are over and the checks have come to rest, the last check's reports must be right. */

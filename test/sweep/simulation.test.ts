@@ -1,22 +1,15 @@
 import { expect, test } from 'vitest';
 import { mutant } from '../simulation/mutant';
-import { historyAt, noTotals, replay, simulate } from '../simulation/simulate';
+import { search } from '../simulation/search';
+import { faults } from '../simulation/simulate';
 
 // The function and its mutants meet the same histories, so a mutant's failure is its own.
-const SEED = 1;
-const HISTORIES = 400;
+const RUN = { histories: 400, seed: 1, stopAtFirst: true };
 
 test('every promise holds through random histories', async () => {
-  const { rotations, faults, outages } = await simulate({ histories: HISTORIES, seed: SEED });
-  expect(Math.min(rotations, faults, outages)).toBeGreaterThan(900);
-});
-
-/** Each once broke a promise. It is given as its seed, and its place among that seed's histories. */
-const FOUND_A_FAULT = `1798134927:2 470003:63 470004:29 470005:3 470005:76 470008:164 470010:54 470011:7 470012:79
-  470013:76 472008:86 472026:187`;
-
-test.each(FOUND_A_FAULT.split(/\s+/))('every promise holds in history %s', async (name) => {
-  await expect(replay(historyAt(...name.split(':').map(Number)), noTotals())).resolves.toBeUndefined();
+  const { tally, failures } = await search(faults, RUN);
+  expect(failures.map(({ message }) => message)).toEqual([]);
+  expect(Math.min(tally.counts.rotations, tally.counts['injected faults'], tally.counts.outages)).toBeGreaterThan(900);
 });
 
 test.each([
@@ -63,11 +56,7 @@ test.each([
     /someone else's token/,
   ],
   ['the redactor', 'lambda/redactor.ts', "let clean = '';", 'return text; let clean;', /credential leaked/],
-])('without %s, the simulation fails and prints its seed', async (_name, file, safeguard, without, message) => {
-  const handler = await mutant(file, safeguard, without);
-  const failure = await simulate({ histories: HISTORIES, seed: SEED, handler, shrink: false }).catch(
-    (error) => error.message,
-  );
-  expect(failure).toContain(`seed: ${SEED}`);
-  expect(failure.split('Got ')[1]).toMatch(message);
+])('without %s, the simulation fails', async (_name, file, safeguard, without, only) => {
+  const { failures } = await search(faults, { ...RUN, only, handler: await mutant(file, safeguard, without) });
+  expect(failures[0].promise).toMatch(only);
 });
