@@ -95,8 +95,8 @@ test('whatever else the redactor is told of, a token and a JWT stay hidden, know
 
 test.each(['toUpperCase', 'toLowerCase'])('a credential that is echoed with %s is redacted', async (change) => {
   const scene = setUp({ switches: { tokenForm: 'base64' } });
-  echoing(scene, (bearer) => `İ ${bearer[change]()}, ending in ${bearer.slice(-20)[change]()}`);
+  echoing(scene, (bearer) => `İ ${bearer[change]()} ending in ${bearer.slice(-20)[change]()}`);
   await scene.rotate();
-  expect(scene.output()).toContain('İ [redacted], ending in [redacted]');
+  expect(scene.output()).toContain('İ [redacted] ending in [redacted]');
   expect(shows(scene.output().toLowerCase(), scene.first.value.toLowerCase())).toBe(false);
 });
