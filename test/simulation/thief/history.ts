@@ -27,7 +27,7 @@ const settings = record({
 });
 
 const move = {
-  move: oneOf('copy', 'exchange', 'create', 'create', 'create', 'rotate', 'rotate', 'revoke'),
+  move: oneOf('copy', 'exchange', 'create', 'create', 'create', 'create', 'rotate', 'rotate', 'revoke'),
   secret,
   pick,
 };
@@ -81,9 +81,10 @@ const response = step('respond', {
   meanwhile: sometimes(fc.oneof({ weight: 5, arbitrary: moveAt(atCall) }, outageAt(atCall), rotationAt(atCall)), 3),
   refusals: fc.oneof(fc.constant([]), sometimes(refusal, 1)),
   whileRevoking: sometimes(fc.oneof(moveAt(fc.nat(12)), outageAt(fc.nat(12)), rotationAt(fc.nat(12))), 2),
-  revokesAfterMinutes: oneOf(0, 1, 20),
-  slips: listOf(record({ secret, pick, by: oneOf('prefix', 'id') }), 0, 1),
-  triesAgain: fc.boolean(),
+  revokesAfterMinutes: oneOf(0, 1, 20, 'never'),
+  slips: sometimes(record({ secret, pick, by: oneOf('prefix', 'id') }), 1),
+  triesAgain: oneOf(false, 'as printed', 'as printed', 'afresh'),
+  meanwhileAgain: sometimes(moveAt(fc.nat(40)), 2),
 });
 
 const everyday = step(Object.keys(EVERYDAY), { secret });
@@ -105,10 +106,10 @@ export const history = fc.noBias(
     enkryptifyLatencyMs: oneOf(20, 100, 600),
     /** How often Secrets Manager tries a failed rotation again, ten minutes apart. */
     retries: oneOf(0, 1, 2),
-    manager: oneOf('none', 'rotated', 'rotated', 'not rotated'),
+    manager: oneOf('none', 'none', 'rotated', 'rotated', 'rotated', 'not rotated'),
     secrets: listOf(settings, 1, NAMES.length).map((all) => all.map((it, index) => ({ name: NAMES[index], ...it }))),
     /** The names of other people's tokens. */
-    otherTokens: listOf(oneOf('laptop', 'laptop', 'ci'), 0, 2),
+    otherTokens: listOf(oneOf(...Array(7).fill('laptop'), 'ci'), 0, 2),
     steps: fc
       .tuple(
         listOf(ordinaryStep, 0, 3),

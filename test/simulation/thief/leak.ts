@@ -12,16 +12,44 @@ export const NEEDED_REVOKED = '`revoke` killed a token that a secret needs';
 export const NOT_REVOKED = '`revoke` exited 0 and left a token working';
 export const SHOWN = 'the command printed a token';
 
-/** Closes the leak and revokes what it is told to. If the leak is still open, it follows the runbook and tries again. */
+/**
+ * Closes the leak and revokes what it is told to. While the leak is open, it may mend what the runbook says to, and try
+ * again: with the printed command if `triesAgain` is 'as printed', and otherwise with a new run.
+ */
 export async function respond(run, response) {
-  const first = await closeLeak(run, response);
+  const leak = leakOf(run, response);
+  const first = await closeLeak(run, leak, leak.args, response);
+  if (leak.isOfMany && leak.wasStopped) judgeResumed(run, leak);
   await revokeAsPrinted(run, first, response);
   if (first.code === 0 || !response.triesAgain) return;
-  for (const secret of run.all) if (secret.isDead && !secret.manager) secret.importNew();
+
+  await mend(run, first, leak);
+  const printed = response.triesAgain === 'as printed' && first.commands.find((it) => it.includes('--resume'));
+  const again = printed ? leak : leakOf(run, { ...response, reissue: true });
+  const { meanwhileAgain: meanwhile = [], revokesAfterMinutes } = response;
+  const second = await closeLeak(run, again, printed || again.args, { stops: [], meanwhile });
+  await revokeAsPrinted(run, second, { revokesAfterMinutes, slips: [] });
+}
+
+async function mend(run, { commands }, { exposed }) {
+  for (const line of commands) if (line[0] === 'retire') await command(run, withYes(line));
+  for (const secret of run.all) {
+    const toReplace = !secret.deployment && exposed.has(secret.current) && run.tokens.byValue(secret.current);
+    if (toReplace) run.tokens.revoke(toReplace);
+    if (secret.isDead && !secret.manager && secret.stored.rotation?.enabled !== false) secret.importNew();
+  }
   run.noteChange();
   await run.time.sleep(MINUTE);
-  const second = await closeLeak(run, { ...response, reissue: true, stops: [], meanwhile: [], refusals: [] });
-  await revokeAsPrinted(run, second, response);
+}
+
+/** Whoever could read a secret until now has every value that it has held. */
+function leakOf(run, response) {
+  const { secrets, words } = selectionOf(run, response);
+  const isOfMany = words.length > 1 || words[0] === '--all';
+  const reissue = response.reissue && (isOfMany || secrets[0].manager !== undefined);
+  const args = ['rotate', ...words, '--leaked', ...(reissue ? ['--reissue'] : [])];
+  const exposed = new Set(secrets.flatMap(({ values }) => values));
+  return { secrets, isOfMany, reissue, args, exposed, startedAt: run.time.now };
 }
 
 /** The secrets that leaked, and the words that select them. They always include those that the thief has read. */
@@ -37,43 +65,35 @@ function selectionOf(run, { select, secret }) {
 }
 
 /** Runs `rotate --leaked`, and after each time that it is stopped, the command that it printed. */
-async function closeLeak(run, response) {
+async function closeLeak(run, leak, firstArgs, { stops, meanwhile, refusals }) {
   const { tally, thief, time } = run;
-  const { secrets, words } = selectionOf(run, response);
-  const leak = { secrets, startedAt: time.now, exposed: new Set(secrets.flatMap(({ values }) => values)), runs: [] };
-  const isOfMany = words.length > 1 || words[0] === '--all';
-  const reissue = response.reissue && (isOfMany || secrets[0].manager !== undefined);
-  let args = ['rotate', ...words, '--leaked', ...(reissue ? ['--reissue'] : [])];
-
-  let calls = 0;
+  let [args, last, listedAt, calls] = [firstArgs, undefined, undefined, 0];
   const onCall = () => {
     calls++;
-    for (const event of response.meanwhile) if (event.atCall === calls) happen(run, event, leak.exposed);
+    for (const event of meanwhile) if (event.atCall === calls) happen(run, event, leak.exposed);
   };
   run.onCall = ({ name, byOperator }, { status }) => {
-    if (byOperator && name === 'list' && status === 200) leak.listedAt = time.now;
+    if (byOperator && name === 'list' && status === 200) listedAt = time.now;
   };
-  for (const stop of [...response.stops, undefined]) {
+  for (const stop of [...stops, undefined]) {
     const startedAt = time.now;
-    const result = await command(run, withYes(args), { stop, onCall, refusals: response.refusals });
-    leak.runs.push(result);
-    if (!result.wasStopped || result.code === 0) break;
+    last = await command(run, withYes(args), { stop, onCall, refusals });
+    if (!last.wasStopped || last.code === 0) break;
+    leak.wasStopped = true;
     tally.count(`runs of \`rotate --leaked\` that were stopped by ${stop.by}`);
-    const rotates = result.commands.filter(([name]) => name === 'rotate');
+    const rotates = last.commands.filter(([name]) => name === 'rotate');
     const printed = rotates.find((it) => it.includes('--resume')) ?? rotates[0];
-    const hasRotated = secrets.some((it) => rotationsSince(startedAt, it).length > 0);
+    const hasRotated = leak.secrets.some((it) => rotationsSince(startedAt, it).length > 0);
     const excuses = { 'it had rotated nothing, so the same command would do': !hasRotated && !printed };
-    if (isOfMany && tally.judges(NO_WAY_ON, excuses) && !printed) run.broken(NO_WAY_ON, args.join(' '));
+    if (leak.isOfMany && tally.judges(NO_WAY_ON, excuses) && !printed) run.broken(NO_WAY_ON, args.join(' '));
     args = printed ?? args;
     await time.sleep(stop.goesOnAfterSeconds * SECOND);
   }
   run.onCall = () => {};
 
-  const last = leak.runs.at(-1);
-  const situation = thief.issued.length > 0 ? 'after the thief had got a new token' : 'otherwise';
-  tally.count(`\`rotate --leaked\` exited ${last.code} ${situation}`);
-  if (last.code === 0) judgeClosed(run, leak);
-  if (isOfMany && leak.runs.length > 1) judgeResumed(run, leak, reissue);
+  const holdsOne = thief.issued.some(({ value }) => run.tokens.byValue(value));
+  tally.count(`\`rotate --leaked\` exited ${last.code} while the thief held ${holdsOne ? 'a' : 'no'} new token`);
+  if (last.code === 0) judgeClosed(run, leak, last.output, listedAt);
   return last;
 }
 
@@ -99,7 +119,7 @@ async function command(run, args, options) {
   return result;
 }
 
-function judgeClosed(run, { exposed, runs, listedAt = -Infinity }) {
+function judgeClosed(run, { exposed }, output, listedAt) {
   const { tally, tokens, thief, world } = run;
   tally.judges(STILL_WORKS);
   const working = [...exposed].filter((value) => tokens.byValue(value));
@@ -110,23 +130,23 @@ function judgeClosed(run, { exposed, runs, listedAt = -Infinity }) {
     if (stolen.has(replaced)) stolen.add(value);
     if (!tokens.byValue(value)) continue;
     // A token that an exposed value made is never too new: the list must be read after those have died.
-    const isTooNew = at > listedAt - world.switches.listLagMs && listedAt > 0;
+    const isTooNew = listedAt !== undefined && at > listedAt - world.switches.listLagMs;
     const excuses = {
       'it was made after the last list, with a JWT or a value that Enkryptify had cached': isTooNew && !bearerWorked,
       "it was made after the last list, with another token of the thief's": isTooNew && !exposed.has(bearer),
     };
     // Every form of prefix has these characters. An id is not enough, since it may have been the leaked token's.
-    const isNamed = runs.at(-1).output.includes(value.slice(8, 14));
+    const isNamed = output.includes(value.slice(8, 14));
     if (tally.judges(NOT_NAMED, excuses) && !isNamed) run.broken(NOT_NAMED, show(value));
     if (stolen.has(value) && tally.judges(TAKEN_OVER, excuses)) run.broken(TAKEN_OVER, show(value));
   }
 }
 
-function judgeResumed(run, leak, reissue) {
+function judgeResumed(run, leak) {
   for (const secret of leak.secrets.filter(({ deployment }) => deployment)) {
     const done = rotationsSince(leak.startedAt, secret).filter(({ id }) => secret.stored.versions.has(id));
     // Under `alternating`, it takes two rotations to replace both tokens.
-    const needed = secret.strategy === 'alternating' && !(reissue && secret.manager) ? 2 : 1;
+    const needed = secret.strategy === 'alternating' && !(leak.reissue && secret.manager) ? 2 : 1;
     const excuses = { 'one of its rotations failed': done.some(({ failedAt }) => failedAt.length > 0) };
     if (run.tally.judges(ROTATED_TWICE, excuses) && done.length > needed) {
       run.broken(ROTATED_TWICE, `${secret.name}: ${done.length} times`);
@@ -137,7 +157,7 @@ function judgeResumed(run, leak, reissue) {
 /** Runs each `revoke` line that was printed. A slip adds one for a token that a secret needs, by its prefix or its id. */
 async function revokeAsPrinted(run, { commands }, { revokesAfterMinutes, slips, whileRevoking = [] }) {
   const { tokens } = run;
-  const lines = commands.filter(([name]) => name === 'revoke');
+  const lines = commands.filter(([name]) => name === 'revoke' && revokesAfterMinutes !== 'never');
   if (lines.length > 0) await run.time.sleep(revokesAfterMinutes * MINUTE);
   for (const line of lines) await revoke(run, line, 'as printed', whileRevoking);
   for (const { secret, pick, by } of slips) {

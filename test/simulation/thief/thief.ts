@@ -42,7 +42,7 @@ export class Thief {
   /** A token with a name of its own, or one that looks like the secret's token or like its standby token. */
   create({ rights, stored }, pick) {
     const { permission = 'read-write', scope = { all: true, teams: [], projects: [], environments: [] } } = rights;
-    const name = ['backup', rights.name, standbyName({ secretArn: stored.arn }, {})][pick % 3];
+    const name = ['backup', 'deploy', rights.name, standbyName({ secretArn: stored.arn }, {})][pick % 4];
     this.keep('creates', this.call('POST', this.path(''), { name, permission, scope, expiresIn: '6m' }));
   }
 
