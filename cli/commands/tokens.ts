@@ -96,6 +96,7 @@ function verdictOn(
     revocable.length < unaccounted.length && 'A secret in trouble may need some: run `enkryptify-rotator status`.',
     revocable.length > 0 &&
       `Revoke any that nobody can account for with ${line}, leaving out the prefixes of those that are in use.`,
+    revocable.length > MOST_IN_A_LINE && `It names only the newest ${MOST_IN_A_LINE}.`,
     check
       ? 'To keep one, add --allow and its prefix.'
       : 'To declare tokens like them in CDK, run `enkryptify-rotator tokens --settings`.',
