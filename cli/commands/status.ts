@@ -6,7 +6,7 @@ import { sharingTroubles } from '../doctor/shared-token';
 import { explain, inOneLine, isDenied } from '../errors';
 import { type Asked, askHealth, askOne, type Fleet, findFleet, severalAtOnce } from '../fleet/fleet';
 import { causeLines, managersFirst, noteLines } from '../health/causes';
-import { fleetConclusion } from '../health/fleet-conclusion';
+import { fleetConclusion, NOT_KNOWN } from '../health/fleet-conclusion';
 import type { FromLog } from '../health/from-log';
 import { withManagerFirst } from '../health/manager';
 import {
@@ -39,7 +39,7 @@ const HEADINGS = {
   healthy: 'Healthy',
   'NOT healthy': 'NOT healthy',
   'retired on purpose': 'Retired, and not yet removed',
-  unknown: 'Not known',
+  unknown: NOT_KNOWN,
 };
 
 export async function status(context: Context, secretId: string | undefined): Promise<Report> {

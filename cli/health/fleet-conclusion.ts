@@ -2,12 +2,16 @@ import type { Fleet } from '../fleet/fleet';
 import type { Line } from '../terminal/terminal';
 import { conclusion } from './report';
 
-/** How a report on all of the region's secrets ends: those that were skipped, and a count of the others' `states`. */
+export const NOT_KNOWN = 'Not known';
+
+/** How a report on all of the region's secrets ends: those that were skipped, and how many are in each state. */
 export function fleetConclusion(
-  states: readonly string[],
+  asked: readonly string[],
   good: string,
   skipped: Fleet['skipped'],
 ): { ok: boolean; lines: Line[] } {
+  // Expired credentials or a throttle may have hidden any secret.
+  const states = [...asked, ...skipped.filter(({ cure }) => cure).map(() => NOT_KNOWN)];
   const total = states.length;
   const bad = new Set(states.filter((state) => state !== good).sort());
   const count = (state: string): string => `${state}: ${states.filter((each) => each === state).length} of ${total}.`;
