@@ -1,5 +1,5 @@
 import { styleText } from 'node:util';
-import { Redactor, type Trouble } from '../../lambda/for-command';
+import { Redactor, SECOND, type Trouble } from '../../lambda/for-command';
 import { inOneLine } from '../errors';
 import { besideLabel, table, WIDTH, wrap } from './layout';
 import { ownCommandsIn, splitNextStep, type Target } from './next-step';
@@ -53,7 +53,7 @@ export class Terminal {
   readonly redactor = new Redactor();
   /** What the commands that it suggests are filled in with. */
   target: Target = {};
-  private lastProgress?: string;
+  private lastProgress?: { step: string; at: number };
   private isQuiet = false;
 
   constructor(
@@ -123,8 +123,15 @@ export class Terminal {
     const { stderr } = this.outputs;
     if (!line.endsWith('…')) this.write(stderr, this.prose(line, stderr));
     else if (stderr.isTTY && process.env.TERM !== 'dumb') showProgress(this.clean(line));
-    else if (line !== this.lastProgress) this.write(stderr, [this.clean(line)]);
-    this.lastProgress = line;
+    else if (this.isNews(line)) this.write(stderr, [this.clean(line)]);
+  }
+
+  /** A log keeps every line, so one that only counts on is repeated at most twice a minute. */
+  private isNews(line: string): boolean {
+    const step = line.replace(/\d+/g, '');
+    if (step === this.lastProgress?.step && Date.now() < this.lastProgress.at + 30 * SECOND) return false;
+    this.lastProgress = { step, at: Date.now() };
+    return true;
   }
 
   private writeLines(output: Output, lines: readonly Line[]): void {

@@ -300,7 +300,7 @@ describe('rotate', () => {
     inject(box, 'rotate', status(403));
     const { code, all } = await cli('rotate ci --leaked');
     const token = `${tokens.prefixOf(first)} (name "ci", id ${first.id})`;
-    expect([code, all]).toEqual([1, expect.stringContaining(`STILL OPEN: these values work: ${token}. Revoke them`)]);
+    expect([code, all]).toEqual([1, expect.stringContaining(`STILL OPEN: these values work: ${token}.`)]);
   });
 
   test('--leaked says that no earlier value works only when another token is accepted', async () => {
@@ -344,7 +344,7 @@ describe('rotate', () => {
     const { box, cli, save, tokens, first } = await setUpCommand();
     save(tokens.create().value);
     inject(box, 'revoke', status(403), Infinity);
-    expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, `may still work[^]*${first.id}`));
+    expect(await cli('rotate ci --leaked')).toMatchObject(exits(1, `these values work[^]*${first.id}`));
   });
 });
 

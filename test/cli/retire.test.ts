@@ -26,11 +26,43 @@ test.skipIf(!hasScript())('asks at a terminal', async () => {
   expect([code, secret.rotation.enabled]).toEqual([0, false]);
 });
 
+test.skipIf(!hasScript())('a no changes nothing, and is not answered with --yes', async () => {
+  const { box, secret, works } = await setUpCommand();
+  const replies = { '[y/N]': 'n\r' };
+  const { code, screen } = await inTerminal('enkryptify_rotator retire ci --revoke', { env: box.awsEnv(), replies });
+  expect([code, secret.rotation.enabled, works()]).toEqual([1, true, true]);
+  expect(screen).toMatch(/Nothing was changed\.\s*$/);
+});
+
+test('gives the line that revokes a stray', async () => {
+  const { cli, save, tokens, first, works } = await setUpCommand();
+  save(tokens.create().value);
+  const [, line] = (await cli('retire ci --yes')).commands;
+  await cli(`${line.replace('enkryptify-rotator ', '')} --yes`);
+  expect([works(), works(first.value)]).toEqual([true, false]);
+});
+
+test('with its function gone, gives the line that revokes its token with another secret', async () => {
+  const { box, cli, secret, tokens, works } = await setUpCommand();
+  box.rotations.cancel(secret);
+  box.deployments.splice(0);
+  box.deploy('admin', tokens.create({ name: 'admin' }).value);
+  const { code, commands } = await cli('retire ci --revoke --yes');
+  expect([code, commands, works()]).toEqual([
+    1,
+    [expect.stringMatching(/^enkryptify-rotator revoke admin \S+$/)],
+    true,
+  ]);
+  expect([(await cli(`${commands[0].replace('enkryptify-rotator ', '')} --yes`)).code, works()]).toEqual([0, false]);
+});
+
 test('switches rotation off and revokes the twin, then with --revoke the token, and can be repeated', async () => {
   const { cli, secret, journal, ours, current, first, touched } = await setUpPair();
   const deletions = [journal, secret].map(({ arn }) => `aws secretsmanager delete-secret --secret-id ${arn}`);
   const result = await cli('retire ci --yes');
-  expect(result).toMatchObject({ code: 0, commands: ['enkryptify-rotator retire ci --revoke', ...deletions] });
+  const report = 'enkryptify-rotator report ci --csv';
+  expect(result).toMatchObject({ code: 0, commands: [report, 'enkryptify-rotator retire ci --revoke', ...deletions] });
+  expect(words(result)).toMatch(/CDK construct or the Terraform module/);
   expect(words(result)).toMatch(
     new RegExp(`Done Revoked .*${first.id}.*May be live the token in use: .*${ours()[0].id}`),
   );
@@ -42,7 +74,7 @@ test('switches rotation off and revokes the twin, then with --revoke the token, 
     revoked: [{ id }],
     mayBeLive: [],
   });
-  expect(await cli('retire ci --revoke --yes')).toMatchObject({ code: 0, commands: deletions });
+  expect(await cli('retire ci --revoke --yes')).toMatchObject({ code: 0, commands: [report, ...deletions] });
   expect([ours(), touched(), secret.deletedAt, journal.deletedAt]).toEqual([[], [], undefined, undefined]);
 });
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { OUTAGES } from '../../sandbox/enkryptify';
 import { buildRelease, isInClone, RELEASES } from '../released/releases';
-import { exits, setUpCommand } from '../support/command';
+import { exits, inProcess, setUpCommand } from '../support/command';
 import { DECLARED, variablesFor } from '../support/declared';
 import { runInProcess } from '../support/in-process-function';
 
@@ -68,7 +68,9 @@ test("doctor shows an address that is not Enkryptify's, even if it may not invok
   const scene = await setUpCommand();
   mayNotInvoke(scene);
   for (const line of ['doctor ci', 'doctor'])
-    expect((await scene.cli(line)).all).toMatch(new RegExp(`Address .*${scene.box.apiUrl}`));
+    expect((await inProcess(line.split(' '), { env: scene.box.awsEnv() })).all).toMatch(
+      new RegExp(`Address .*${scene.box.apiUrl}`),
+    );
 });
 
 describe.each(Object.keys(RELEASES).filter(isInClone))('status reads the log of release %s', (version) => {
