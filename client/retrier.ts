@@ -50,7 +50,7 @@ export class Retrier {
     }
   }
 
-  /** Waits for a token that this call has not tried, or for its turn to try one again. */
+  /** Waits for a token that this call has not tried, or for its turn to retry a rejected one. */
   private async nextToken(tried: Set<string>, deadline: number, signal?: AbortSignal): Promise<string | undefined> {
     const { cache } = this;
     for (;;) {

@@ -6,7 +6,7 @@ import { unlessAborted } from './unless-aborted';
 
 const TIMEOUT_MS = 5_000;
 
-/** What to do about each failure whose own message does not say, by the error's name. */
+/** Advice for the errors whose own message gives none, by the error's name. */
 const ADVICE: Readonly<Record<string, string>> = {
   AccessDeniedException: 'Let this role read the secret: grantRead(role) in CDK, or read_policy_json in Terraform.',
   ResourceNotFoundException:

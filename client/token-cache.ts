@@ -33,7 +33,7 @@ export class TokenCache {
     return this.reading;
   }
 
-  /** When calls stop waiting for a new token. It is shared, so that a token that stays dead does not slow every call. */
+  /** The time at which calls stop waiting for a new token. All share it, so a dead token does not slow every call. */
   get searchEndsAt(): number {
     return this.searchStartedAt + this.waitMs;
   }
