@@ -29,7 +29,7 @@ import { grantOnSecret } from './secret/access';
 import { arnPattern, cfnSecretOf, secretIdOf, usesManagedKey } from './secret/arn';
 import { grantAudit, grantOperate } from './secret/command-access';
 import { emptySecret, journalSecret, tokenSecretDescription } from './secret/empty-secret';
-import { granteeFor } from './secret/grantee';
+import { granteeFor, recordDependencies } from './secret/grantee';
 import { secretWithKey } from './secret/with-key';
 
 /**
@@ -70,6 +70,7 @@ export class EnkryptifyTokenRotation extends Construct {
       ? secretWithKey(props.secret, usesManagedKey(props.secret) ? undefined : key)
       : emptySecret(this, 'Secret', { description, name: props.secretName, key });
     registerRotation({ rotation: this, secret: this.secret, props });
+    recordDependencies(this, props);
     if (managerSecret) validateManager(this, managerSecret, this.secret);
     // Not `secretArn`: in another region's stack that becomes a partial ARN, which matches no metric's dimension.
     const secretId = cfnSecretOf(this.secret)?.ref ?? secretIdOf(this.secret);

@@ -24,8 +24,9 @@ interface Copy {
 /** CloudFormation reads a dynamic reference only when it deploys the resource, so a rotation never reaches the copy. */
 export function* copyFindings(rotation: IConstruct, secret: ISecret): Iterable<Finding> {
   const around = constructsAround(rotation);
+  const matchers = [byReference(secret), byNameOrArn(secret)];
   for (const { element, property, secretId } of memo(around, 'copies', () => around.flatMap(copiesIn))) {
-    if (!isReferenceTo(secret, secretId, element.stack) && !isNameOrArnOf(secret, secretId, element.stack)) continue;
+    if (!matchers.some((matches) => matches(secretId, element.stack))) continue;
     const text =
       `${property} of ${element.node.path} gets a copy of the token of ${rotation.node.path} at deployment. A ` +
       "rotation revokes that copy, and no alarm will tell you. Pass the secret's ARN instead, and read the token at " +
@@ -49,35 +50,43 @@ function copiesIn(element: IConstruct): Copy[] {
   });
 }
 
-/** Whether `secretId` is one of the secret's attributes, as `stack` gets it: by a `Ref`, an import or a parameter. */
-function isReferenceTo(secret: ISecret, secretId: string, stack: Stack): boolean {
+/** Whether `secretId`, in a template of `stack`, stands for one particular secret. */
+type Matcher = (secretId: string, stack: Stack) => boolean;
+
+/** Matches the secret's attributes, however a stack gets them: by a `Ref`, an import or a parameter. */
+function byReference(secret: ISecret): Matcher {
   const resource = cfnSecretOf(secret);
   const home = Stack.of(secret);
-  const attributes = resource ? [resource.ref, resource.getAtt('Id').toString()] : [secret.secretArn];
-  // Resolving the name of a new secret in another account or region would make CDK choose one, or throw.
-  if (isSameEnvironment(home, stack)) attributes.push(secret.secretName);
-  return attributes.some((attribute) => {
-    const seenIn = (it: Stack): string => memo(it, `text ${attribute}`, () => textOf(it.resolve(attribute), it));
-    // Unless `stack` imports the attribute, it resolves to a plain logical id, which there means another resource.
-    const isOnlyAtHome = stack !== home && seenIn(stack) === seenIn(home) && !secretId.includes('ImportValue');
-    return seenIn(stack) === secretId && !isOnlyAtHome;
-  });
+  const arns = resource ? [resource.ref, resource.getAtt('Id').toString()] : [secret.secretArn];
+  const resolveIn = (stack: Stack): string[] => {
+    // Resolving the name of a new secret in another account or region would make CDK choose one, or throw.
+    const attributes = isSameEnvironment(home, stack) ? [...arns, secret.secretName] : arns;
+    return attributes.map((attribute) => textOf(stack.resolve(attribute), stack));
+  };
+  const seenIn = (stack: Stack): string[] => memo(stack, `texts of ${secret.node.path}`, () => resolveIn(stack));
+  return (secretId, stack) =>
+    seenIn(stack).includes(secretId) &&
+    // Unless `stack` imports an attribute, that resolves to a plain logical id, which there means another resource.
+    (stack === home || !seenIn(home).includes(secretId) || secretId.includes('ImportValue'));
 }
 
-/** Whether `secretId` spells out the secret's name, partial ARN or complete ARN, or that of one of its replicas. */
-function isNameOrArnOf(secret: ISecret, secretId: string, stack: Stack): boolean {
+/** Matches the secret's name, partial ARN or complete ARN when it is spelt out, and those of its replicas. */
+function byNameOrArn(secret: ISecret): Matcher {
   const home = Stack.of(secret);
   const { Name = home.resolve(nameOf(secret)), ReplicaRegions } = finalOf(secret)?.Properties ?? {};
-  const [, region = stack.region, account = stack.account, resource] =
-    /^arn:[^:]*:secretsmanager:([^:]*):([^:]*):secret:(.*)/.exec(secretId) ?? [];
-  const regions = [secret.env.region, ...listOf(ReplicaRegions).map((it) => textOf(fieldsOf(it).Region, home))];
-  if (!mayBeEqual(account, secret.env.account) || !regions.some((it) => mayBeEqual(region, it))) return false;
   const name = textOf(Name, home);
-  if (name.includes('<') && stack !== home) return false;
-  if ((resource ?? secretId) === name) return true;
-  if (resource?.replace(/-[A-Za-z0-9]{6}$/, '') !== name) return false;
-  // The partial ARN of `ci-worker` looks like the complete ARN of `ci`.
-  return !constructsAround(secret).some((it) => isSecret(it) && nameOf(it) === resource);
+  const regions = [secret.env.region, ...listOf(ReplicaRegions).map((it) => textOf(fieldsOf(it).Region, home))];
+  return (secretId, stack) => {
+    // A name that is unknown until deployment may be another one in another stack.
+    if (!secretId.includes(name) || (name.includes('<') && stack !== home)) return false;
+    const [, region = stack.region, account = stack.account, resource] =
+      /^arn:[^:]*:secretsmanager:([^:]*):([^:]*):secret:(.*)/.exec(secretId) ?? [];
+    if (!mayBeEqual(account, secret.env.account) || !regions.some((it) => mayBeEqual(region, it))) return false;
+    if ((resource ?? secretId) === name) return true;
+    if (resource?.replace(/-[A-Za-z0-9]{6}$/, '') !== name) return false;
+    // The partial ARN of `ci-worker` looks like the complete ARN of `ci`.
+    return !constructsAround(secret).some((it) => isSecret(it) && nameOf(it) === resource);
+  };
 }
 
 function isSecret(construct: IConstruct): construct is ISecret {

@@ -1,3 +1,4 @@
+import { Role } from 'aws-cdk-lib/aws-iam';
 import type { IConstruct } from 'constructs';
 import { resourcesAmong } from './read';
 import { lengthAsJson } from './text';
@@ -11,6 +12,8 @@ const ARN_LENGTH = 100;
 
 /** `elsewhere` are the identity's policies in other stacks. */
 export function* policySizeFindings(identity: IConstruct, elsewhere: IConstruct[]): Iterable<Finding> {
+  // CDK moves what does not fit in a role's own policy into managed policies.
+  if (Role.isRole(identity) && elsewhere.length === 0) return;
   const policies = resourcesAmong(
     [identity, ...elsewhere].flatMap(({ node }) => node.findAll()),
     'AWS::IAM::Policy',

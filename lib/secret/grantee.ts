@@ -4,10 +4,20 @@ import { Construct, type IConstruct } from 'constructs';
 import { isSameEnvironment } from '../check-props/environment';
 import { policySizeFindings } from '../final-template/policy-size';
 import { validateFinalTemplate } from '../final-template/validation';
-import { rotationsAround } from '../rotations';
 
 /** For each role, user or group that was granted something, its policies in the stacks of tokens. */
 const policiesElsewhere = new WeakMap<IIdentity, Policy[]>();
+
+/** For each stack, the stacks whose resources its rotations use. CDK itself works that out only at synthesis. */
+const neededBy = new WeakMap<Stack, Set<Stack>>();
+
+/** Records the stacks that a rotation's props make it depend on, for `granteeFor`. */
+export function recordDependencies(rotation: IConstruct, props: object): void {
+  const from = topOf(rotation);
+  const given = Object.values(props).filter((it) => Construct.isConstruct(it) && Resource.isOwnedResource(it));
+  const stacks = given.map(topOf).filter((it) => isSameEnvironment(it, from));
+  neededBy.set(from, new Set([...(neededBy.get(from) ?? []), ...stacks]));
+}
 
 /**
  * What to give a grant on `target` to. That is the grantee itself, unless the target's stack depends on the grantee's,
@@ -36,19 +46,12 @@ function isIdentity(principal: unknown): principal is IIdentity {
   return Construct.isConstruct(principal) && 'attachInlinePolicy' in principal;
 }
 
-/** CDK works out which stacks refer to each other only at synthesis, so this goes by the props of the rotations. */
 function dependsOn(stack: Stack, other: Stack): boolean {
   const [start, end] = [topOf(stack), topOf(other)];
   if (start === end || !isSameEnvironment(start, end)) return false;
   const needed = new Set([start]);
   for (const from of needed) {
-    const given = rotationsAround(stack)
-      .filter(({ rotation }) => topOf(rotation) === from)
-      .flatMap(({ props }) => Object.values(props))
-      .filter(
-        (it) => Construct.isConstruct(it) && Resource.isOwnedResource(it) && isSameEnvironment(Stack.of(it), from),
-      );
-    for (const it of [...given, ...from.dependencies]) needed.add(topOf(it));
+    for (const next of [...(neededBy.get(from) ?? []), ...from.dependencies]) needed.add(next);
   }
   return needed.has(end);
 }
