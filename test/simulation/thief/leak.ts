@@ -10,6 +10,7 @@ export const NO_WAY_ON = 'a run over many secrets was stopped, and printed no co
 export const ROTATED_TWICE = 'a resumed run rotated a secret again';
 export const NEEDED_REVOKED = '`revoke` killed a token that a secret needs';
 export const NOT_REVOKED = '`revoke` exited 0 and left a token working';
+export const DEAD_END = "the `revoke` lines that were printed left a thief's token working";
 export const SHOWN = 'the command printed a token';
 
 /**
@@ -158,8 +159,19 @@ function judgeResumed(run, leak) {
 async function revokeAsPrinted(run, { commands }, { revokesAfterMinutes, slips, whileRevoking = [] }) {
   const { tokens } = run;
   const lines = commands.filter(([name]) => name === 'revoke' && revokesAfterMinutes !== 'never');
+  const named = run.thief.issued.filter(({ value }) => lines.some((line) => names(line, { value })));
   if (lines.length > 0) await run.time.sleep(revokesAfterMinutes * MINUTE);
+  const hadOutage = run.outages.size > 0;
   for (const line of lines) await revoke(run, line, 'as printed', whileRevoking);
+  for (const { value } of named) {
+    const works = tokens.byValue(value) !== undefined;
+    const excuses = {
+      'there was an outage': works && (hadOutage || run.outages.size > 0),
+      'the thief, a rotation or an outage came between': works && whileRevoking.length > 0,
+      'the token may be that of an unfinished rotation': works && run.secrets.some(({ isPending }) => isPending),
+    };
+    if (run.tally.judges(DEAD_END, excuses) && works) run.broken(DEAD_END, show(value));
+  }
   for (const { secret, pick, by } of slips) {
     const needed = run.secretNamed(secret).needed.flatMap((value) => tokens.byValue(value) ?? []);
     const token = needed[pick % needed.length];
@@ -169,10 +181,11 @@ async function revokeAsPrinted(run, { commands }, { revokesAfterMinutes, slips, 
   }
 }
 
+const names = (args, { id, value }) => args.some((word) => word === id || word.includes(value.slice(8, 14)));
+
 async function revoke(run, args, how, meanwhile) {
   const { tally, tokens } = run;
-  const isMeant = ({ id, value }) => args.some((word) => word === id || word.includes(value.slice(8, 14)));
-  const meant = tokens.live().flatMap((token) => (isMeant(token) ? token.value : []));
+  const meant = tokens.live().flatMap((token) => (names(args, token) ? token.value : []));
   const killed = [];
   run.onCall = ({ name, byOperator, input }, { status }) => {
     if (!byOperator || name !== 'revoke' || status !== 200) return;
