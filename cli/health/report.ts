@@ -104,8 +104,10 @@ export function problemRows(troubles: readonly Trouble[], health?: Health): Line
 
 /** What the function said that the troubles do not already say. */
 export function detailsBeyond(troubles: readonly Trouble[], health?: Health): string[] {
+  // The manager's own trouble may have taken the blocker's place.
+  const said = health?.blocker ? [...troubles, health.blocker] : troubles;
   return [...new Set([health?.failure?.problem ?? '', ...(health?.problems ?? [])])].filter(
-    (text) => text !== '' && !troubles.some((trouble) => inOneLine(trouble).includes(text)),
+    (text) => text !== '' && !said.some((trouble) => inOneLine(trouble).includes(text)),
   );
 }
 

@@ -66,7 +66,7 @@ test('live-check marks each assumption, with no call to AWS and no change to any
 
 test.each([
   ['no token', {}, () => '', /Nothing was tested\. The input is empty/],
-  ['a mistyped token', {}, ({ value }) => `${value}x`, /Nothing was tested.*401/],
+  ['a mistyped token', {}, ({ value }) => `${value}x`, /Nothing was tested\. The token is dead or mistyped.*401/],
   ['a read-only token', { token: { permission: 'read' } }, ({ value }) => value, /Nothing was tested.*read-only/],
 ])('live-check refuses %s', async (_name, options, input, message) => {
   const { cli, liveCheckLine, first } = await setUpEmpty({}, options);
