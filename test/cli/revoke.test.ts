@@ -176,6 +176,53 @@ describe.each(IDS)('with ids %s', (idOnRotate) => {
     expect([code, works(first.value), works()]).toEqual([1, false, true]);
   });
 
+  test.each([
+    ['for 5 s, as is the list of the function', 5000, ({ permission, ...health }) => health],
+    ['for ever', Infinity, (health) => health],
+  ])('a list that is from before a rotation %s costs no token', async (_name, staleMs, answer) => {
+    const { box, cli, rotate, first, works, deployment, fn } = await setUp({ switches });
+    const replies = [];
+    inject(box, 'list', (_call, effect) => replies.push(effect()) && replies[0]);
+    await cli('tokens ci');
+    await rotate();
+    amendAnswer(deployment, 'status', answer);
+    const { invoke } = fn;
+    let isFunction = false;
+    fn.invoke = (event) => {
+      isFunction = true;
+      return invoke(event).finally(() => {
+        isFunction = false;
+      });
+    };
+    const until = box.clock.offsetMs + staleMs;
+    inject(
+      box,
+      ({ name }) => name === 'list' && !isFunction && box.clock.offsetMs < until,
+      () => replies[0],
+      Infinity,
+    );
+    expect([(await cli(`revoke ci ${first.id} --yes`)).code, works()]).toEqual([1, true]);
+  });
+
+  test('refuses the lost token of a stuck rotation, which its standby token can still recover', async () => {
+    const { box, cli, rotate, tokens, ours, isLive } = await setUp({ switches });
+    box.deploy('admin', tokens.create({ name: 'admin' }).value);
+    inject(box, 'rotate', diesAfter);
+    await rotate();
+    box.clock.offsetMs += 3_600_000;
+    const lost = ours().findLast(({ name }) => name === 'ci');
+    expect((await cli('status ci --json')).all).toContain('"rotation": "stuck"');
+    const result = await cli(`revoke admin ${lost.id} --yes`);
+    expect([result, isLive(lost)]).toMatchObject([{ code: 1, commands: ['enkryptify-rotator recover ci'] }, true]);
+  });
+
+  test('a token that a secret takes during the question is refused', async () => {
+    const { cli, save, tokens, works } = await setUp({ switches });
+    const next = tokens.create();
+    duringQuestion(() => save(next.value));
+    expect([await cli(`revoke ci ${next.id}`), works()]).toMatchObject([exits(1, /is the token of ci/), true]);
+  });
+
   test('a token that a secret takes and rotates during the question is left alone', async () => {
     const { cli, save, rotate, tokens, works } = await setUp({ switches });
     const next = { ...tokens.create() };
