@@ -18,12 +18,13 @@ const EXPIRED = new AwsError('ExpiredTokenException', 'The security token includ
 export async function runCommand(run, args, options = {}) {
   run.tell(`$ enkryptify-rotator ${args.join(' ')}`);
   const command = new CommandProcess(run, options);
+  const startedAt = run.time.now;
   const code = await command.start(args);
   const { stdout, output, wasStopped } = command;
   run.tell(`exit ${code}${wasStopped ? `, after ${options.stop.by}` : ''}\n${output.replace(/^.*…\n/gm, '')}`);
   await run.time.sleep(SECOND);
   const commands = [...output.matchAll(/^ +enkryptify-rotator (.*)$/gm)].map(([, line]) => wordsOf(line));
-  return { code, stdout, output, wasStopped, commands };
+  return { code, stdout, output, wasStopped, commands, startedAt };
 }
 
 const wordsOf = (line) => [...line.matchAll(/'([^']*)'|\S+/g)].map(([word, quoted]) => quoted ?? word);

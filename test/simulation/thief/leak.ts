@@ -20,7 +20,7 @@ export const SHOWN = 'the command printed a token';
 export async function respond(run, response) {
   const leak = leakOf(run, response);
   const first = await closeLeak(run, leak, leak.args, response);
-  if (leak.isOfMany && leak.wasStopped) judgeResumed(run, leak);
+  if (leak.isOfMany && leak.wasStopped) judgeResumed(run, leak, response);
   await revokeAsPrinted(run, first, response);
   if (first.code === 0 || !response.triesAgain) return;
 
@@ -77,14 +77,13 @@ async function closeLeak(run, leak, firstArgs, { stops, meanwhile, refusals }) {
     if (byOperator && name === 'list' && status === 200) listedAt = time.now;
   };
   for (const stop of [...stops, undefined]) {
-    const startedAt = time.now;
     last = await command(run, withYes(args), { stop, onCall, refusals });
     if (!last.wasStopped || last.code === 0) break;
     leak.wasStopped = true;
     tally.count(`runs of \`rotate --leaked\` that were stopped by ${stop.by}`);
     const rotates = last.commands.filter(([name]) => name === 'rotate');
     const printed = rotates.find((it) => it.includes('--resume')) ?? rotates[0];
-    const hasRotated = leak.secrets.some((it) => rotationsSince(startedAt, it).length > 0);
+    const hasRotated = leak.secrets.some((it) => rotationsSince(last.startedAt, it).length > 0);
     const excuses = { 'it had rotated nothing, so the same command would do': !hasRotated && !printed };
     if (leak.isOfMany && tally.judges(NO_WAY_ON, excuses) && !printed) run.broken(NO_WAY_ON, args.join(' '));
     args = printed ?? args;
@@ -143,20 +142,25 @@ function judgeClosed(run, { exposed }, output, listedAt) {
   }
 }
 
-function judgeResumed(run, leak) {
+function judgeResumed(run, leak, { refusals = [] }) {
   for (const secret of leak.secrets.filter(({ deployment }) => deployment)) {
     const done = rotationsSince(leak.startedAt, secret).filter(({ id }) => secret.stored.versions.has(id));
     // Under `alternating`, it takes two rotations to replace both tokens.
     const needed = secret.strategy === 'alternating' && !(leak.reissue && secret.manager) ? 2 : 1;
-    const excuses = { 'one of its rotations failed': done.some(({ failedAt }) => failedAt.length > 0) };
-    if (run.tally.judges(ROTATED_TWICE, excuses) && done.length > needed) {
+    const isTooMany = done.length > needed;
+    const hidesVersions = ({ call, error }) => /GetSecretValue|ListSecretV/.test(call) && /Denied/.test(error);
+    const excuses = {
+      'one of its rotations failed': isTooMany && done.some(({ failedAt }) => failedAt.length > 0),
+      'the operator may not read the versions that show what was done': isTooMany && refusals.some(hidesVersions),
+    };
+    if (run.tally.judges(ROTATED_TWICE, excuses) && isTooMany) {
       run.broken(ROTATED_TWICE, `${secret.name}: ${done.length} times`);
     }
   }
 }
 
 /** Runs each `revoke` line that was printed. A slip adds one for a token that a secret needs, by its prefix or its id. */
-async function revokeAsPrinted(run, { commands }, { revokesAfterMinutes, slips, whileRevoking = [] }) {
+async function revokeAsPrinted(run, { commands, startedAt }, { revokesAfterMinutes, slips, whileRevoking = [] }) {
   const { tokens } = run;
   const lines = commands.filter(([name]) => name === 'revoke' && revokesAfterMinutes !== 'never');
   const named = run.thief.issued.filter(({ value }) => lines.some((line) => names(line, { value })));
@@ -168,6 +172,8 @@ async function revokeAsPrinted(run, { commands }, { revokesAfterMinutes, slips, 
     const excuses = {
       'there was an outage': works && (hadOutage || run.outages.size > 0),
       'the thief, a rotation or an outage came between': works && whileRevoking.length > 0,
+      'while the command ran, the thief killed the token to revoke with':
+        works && run.thief.lastStruckAt >= startedAt && run.all.some(({ isDead }) => isDead),
       'the token may be that of an unfinished rotation': works && run.secrets.some(({ isPending }) => isPending),
     };
     if (run.tally.judges(DEAD_END, excuses) && works) run.broken(DEAD_END, show(value));

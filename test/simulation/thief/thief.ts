@@ -53,6 +53,7 @@ export class Thief {
     const values = pick % 5 === 4 && own.length > 0 ? own : secret.values.filter((value) => tokens.byValue(value));
     const replaced = values.at(-1 - (pick % values.length));
     if (!replaced) return;
+    this.lastStruckAt = this.run.time.now;
     const path = this.path(tokens.byValue(replaced).id);
     if (move === 'rotate') this.keep(`rotates ${show(replaced)} into`, this.call('POST', `${path}/rotate`), replaced);
     else if (this.call('DELETE', path)) this.run.tell(`the thief revokes ${show(replaced)}`);
