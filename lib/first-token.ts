@@ -8,7 +8,7 @@ import { badProp } from './check-props/bad-prop';
 import { createsToken } from './check-props/declared-token';
 import type { EnkryptifyTokenRotationProps } from './props';
 
-/** A custom resource that asks the rotation function to create the token. If it cannot, the deploy fails and says why. */
+/** A custom resource that asks the rotation function to create the token. Otherwise the deploy fails, and says why. */
 export class FirstToken extends Construct {
   constructor(scope: Construct, id: string, fn: LambdaFunction) {
     super(scope, id);

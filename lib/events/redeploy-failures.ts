@@ -36,7 +36,8 @@ export function reportFailures(scope: Construct, alarms: HasTopic): string {
     };
     const message = RuleTargetInput.fromText(
       'An ECS service was not redeployed after its Enkryptify token was rotated, so its tasks will be left with a ' +
-        `revoked token. Force a new deployment of it. This execution shows the service and the cause: ${EventField.fromPath('$.detail.executionArn')}`,
+        'revoked token. Force a new deployment of it. This execution shows the service and the cause: ' +
+        EventField.fromPath('$.detail.executionArn'),
     );
     eventRule(parent, id, pattern, { target: new SnsTopic(topic, { message }), crossStackScope: home });
   }

@@ -69,8 +69,8 @@ export function* keyPolicyFindings(role: IRole, key: IKey | undefined, actions: 
   if (lacking.length === 0) return;
   yield warning(
     'keyPolicy',
-    `The policy of ${key?.node.path} does not allow ${lacking.join(' or ')} to the function's role or its account, so ` +
-      "nothing rotates. Add a statement for function.role with the key's addToResourcePolicy. From another stack " +
+    `The policy of ${key?.node.path} does not allow ${lacking.join(' or ')} to the function's role or its account, ` +
+      "so nothing rotates. Add a statement for function.role with the key's addToResourcePolicy. From another stack " +
       'that makes a cycle, so name the account there, with a condition on aws:PrincipalArn.',
   );
 }

@@ -19,7 +19,7 @@ import { Secret } from 'aws-cdk-lib/aws-secretsmanager';
 import { CfnParameter as CfnSsmParameter, StringParameter } from 'aws-cdk-lib/aws-ssm';
 import { describe, expect, test, vi } from 'vitest';
 import { EnkryptifyTokenRotation } from '../../lib';
-import { arnOf, constructWith, ENV } from '../support/template';
+import { arnOf, constructWith, ENV, newApp, templateOf } from '../support/template';
 
 const secretArn = (resource) => arnOf('secretsmanager', `secret:${resource}`);
 const valueAt = (id, jsonField) => SecretValue.secretsManager(id, { jsonField }).unsafeUnwrap();
@@ -136,6 +136,15 @@ test('a secret whose name CloudFormation chooses is known by its attributes, in 
   copy(other, valueAt(rotation.secret.secretArn), 'ByArn');
   copy(stack, Fn.sub(`{{resolve:secretsmanager:\${CiSecret842A7AE2}}}`));
   expect(shown(stack)).toHaveLength(3);
+});
+
+test('a weak reference between stacks is followed too', () => {
+  const app = newApp();
+  app.node.setContext('@aws-cdk/core:defaultCrossStackReferences', 'weak');
+  const { secret } = new EnkryptifyTokenRotation(new Stack(app, 'Own'), 'Ci', { workspace: 'acme' });
+  const { stack } = copy(new Stack(app, 'Web'), secret.secretValue.unsafeUnwrap());
+  expect(shown(stack)).toHaveLength(1);
+  expect(JSON.stringify(templateOf(stack))).toContain('Fn::GetStackOutput');
 });
 
 test('right uses pass in silence', () => {
