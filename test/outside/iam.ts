@@ -5,7 +5,9 @@ export const roleArn = (name) => `arn:aws:iam::${ENV.account}:role/${name}`;
 export const policyOf = (Statement) => ({ Version: '2012-10-17', Statement });
 
 /** The simulator's verdict on one call: Allowed, ImplicitlyDenied or ExplicitlyDenied. */
-export async function verdict({ arn, policy }, action, resource, resourcePolicy, context = {}) {
+export async function verdict({ arn, policy }, action, resource, resourcePolicy, context = {}, scp = undefined) {
+  const allowAll = policyOf([{ Effect: 'Allow', Action: '*', Resource: '*' }]);
+  const policies = [allowAll, scp].map((policy, n) => ({ name: `scp-${n}`, policy }));
   const response = await requireInstalled('@cloud-copilot/iam-simulate').runSimulation(
     {
       request: {
@@ -16,7 +18,7 @@ export async function verdict({ arn, policy }, action, resource, resourcePolicy,
       },
       identityPolicies: [{ name: 'own', policy }],
       resourcePolicy,
-      serviceControlPolicies: [],
+      serviceControlPolicies: scp ? [{ orgIdentifier: 'r-root', policies }] : [],
       resourceControlPolicies: [],
     },
     {},
