@@ -72,7 +72,9 @@ export function whoseToken({ value, listed, place }: Candidate, secret: SecretFa
     return anothers("it comes from a person's login to Enkryptify's CLI, and is meant to last eight hours");
   }
   if (listed && isStandbyName(listed.name)) return anothers('it is a standby token');
-  if (listed && tokenName && !declared && listed.name !== tokenName) {
+  // A rotation that began under another `tokenName` must still finish, since its call may have killed the old token.
+  const isAsAskedFor = place === "the rotation's version" && listed && remembered && sameIdentity(listed, remembered);
+  if (listed && tokenName && !declared && listed.name !== tokenName && !isAsAskedFor) {
     return againstSettings(
       `it is named ${quote(listed.name)}, and this deployment rotates only tokens named ${quote(tokenName)}`,
     );

@@ -6,12 +6,15 @@ import { DAY, HOUR } from '../support/virtual-time';
 
 const EVERYTHING = { name: 'ci', permission: 'read-write', scope: { ...scopeOf(), all: true } };
 
+/** A copy of a token, with its prefix as the list shows it. */
+const withPrefix = (token) => ({ ...token, prefix: token.value.slice(0, 16) });
+
 /** A managed secret that has rotated once, and the tokens around it. `namesake` has its name, and other rights. */
 async function managed(declared = true) {
   const scene = declared ? setUpDeclared() : setUp({ manager: true });
   await scene.rotate();
   await scene.world.pass(DAY);
-  const named = (name) => ({ ...scene.tokens.live().find((it) => it.name === name) });
+  const named = (name) => withPrefix(scene.tokens.live().find((it) => it.name === name));
   const others = { manager: named('manager'), other: named('other'), namesake: named('ci') };
   return Object.assign(scene, { others, before: scene.current(), known: new Set(scene.tokens.all) });
 }
@@ -121,7 +124,7 @@ describe('a forged journal entry', () => {
     const scene = await managed();
     const reader = scene.tokens.create({ name: 'reader', permission: 'read' });
     const madeUp = reader.value.slice(0, 30).padEnd(51, 'x');
-    const { id, prefix } = reader;
+    const { id, prefix } = withPrefix(reader);
     forge(scene, { strays: [reader.value, madeUp].map((token) => ({ token, id, prefix, oursToRevoke: true })) });
     inject(scene.world, ({ input }) => input.bearer === madeUp, status(503), Infinity);
     await letItRun(scene);
@@ -131,7 +134,9 @@ describe('a forged journal entry', () => {
   test("does not revoke the manager, even if that has the secret's own name", async () => {
     const scene = await managed(false);
     const manager = Object.assign(scene.tokens.byValue(tokenOf(scene.manager.text())), { name: 'ci' });
-    forge(scene, { strays: [{ id: manager.id, prefix: manager.prefix, listed: true, oursToRevoke: true }] });
+    forge(scene, {
+      strays: [{ id: manager.id, prefix: withPrefix(manager).prefix, listed: true, oursToRevoke: true }],
+    });
     await letItRun(scene);
     expect(scene.touched()).toEqual([]);
   });
