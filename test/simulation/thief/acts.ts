@@ -22,6 +22,9 @@ export const EVERYDAY = {
   retireAndRevoke: command('retire', '--revoke', '--yes'),
   switchOff: byHand('switches rotation off', ({ stored }, { world }) => world.rotations.cancel(stored)),
   importNew: byHand('imports a new token, and leaves the old one', (secret) => secret.importNew()),
+  handOver: byHand("imports another member's token, and leaves the old one", (secret) =>
+    secret.importNew({ owner: 'another member' }),
+  ),
   changeKey: byHand('changes the KMS key, so that old versions cannot be read', ({ stored }) => stored.changeKey()),
   revokeByHand: byHand('revokes the token', ({ current }, { tokens }) => {
     if (tokens.byValue(current)) tokens.revoke(tokens.byValue(current));

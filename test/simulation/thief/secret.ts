@@ -40,13 +40,12 @@ export class Secret {
   }
 
   /** Creates a token in the dashboard, and stores it as `import` does. */
-  importNew() {
+  importNew(changes) {
     const { world, tokens } = this.run;
-    const token = tokens.create(this.rights);
+    const token = tokens.create({ ...this.rights, ...changes });
     token.firstUsedAt = token.lastUsedAt = world.time.now;
     const input = { SecretId: this.name, SecretString: valueFor(token), ClientRequestToken: `${token.id}-import` };
     world.secrets.call('PutSecretValue', input);
-    this.wasImported = this.storedAt.size > 0;
     this.noteChange();
   }
 }
