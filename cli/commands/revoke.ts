@@ -1,10 +1,11 @@
-import { isoTime, type ListedToken, showToken } from '../../lambda/for-command';
+import { isoTime, type ListedToken, showToken, type Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { CommandError } from '../errors';
 import type { Holders } from '../fleet/holders';
 import { doubtsAbout, type Need, needFor, sharesId } from '../fleet/needs';
 import { readHolders } from '../fleet/read-holders';
+import { withManagerFirst } from '../health/manager';
 import { conclusion, showRights } from '../health/report';
 import { listTokens, published, type TokenList } from '../inventory/list';
 import { revokeLine, tokensNamed, whyNotOne } from '../inventory/prefix';
@@ -57,7 +58,9 @@ export async function revoke(context: Context, secretId: string, { prefixes, yes
     { problem: 'Some tokens may have been revoked.', nextStep: SEE_TOKENS },
     () => revokeAndConfirm(run, tokens, { shown: list, latest, readList }),
   );
-  return reportOn(deployment, outcomes, doubts, latest);
+  const failures = outcomes.flatMap(({ trouble }) => trouble ?? []);
+  const troubles = await withManagerFirst(context, deployment, undefined, failures);
+  return reportOn(deployment, outcomes, troubles, doubts, latest);
 }
 
 function notKnown(doubts: readonly string[]): CommandError {
@@ -113,7 +116,7 @@ const INSTEAD: Record<Need['holder']['role'], string> = {
   standby: RECOVER_FIRST,
   stray: RECOVER_FIRST,
   manager: "Store a new token in the manager's secret first. Then revoke this one.",
-  retired: 'Run `enkryptify-rotator retire --revoke`.',
+  retired: "Run `enkryptify-rotator retire --revoke`. If that leaves the token, revoke it in Enkryptify's dashboard.",
 };
 
 function tokenRows(token: ListedToken): Line[] {
@@ -144,11 +147,11 @@ const STATES = {
 function reportOn(
   { name, arn }: Deployment,
   outcomes: readonly Outcome[],
+  troubles: readonly Trouble[],
   warnings: string[],
   list: TokenList,
 ): Report {
   const successors = [...new Set(outcomes.flatMap((outcome) => outcome.successors))];
-  const troubles = outcomes.flatMap(({ trouble }) => trouble ?? []);
   const problems = [
     ...new Set(troubles.map(({ problem }) => problem)),
     ...successors.map(

@@ -295,6 +295,16 @@ describe('the verdict comes from the list', () => {
     expect(await revoke(loose)).toMatchObject(exits(code, message));
   });
 
+  test('a dead manager is named, with import, where the token may only list', async () => {
+    const { box, cli, tokens, secret, first, loose } = await setUp();
+    const variables = { MANAGER_SECRET_ARN: secret.arn, ENKRYPTIFY_TOKEN_NAME: 'web' };
+    box.deploy('web', tokens.create({ name: 'web', permission: 'read' }).value, variables);
+    tokens.revoke(tokens.byValue(first.value));
+    const result = await cli(`revoke web ${loose.id} --yes`);
+    expect(result).toMatchObject(exits(1, /Still live.*The manager ci has a dead token/s));
+    expect(result.commands).toContain('enkryptify-rotator import ci');
+  });
+
   test("the manager revokes where the secret's token may only list", async () => {
     const { revoke, loose, isLive } = await setUp({ manager: true, token: { permission: 'read' } });
     expect([(await revoke(loose)).code, isLive(loose)]).toEqual([0, false]);
