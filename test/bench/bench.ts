@@ -10,6 +10,7 @@ import { bareNode, boto3In, bundleIn, coldStart } from './cold-start';
 import { benchCommands } from './commands';
 import { findAwsCli, readToken, withAwsCli, withExec } from './exec';
 import { createFleet, rotateFleet } from './fleet';
+import { benchLeak } from './leak';
 import { benchLimits } from './limits';
 import { benchReport } from './report';
 import { benchRotateMany } from './rotate-many';
@@ -161,6 +162,7 @@ const BENCHMARKS = {
   status: () => benchCommands(report),
   fleet: reportFleet,
   'rotate-many': () => benchRotateMany(report),
+  leak: () => benchLeak(report),
   report: () => benchReport(report),
 };
 
