@@ -119,6 +119,9 @@ async function accountInWorkspace(subjects: readonly Subject[], accounting: Acco
     await forEach('Reading the token list again', list, 1);
   }
 
+  // A secret with no working token cannot list, but a later secret's list may have shown its owner's tokens.
+  for (const account of accounts) account.isListed ||= table.shows(account.current, context.clock.now());
+
   // A value of one of these secrets is new, or was dealt with above. A stray may be a thief's token, so it is not held.
   const values = accounts.flatMap(({ stored }) => stored?.values ?? []);
   const isHeld = (listed: ListedToken): boolean =>

@@ -92,13 +92,16 @@ async function closeLeak(context: Context, job: Job, options: RotateOptions, isA
 }
 
 /** The managers in this region and account that nothing here rotates. They have leaked with the rest. */
-function plainManagers({ secrets }: Selection): Subject[] {
+function plainManagers({ secrets, skipped }: Selection): Subject[] {
   const deployments = secrets.map(({ deployment }) => deployment);
   const placeOf = (arn: string): string => arn.split(':secret:')[0] ?? '';
   return [...new Map(deployments.map((deployment) => [deployment.managerId, deployment]))].flatMap(
     ([id, deployment]) => {
       const isHere = id && (!id.startsWith('arn:') || placeOf(id) === placeOf(deployment.arn));
-      const isPlain = isHere && !deployments.some(({ arn }) => isSameSecret(id, arn));
+      const isPlain =
+        isHere &&
+        !deployments.some(({ arn }) => isSameSecret(id, arn)) &&
+        !skipped.some(({ name }) => isSameSecret(name, id));
       return isPlain ? { name: id, deployment, kind: 'plain manager' } : [];
     },
   );

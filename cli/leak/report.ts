@@ -44,11 +44,15 @@ export interface Closing {
 export function reportOnOne(closing: Closing): Report {
   const { start, judged } = closing;
   const outcomes = judged.map((secret) => outcomeOf(secret, closing));
-  const [{ name, deployment, health, kind, working }, first] = [judged[0], outcomes[0]] as [Judged, Outcome];
+  const [{ name, deployment, health, kind, working, replacement }, first] = [judged[0], outcomes[0]] as [
+    Judged,
+    Outcome,
+  ];
   const ok = outcomes.every((outcome) => outcome.ok);
   const isClosed = judged.every(({ leak }) => leak === 'closed');
+  const wasRotated = replacement?.rotationIds.length !== 0;
   const verdict = first.ok
-    ? `Rotated ${name}. Every value that it held before is dead.`
+    ? `${wasRotated ? `Rotated ${name}` : `${name} has a new token`}. Every value that it held before is dead.`
     : isClosed && `No earlier value works, but ${name} has no new token that does.`;
   const troubles = outcomes.flatMap((outcome) => outcome.troubles);
   const error = kind === 'replaced' ? undefined : sentences(...troubles.map(inOneLine));

@@ -57,11 +57,15 @@ export class TokenTable {
     return (withId !== undefined && !isOlderId) || this.entryOf(value, now) !== undefined;
   }
 
+  /** Whether the table has this value's entry, and so every token of its owner. */
+  shows(value: Token | undefined, now: number): boolean {
+    return value !== undefined && this.entryOf(value, now) !== undefined;
+  }
+
   /** Reads a list for this secret, unless an earlier one had its owner's tokens. Gives whether the table has them now. */
   async include(reader: Reader): Promise<boolean> {
     const { run, values, isNew } = reader;
-    // Only the first counts, since an older value may have been another member's.
-    const isShown = (): boolean => values.slice(0, 1).some((value) => this.entryOf(value, run.clock.now()));
+    const isShown = (): boolean => this.shows(values[0], run.clock.now());
     if (isShown()) return true;
 
     const manager = run.config.managerArn;

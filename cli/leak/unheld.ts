@@ -28,7 +28,7 @@ export function signLines(judged: readonly Judged[], workspaces: readonly Accoun
     }),
   ];
   if (dead.length > 0) {
-    const unlisted = judged.some(({ wasDead, isListed }) => wasDead && !isListed);
+    const unlisted = judged.some(({ wasDead, isListed, suspects }) => wasDead && !isListed && suspects.length === 0);
     const more = unlisted
       ? " If Enkryptify shows a live token of that name, it may be a thief's. Store a new token, and the next run " +
         'gives the command that revokes it.'

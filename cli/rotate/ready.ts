@@ -90,7 +90,8 @@ export function certainBlockers({ blockers }: Diagnosis): Trouble[] {
 /** The function's own advice would not look at the earlier values, and takes a live token of this name for the secret's. */
 const AFTER_A_LEAK: Partial<Record<string, string>> = {
   reissue: 'Run `enkryptify-rotator rotate --leaked --reissue`, which creates a new token.',
-  import: 'Create a token with the same name and rights in Enkryptify, and store it with `enkryptify-rotator import`.',
+  import:
+    'Unless Enkryptify is down, create a token there with the same name and rights, and store it with `enkryptify-rotator import`.',
 };
 
 function notStarted(reasons: readonly Trouble[], options: RotateOptions, health?: Health): CommandError {

@@ -133,7 +133,8 @@ describe('rotate --reissue', () => {
     const { box, cli } = await setUpCommand(DECLARED);
     inject(box, 'rotate', status(403), Infinity);
     const { commands } = await cli('rotate ci --leaked');
-    expect(commands.at(-1)).toBe('enkryptify-rotator rotate ci --leaked --reissue');
+    expect(commands).toContain('enkryptify-rotator rotate ci --leaked --reissue');
+    expect(commands).not.toContain('enkryptify-rotator import ci');
     expect(await cli('rotate ci --leaked --reissue')).toMatchObject(exits(0, /held before is dead/));
   });
 
@@ -142,6 +143,7 @@ describe('rotate --reissue', () => {
     revokeAll(scene);
     expect((await scene.cli('rotate ci --leaked')).commands).toEqual([
       'enkryptify-rotator rotate ci --leaked --reissue',
+      expect.stringMatching(/^enkryptify-rotator revoke ci /),
     ]);
     expect(await scene.cli('rotate ci --leaked --reissue')).toMatchObject(exits(0, /held before is dead/));
   });

@@ -69,7 +69,7 @@ test('--leaked is not called closed while a failed or a retired secret holds a v
   const { code, all, commands } = await team.cli('rotate --all --leaked --yes');
   expect([code, count(all, 'THE LEAK IS STILL OPEN')]).toEqual([1, 2]);
   expect(all).toMatch(
-    /Skipped +revoked.*failing: THE LEAK IS.*old: THE LEAK IS.*MAY STILL BE OPEN for 2 of 3 secrets/s,
+    /Skipped +revoked.*THE LEAK IS[^\n]*\nFor +failing.*THE LEAK IS[^\n]*\nFor +old.*MAY STILL BE OPEN for 2 of 3 secrets/s,
   );
   expect(commands).toContain('enkryptify-rotator retire old --revoke');
   expect(team.box.secrets.find('old').rotation.enabled).toBe(false);
@@ -81,7 +81,7 @@ test('--leaked names the working value of a secret that waits for its dead manag
   const { code, json } = await team.cli('rotate --all --leaked --yes --json');
   const leakState = expect.stringContaining(`these values work: ${team.values().web.slice(0, 12)}`);
   expect([code, json.secrets[1]]).toMatchObject([1, { name: 'web', result: 'not tried', leak: 'open', leakState }]);
-  expect((await team.cli('rotate --all --leaked --yes')).all).toContain('web: THE LEAK IS STILL OPEN');
+  expect((await team.cli('rotate --all --leaked --yes')).all).toMatch(/THE LEAK IS STILL OPEN.*\nFor +web/);
 });
 
 test('a secret whose function is gone is skipped by a rotation, but keeps a leak open', async () => {
@@ -154,7 +154,7 @@ test('an interruption names what is left, and the next run takes over the rotati
   });
   expect(await ended).toMatchObject({
     ...exits(130, /Interrupted\. Done: 1 of 2\. .*goes on without this command: web\./),
-    commands: ['enkryptify-rotator rotate web'],
+    commands: [expect.stringMatching(/^enkryptify-rotator rotate --all --resume \S+ --yes$/)],
   });
 
   const web = team.box.deployments.at(-1);

@@ -13,6 +13,7 @@ import {
   destroy,
 } from '../support/deploys';
 import { inject, status } from '../support/faults';
+import { paste } from '../support/paste';
 import { blocksBySection, pasteBlock } from '../support/runbook';
 import { tokenOf } from '../support/scene';
 import { resourcesOf, stackWith, templateOf, warningsOf } from '../support/template';
@@ -36,6 +37,8 @@ const adapted = (block) =>
   block
     .replaceAll('enkryptify/manager', 'ci')
     .replace(/^#.*\n/gm, '')
+    .replace(/ > \S+$/gm, '')
+    .replace(/ revoke .*/g, '$& --yes')
     .replace(/ rotate --(all|managed-by)/g, ' rotate --yes --$1');
 
 async function failRotation(scene) {
@@ -85,21 +88,18 @@ const INCIDENTS = {
     expect([await next(), current()]).toMatchObject([[OK], token]);
   },
   async 'A token has leaked'(scene, next) {
-    const { tokens, works, cli } = scene;
+    const { box, tokens, works } = scene;
     const web = await deployDependant(scene);
-    const leaked = [scene.current(), web()];
-    const intruder = tokens.create({ name: 'back door' });
-    expect(await next()).toMatchObject([
-      exits(0, /back door.*Every value that they held before is dead/s),
-      exits(0, /back door.*none/),
-      OK,
-    ]);
-    expect(leaked.filter(works)).toEqual([]);
+    const leaked = scene.current();
+    const stolen = [tokens.create({ name: 'back door' }), tokens.rotate(tokens.byValue(web()))];
+    const [first] = await next();
+    expect([first, works(leaked)]).toMatchObject([exits(1, /^Warning .*rotated the token of enkryptify\/web/s), false]);
 
-    // With a JWT of the leaked manager, the intruder takes over the dependant's token.
-    const stolen = tokens.rotate(tokens.byValue(web()), intruder.owner);
-    expect(await cli('status')).toMatchObject(exits(1, /web +dead/));
-    expect([await next(), works(web())]).toMatchObject([[exits(0, stolen.id)], true]);
+    const [THIEFS_PREFIX, OTHER_PREFIX] = stolen.map(({ value }) => value.slice(8, 16));
+    for (const prefix of [THIEFS_PREFIX, OTHER_PREFIX]) expect(first.commands.join()).toContain(prefix);
+    expect(await next({ values: { THIEFS_PREFIX, OTHER_PREFIX } })).toMatchObject([OK, OK, OK, OK]);
+    expect([stolen.map(({ value }) => works(value)), works(web())]).toEqual([[false, false], true]);
+    expect(await paste(box, first.commands.at(-1))).toMatchObject(exits(0, /held before is dead/));
   },
   async 'The token is expiring'(scene, next) {
     const isExpiring = async () => (await scene.cli('status ci --json')).json.secrets[0].expiring;
@@ -206,6 +206,13 @@ const INCIDENTS = {
     expect(await next({ values })).toMatchObject([OK, exits(0, /awaits confirmation/)]);
     expect(subscriptions).toMatchObject([{ Protocol: 'https', Endpoint: values.INTEGRATION_URL }]);
   },
+  async 'Watch for unknown tokens'({ tokens, othersValues, cli }, next) {
+    tokens.revoke(tokens.byValue(othersValues[0]));
+    const KNOWN_PREFIX = othersValues[1].slice(8, 16);
+    expect(await next({ values: { KNOWN_PREFIX } })).toMatchObject([OK]);
+    tokens.create({ name: 'back door' });
+    expect(await cli(`tokens ci --check --allow ${KNOWN_PREFIX}`)).toMatchObject(exits(1, /back door/));
+  },
   async Upgrade(scene, next) {
     await failRotation(scene);
     expect(await next({ deploy: () => expect(scene.isStuck()).toBe(false) })).toMatchObject([OK, OK]);
@@ -214,7 +221,8 @@ const INCIDENTS = {
     const { box, secret, journal, works, ours } = scene;
     deployWith(scene, { ROTATION_STRATEGY: 'alternating' });
     expect([await scene.rotate(), ours().length]).toEqual([{}, 2]);
-    const [{ code, commands }] = await next({ deploy: () => box.deployments.pop() });
+    const [report, { code, commands }] = await next({ deploy: () => box.deployments.pop() });
+    expect(report.stdout).toMatch(/^"?ci\b/m);
     expect([code, ours().length]).toEqual([0, 1]);
     expect(commands).toContain(`aws secretsmanager delete-secret --secret-id ${journal.arn}`);
     expect([works(), await next({ values: { JOURNAL_ARN: journal.arn } })]).toMatchObject([true, [OK, OK]]);
