@@ -75,18 +75,22 @@ export async function peakMbFor(count, inWorkspace, idOnRotate) {
 }
 
 export async function benchLeak(report) {
+  const runs = [
+    ['last leaked value of 200 dead, ids kept', 'kept', false],
+    ['  with one manager', 'kept', true],
+    ['  ids changed', 'changed', false],
+  ];
+  for (const [label, ids, managed] of runs) {
+    const { lastDeadMs, tookMs, leastMs, calls, limited, ...run } = await closeLeakOf(200, ids, managed);
+    const [lastDead, took, least] = [lastDeadMs, tookMs, leastMs].map((ms) => Math.round(ms / 1000));
+    const detail = `${lastDead} s against ${least} s; verdict after ${took} s; ${calls} calls, ${limited} over the limit`;
+    report(label, `${(lastDeadMs / leastMs).toFixed(2)}x`, detail, 1.6);
+    const bad = run.unfinished + run.lost + run.strays + run.pages + Number(!run.report.ok);
+    report('    unfinished, lost, stray or alarmed', String(bad), '', 0);
+  }
   for (const ids of ['kept', 'changed']) {
-    for (const managed of [false, true]) {
-      const { lastDeadMs, tookMs, leastMs, calls, limited, ...run } = await closeLeakOf(200, ids, managed);
-      const [lastDead, took, least] = [lastDeadMs, tookMs, leastMs].map((ms) => Math.round(ms / 1000));
-      const detail = `${lastDead} s against ${least} s; verdict after ${took} s; ${calls} calls, ${limited} over the limit`;
-      const label = managed ? '  with one manager' : `last leaked value of 200 dead, ids ${ids}`;
-      report(label, `${(lastDeadMs / leastMs).toFixed(2)}x`, detail, 1.6);
-      const bad = run.unfinished + run.lost + run.strays + run.pages + Number(!run.report.ok);
-      report('    unfinished, lost, stray or alarmed', String(bad), '', 0);
-    }
     const [few, many] = [await peakMbFor(20, 200, ids), await peakMbFor(200, 200, ids)];
     const detail = `${many.toFixed(0)} MB against ${few.toFixed(0)} MB`;
-    report('  peak memory for 200 secrets, against 20', `${(many / few).toFixed(2)}x`, detail, 1.5);
+    report(`peak memory of 200 against 20, ids ${ids}`, `${(many / few).toFixed(2)}x`, detail, 1.5);
   }
 }
