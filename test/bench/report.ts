@@ -8,14 +8,10 @@ import { logLine } from '../support/in-process-function';
 import { arrange } from '../support/scene';
 import { DAY, HOUR, MINUTE } from '../support/virtual-time';
 import { World } from '../support/world';
+import { peakMbIn, WATCH_MEMORY } from './peak-memory';
 
 const WEEKS = 52;
 const CHECK = 'Check: the token is';
-
-/** Has the command print, as it exits, the most memory that it held. */
-const WATCH_MEMORY = `data:text/javascript,let peak = 0;
-setInterval(() => { peak = Math.max(peak, process.memoryUsage.rss()); }, 20).unref();
-process.on('exit', () => console.error('peak', peak));`;
 
 /** A year of the function's log, up to now. The rotations are real, and each week's one real check is repeated. */
 async function yearOfLog() {
@@ -72,7 +68,7 @@ async function reportOn(count, { start, events }) {
     const { secrets } = JSON.parse(stdout);
     const isRight = (row) => row.rotations === WEEKS && row.longestLifeHours === 168 && row.gaps.length === 0;
     if (secrets.filter(isRight).length !== count) throw new Error(`A wrong report: ${JSON.stringify(secrets[0])}`);
-    return { ...sent, seconds, peakMb: Number(/peak (\d+)/.exec(stderr)[1]) / 2 ** 20 };
+    return { ...sent, seconds, peakMb: peakMbIn(stderr) };
   } finally {
     box.stop();
   }
