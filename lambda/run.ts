@@ -40,12 +40,7 @@ export interface View {
   /** Goes into every log line, and the rotation id into every user agent. */
   readonly trace: { action?: string; rotationId?: string; tokenId?: string; prefix?: string };
   /** What this invocation has seen of the current token, and which tokens it has revoked or proven dead. */
-  readonly observed: {
-    currentWorks?: boolean;
-    hasNoToken?: boolean;
-    readonly revoked: Stray[];
-    readonly dead: Stray[];
-  };
+  readonly observed: { currentWorks?: boolean; hasNoToken?: boolean; revoked: Stray[]; dead: Stray[] };
 }
 
 /** All that one invocation works with. */

@@ -141,9 +141,8 @@ async function clearBlockingPending(run: Run): Promise<string | undefined> {
       throw new TransientError('enkryptify', problem);
     }
     const stray = strayFromValue(withListing(pending, listed));
-    const { strays } = run.journal.state;
-    if (!strays.some(({ token }) => token === pending.token) && state !== 'dead')
-      await replaceStrays(run, [...strays, stray]);
+    const isKnown = run.journal.state.strays.some(({ token }) => token === pending.token);
+    if (!isKnown && state !== 'dead') await replaceStrays(run, [stray]);
   }
   if (await run.journal.catchUp()) return undefined; // a retry has just begun
   await clearPending(run, blocking);

@@ -1,6 +1,6 @@
 import { type Advice, advise } from '../advice';
 import type { Token } from '../enkryptify/replies';
-import { isStandbyName, prefixOf, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
+import { isStandbyName, showToken, showValue, standbyName, withListing } from '../enkryptify/tokens';
 import { isRefused, type Liveness } from '../enkryptify/workspace';
 import { RotationError, TransientError, type Trouble, troubleOf } from '../errors';
 import { knownTokenIn } from '../evidence/current-token';
@@ -91,10 +91,8 @@ export async function retire(run: Run, revokeInUse: boolean): Promise<Retirement
 /** The caller has just switched rotation off, so a read that says otherwise may be stale. */
 async function requireRotationOff({ secret, clock }: View): Promise<void> {
   const look = (): Promise<Description> => secret.describe();
-  const { rotationEnabled } = await lookUntil(clock, look, (seen) =>
-    seen.rotationEnabled ? SECRETS_MANAGER_STALE_MS : 0,
-  );
-  if (!rotationEnabled) return;
+  const last = await lookUntil(clock, look, (seen) => (seen.rotationEnabled ? SECRETS_MANAGER_STALE_MS : 0));
+  if (!last.rotationEnabled) return;
   const advice = advise('repair', 'Run `enkryptify-rotator retire`, which switches it off first.');
   throw new RotationError('bad-event', 'Rotation is on, and tokens are retired only while it is off.', advice);
 }
@@ -156,15 +154,8 @@ function obstacleToRevoking(inUse: Token, seen: Liveness, { whose, why }: Verdic
     return { problem, ...advise('repair', `If Enkryptify's dashboard shows it as revoked, ${thenRetire}`) };
   }
   const problem = `Token ${showValue(inUse)} is not revoked, because ${why}.`;
-  return whose === 'own'
-    ? undefined
-    : {
-        problem,
-        ...advise(
-          'repair',
-          `If it should go, run \`enkryptify-rotator revoke ${inUse.id ?? prefixOf(inUse)}\`. Then ${thenRetire}`,
-        ),
-      };
+  const nextStep = `If it should go, revoke it in Enkryptify's dashboard. Then ${thenRetire}`;
+  return whose === 'own' ? undefined : { problem, ...advise('repair', nextStep) };
 }
 
 function notRevoked(strays: readonly Stray[], failure: unknown): Trouble & Advice {

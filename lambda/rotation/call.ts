@@ -10,7 +10,6 @@ import { type Decision, decideAfterCall, noCredentialLeft } from '../evidence/lo
 import { type Run, traceToken, type View } from '../run';
 import { failuresOf } from '../state/back-off';
 import { currentSurvivesCall, recoveryCredential, withNote } from '../state/rotation';
-import { mergeStrays } from '../state/strays';
 import { declareCall, issuedBy, recordFailure } from '../state/transitions';
 import { Overtaken } from '../store/journal';
 import type { Calling, Issued } from '../store/journal-state';
@@ -101,9 +100,7 @@ export async function declareNext(
     next.call.route === 'rotate'
       ? `rotating the lost token ${next.call.prefix ?? next.call.id}`
       : 'creating a token in place of the lost one';
-  return declareCall(run, withNote(run, next, `${how}, with ${by}`), {
-    strays: mergeStrays(run.journal.state.strays, strays),
-  });
+  return declareCall(run, withNote(run, next, `${how}, with ${by}`), { strays });
 }
 
 /** Ends a rotation whose token was revoked on purpose. In that case and in doubt, it gives the error to throw. */

@@ -18,7 +18,10 @@ export async function nextValue(view: View, rotation: Issued, current: Version |
   const replaced = call && oldToken?.token;
   if (replaced && current?.text && tokenIn(current.text)?.token === replaced) return withToken(current.text, newToken);
 
-  const snapshot = { labels: await view.secret.describe(), current };
+  // The caller has chosen the version to replace, so here the labels are made to agree with it.
+  const labels = await view.secret.describe();
+  const previous = labels.current === current?.id ? labels.previous : labels.current;
+  const snapshot = { labels: { ...labels, current: current?.id, previous }, current };
   if (!view.byOperator && !fromScratch) await requireToken(view, snapshot);
   const shape = await shapeFor(view.secret, snapshot, [newToken.token, ...(replaced ? [replaced] : [])]);
   if (shape) return withToken(shape, newToken);

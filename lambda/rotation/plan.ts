@@ -70,6 +70,7 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
     caller: caller?.createdById,
     tokensBeforeCall: list && identity && tokensBeforeCall(list, identity, now),
   };
+  const foundDead = view.observed.dead.flatMap(({ token }) => token ?? []);
   const activeSavedByHand = state.active?.token !== oldToken.token || state.activeSavedByHand;
   return {
     rotation: { ...common, ...first },
@@ -81,12 +82,7 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
       identity: state.identity ?? (listed && identityOf(listed)),
       lifetimeMs,
       strays,
-      // Whatever killed these, saving one of them again is a mistake that the check can undo.
-      ...withKilled(
-        state,
-        [],
-        view.observed.dead.flatMap(({ token }) => token ?? []),
-      ),
+      ...withKilled(state, [], foundDead), // so that the check can undo a save of one
       unansweredCalls: stillUnsettled(state, list, now),
     },
     before,

@@ -116,7 +116,7 @@ export async function recordWaiting(run: Writer, rotationId: string, forStandby 
   });
 }
 
-/** → idle. `strays` are all that the journal is to keep, the earlier ones included. */
+/** → idle. */
 export async function endRotation(run: Writer, rotation: Rotation, ending: Ending, strays: Reviewed): Promise<void> {
   const { state } = run.journal;
   const { outcome } = ending;

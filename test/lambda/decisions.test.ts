@@ -139,11 +139,7 @@ describe('`retire --revoke` and a token of other rights that was saved over the 
     const theirs = scene.tokens.create({ name: 'theirs' });
     scene.save(valueFor(theirs));
     const { done, nextStep } = await retire(scene, true);
-    expect([done, scene.works(theirs.value), nextStep]).toEqual([
-      false,
-      true,
-      expect.stringContaining(`revoke ${theirs.id}`),
-    ]);
+    expect([done, scene.works(theirs.value), nextStep]).toEqual([false, true, expect.stringContaining('dashboard')]);
   });
 
   test('revokes it if `import` stored it', async () => {
