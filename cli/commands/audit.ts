@@ -5,7 +5,7 @@ import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { describeIfExists, noSuchSecret } from '../aws/describe-secret';
 import { scheduledForDeletion } from '../aws/unusable';
-import { CommandError } from '../errors';
+import { CommandError, explain } from '../errors';
 import { conclusion } from '../health/report';
 import { table, WIDTH, wrap } from '../terminal/layout';
 import { type Line, type Report, shortTime } from '../terminal/terminal';
@@ -17,7 +17,9 @@ const ABOUT_UNKNOWN_CALLERS =
 export async function audit(context: Context, secretId: string, { since }: { since: Date }): Promise<Report> {
   // The history is worth having even when the secret or its function is gone.
   const secret = await describeIfExists(context, secretId);
-  const deployment = secret && (await Deployment.of(context, secret).catch(() => undefined));
+  const deployment =
+    secret &&
+    (await Deployment.of(context, secret).catch((error) => (explain(error).cure ? Promise.reject(error) : undefined)));
   const journalId = deployment?.resources.journal;
   const { events, refusedSince } = await secretHistory(context, secret?.ARN ?? secretId, since, { journalId });
   const timeline = timelineOf(events, deployment?.fn.roleArn);
