@@ -174,6 +174,8 @@ async function revokeAsPrinted(run, { commands, startedAt }, { revokesAfterMinut
       'the thief, a rotation or an outage came between': works && whileRevoking.length > 0,
       'while the command ran, the thief killed the token to revoke with':
         works && run.thief.lastStruckAt >= startedAt && run.all.some(({ isDead }) => isDead),
+      'no secret had a live token that may write':
+        works && run.all.every(({ current }) => tokens.byValue(current)?.permission !== 'read-write'),
       'the token may be that of an unfinished rotation': works && run.secrets.some(({ isPending }) => isPending),
     };
     if (run.tally.judges(DEAD_END, excuses) && works) run.broken(DEAD_END, show(value));
