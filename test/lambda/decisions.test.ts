@@ -52,6 +52,16 @@ describe('a token leaves the journal only when it is proven dead', () => {
     expect(straysAfter(...args)).toEqual([]);
   });
 
+  test('an entry that adds a stray keeps those before it', async () => {
+    const scene = setUp();
+    const [imported, staged] = [scene.tokens.create(), scene.tokens.create()];
+    scene.save(valueFor(imported));
+    await rotated(scene);
+    scene.secret.put('s'.repeat(32), { SecretString: valueFor(staged) }, ['AWSPENDING']);
+    await scene.act('recover');
+    expect(scene.state().strays.map(({ id }) => id)).toEqual([scene.first.id, staged.id]);
+  });
+
   test('a stray that a person puts back for a while is reported again afterwards', async () => {
     const scene = await rotated(setUp());
     const [displaced, imported] = [{ ...scene.ours()[0] }, scene.tokens.create()];
