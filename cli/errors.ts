@@ -8,10 +8,7 @@ export type Cause = 'credentials' | 'throttled' | 'denied' | 'unreachable';
 
 export interface Explained extends Trouble {
   readonly cause?: Cause;
-  /**
-   * What removes a cause that has nothing to do with the secret: any but `denied`. It comes before, or in place of, the
-   * command's own advice.
-   */
+  /** The fix, such as "Sign in again.", for any cause but `denied`. It comes before the command's own advice. */
   readonly cure?: string;
 }
 
@@ -106,8 +103,8 @@ export function isDenied(error: unknown): boolean {
 }
 
 /**
- * An error for work that `error` stopped, with the same cause. `state` says where that leaves things. The next step is
- * the error's own. If `then` is given, it is the cure, if there is one, followed by `then`.
+ * Wraps `error` and keeps its cause. `state` says where the failure leaves things, such as "Nothing was stored."
+ * `then` replaces the error's own next step, and follows the cure if there is one.
  */
 export function failedWith(error: unknown, state: string, then?: string): CommandError {
   const { problem, nextStep, remedy, cause, cure } = explain(error);

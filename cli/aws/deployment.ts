@@ -184,7 +184,7 @@ export class Deployment {
     return { ...run, workspace: new Workspace(run.enkryptify, clock, this.guardedManager()) };
   }
 
-  /** The operator may read secrets that the function may not, so its settings must not steer their tokens anywhere. */
+  /** The operator can read more secrets than the function, so its API URL is checked before a manager's token is read. */
   private guardedManager(): Manager | undefined {
     const { context, apiUrl } = this;
     const secret = this.managerSecret();

@@ -33,7 +33,7 @@ import { changeOfRights, unfitAsManager } from '../import/rights-change';
 import { verifyToken } from '../import/verify-token';
 import { revokeLine } from '../inventory/prefix';
 import { recoverWhenFree } from '../rotate/recover-when-free';
-import { confirm } from '../terminal/prompt';
+import { requireConsent } from '../terminal/prompt';
 import { sentences } from '../terminal/sentences';
 import { type Report, shortTime } from '../terminal/terminal';
 import { readToken } from '../terminal/token-input';
@@ -78,7 +78,11 @@ export async function importToken(context: Context, secretId: string, options: I
   const change = await changeOfRights(run, { labels, current }, replaced, verified);
   const aboutRights = [change, unfitAsManager(verified, managedBy(deployment, others))];
   if (atRisk && !options.yes) {
-    await requireConsent(terminal.clean([`${name} holds ${atRisk}.`, ...aboutRights].filter(Boolean).join(' ')));
+    await requireConsent(
+      terminal.clean(sentences(`${name} holds ${atRisk}.`, ...aboutRights)),
+      'Replace it?',
+      '`enkryptify-rotator import --yes`',
+    );
   }
 
   // Where the list did not show the token and no manager can look it up, rotation needs the stored id.
@@ -171,14 +175,6 @@ function heldElsewhere(token: Token, place: string): CommandError {
     `Nothing was stored. Token ${showValue(token)} is ${place}, and rotating it here would kill it there.`,
     'Create a token for this secret alone in Enkryptify, and store it with `enkryptify-rotator import`. ' +
       'To move a token between secrets, retire the one that it leaves first.',
-  );
-}
-
-async function requireConsent(facts: string): Promise<void> {
-  if (await confirm(`${facts} Replace it?`)) return;
-  throw new CommandError(
-    `Nothing was stored: ${facts}`,
-    'To replace it, give the new token to `enkryptify-rotator import --yes`.',
   );
 }
 

@@ -1,7 +1,7 @@
 import type { Trouble } from '../../lambda/for-command';
 import { explain } from '../errors';
 
-/** One line of `doctor`. Only a FAIL says that the next rotation would fail. */
+/** One line of `doctor`. Only a FAIL says that the next rotation would fail, or would break consumers. */
 export interface Finding extends Partial<Omit<Trouble, 'problem'>> {
   readonly level: 'ok' | 'warn' | 'FAIL' | 'not checked';
   readonly text: string;
@@ -13,7 +13,7 @@ export function findingOf(level: Finding['level'], { problem, nextStep, remedy, 
   return { level, text: problem, nextStep, remedy, section, code };
 }
 
-/** Runs a check with the operator's own permissions. One that cannot be run says nothing against the deployment. */
+/** Runs a check with the operator's own permissions. If its call fails, the finding is "not checked". */
 export async function checkIfAble(
   question: string,
   permissions: string,

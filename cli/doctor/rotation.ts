@@ -56,7 +56,7 @@ function badVariable({ fn }: Deployment): Trouble | undefined {
 
 function findingsOf(diagnosis: Diagnosis, readLog: string): Finding[] {
   const { health, blockers, warnings, notChecked = [] } = diagnosis;
-  // A token that is being rotated can be checked a moment later. The others never can.
+  // `notChecked` lists what no run can check, except during a rotation, when it names the token.
   const isVerbose = health?.token !== 'rotating';
   return [
     ...(health ? tokenFindings(health) : []),

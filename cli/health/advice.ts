@@ -1,11 +1,11 @@
-/** The function words its advice for a line in its log. Here it is made fit for someone who has just run a command. */
+/** Rewords the function's advice, which is written for its log, for someone who has just run a command. */
 import type { Advice, Trouble } from '../../lambda/for-command';
 
 export { thenRecover } from '../../lambda/for-command';
 
 type Given = Omit<Trouble, 'problem'>;
 
-/** What the operator typed, less the secret. */
+/** The command and flags that the operator typed, without the secret's name. */
 export type CommandLine = `${'recover' | 'rotate' | 'retire'}${string}`;
 
 const WAIT =
@@ -16,7 +16,7 @@ const WAIT =
 export function forDoctor(trouble: Trouble, readLog: string): Trouble {
   const { remedy, section } = trouble;
   const nextStep = remedy === 'wait' ? WAIT : remedy === 'doctor' ? readLog : trouble.nextStep;
-  // A repair assumes that the thing is still there. Other advice names its section itself.
+  // Advice to repair something assumes that it still exists. Other advice already names its runbook section.
   const more = section && remedy === 'repair' ? ` If it is gone, see "${section}" in the runbook.` : '';
   return { ...trouble, nextStep: nextStep + more };
 }

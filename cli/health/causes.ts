@@ -1,4 +1,4 @@
-/** Says a trouble that several secrets share once, with their names. The manager's come first, as they cause others. */
+/** Prints each trouble once, with the names of the secrets that have it. Managers come first, as they cause others. */
 import { isSameSecret, SECTIONS, type Trouble } from '../../lambda/for-command';
 import type { Deployment } from '../aws/deployment';
 import type { Line, Tone } from '../terminal/terminal';
@@ -81,7 +81,7 @@ function causesOf(all: readonly SecretTroubles[]): Cause[] {
   // A manager that is a plain secret, or in another region, shows only in what its dependants say about it.
   const distanceFromManager = ({ trouble, secrets }: Cause): number =>
     secrets.some((secret) => managers.has(secret)) ? 0 : trouble.section === SECTIONS.manager ? 1 : 2;
-  // A cause waits for those that any of its secrets must have mended first.
+  // Keeps each secret's own order of troubles: a cause is sorted by its latest position in any secret's list.
   const turn = ({ trouble, secrets }: Cause): number =>
     Math.max(...secrets.map(({ troubles }) => troubles.map(keyOf).indexOf(keyOf(trouble))));
   return [...causes.values()].sort((a, b) => distanceFromManager(a) - distanceFromManager(b) || turn(a) - turn(b));

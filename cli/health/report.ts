@@ -42,7 +42,7 @@ function otherTokenRows(label: string, other: Health['twin']): Line[] {
   return [{ label, text: showToken(other) + (other.expiresAt ? `, expires ${shortTime(other.expiresAt)}` : '') }];
 }
 
-/** It is no trouble: nothing can be done about it, and no rotation needs them. */
+/** A note and not a trouble, since nobody can fix those versions and no rotation needs them. */
 export function unreadableNote(versionIds: readonly string[]): string {
   return (
     'Earlier versions that cannot be read, as after a change of KMS key, were not searched for live tokens: ' +
@@ -104,7 +104,7 @@ export function problemRows(troubles: readonly Trouble[], health?: Health): Line
 
 /** What the function said that the troubles do not already say. */
 export function detailsBeyond(troubles: readonly Trouble[], health?: Health): string[] {
-  // The manager's own trouble may have taken the blocker's place.
+  // `withManagerFirst` may have replaced the blocker, whose advice must not come back as a detail.
   const said = health?.blocker ? [...troubles, health.blocker] : troubles;
   return [...new Set([health?.failure?.problem ?? '', ...(health?.problems ?? [])])].filter(
     (text) => text !== '' && !said.some((trouble) => inOneLine(trouble).includes(text)),

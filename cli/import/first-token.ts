@@ -14,7 +14,7 @@ import { Throwaways } from '../live-check/throwaways';
 import type { Verified } from './verify-token';
 
 interface Outcome {
-  /** What, done to its creator, was proven to kill a token. */
+  /** Which of rotating and revoking a token was proven to kill the tokens that it created. */
   readonly killedBy: Ending[];
   doubt?: string;
 }

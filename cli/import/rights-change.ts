@@ -19,7 +19,7 @@ export async function changeOfRights(
 ): Promise<string | undefined> {
   if (!listed) return undefined;
   const last = tokenIn(snapshot.current?.text) ?? (await earlierVersions(run.secret, snapshot).next()).value?.value;
-  // The new token's list may show a token that is dead. Only a live one's own list shows it if it is another member's.
+  // Prefer the entry that the old token listed itself: the new token's list may hide another member's tokens.
   const before: ListedToken | undefined =
     last && (replaced.find(({ token }) => token === last.token)?.listed ?? findListed(list, last, run.clock.now()));
   const difference = before && differenceOf(listed, before);

@@ -199,7 +199,7 @@ function refusedRenewal(state: State, current: Token): Trouble | undefined {
   return inUse.some((token) => Math.abs((token?.expiresAt ?? 0) - expiresAt) < SECOND) ? trouble : undefined;
 }
 
-/** Asks with the token itself only where the list could not be read, and Enkryptify is answering. */
+/** Undefined if `other` is proven dead. Its value is tried only if Enkryptify answers and the list is unreadable. */
 async function ifMayBeLive(
   view: View,
   other: Stray | undefined,
@@ -214,7 +214,7 @@ async function ifMayBeLive(
   return live && { id: live.id, prefix: live.prefix, expiresAt: isoTime(live.expiresAt) };
 }
 
-/** A failure before the intent leaves nothing in the journal, so this function's memory is asked first. */
+/** A step that fails before its first journal entry is recorded only in memory, so memory is read first. */
 function lastFailure({ journal, memory }: View, { labels }: Snapshot, rotationId: string): Health['failure'] {
   const { rotation, backOff } = journal.state;
   if (memory.failure?.rotationId === rotationId) {

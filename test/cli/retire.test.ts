@@ -104,8 +104,8 @@ test.each([
 });
 
 test("lists a stray that is not the rotator's own, and leaves it", async () => {
-  const { cli, save, tokens, first, works } = await setUpCommand();
-  save(tokens.create().value);
+  const { cli, tokens, first, works } = await setUpCommand();
+  await cli('import ci --yes', tokens.create().value);
   expect(words(await cli('retire ci --revoke --yes'))).toMatch(new RegExp(`a stray: .*${first.id}.*Revoke each stray`));
   expect([works(), works(first.value)]).toEqual([false, true]);
 });
