@@ -64,13 +64,6 @@ resource "aws_cloudwatch_metric_alarm" "this" {
 
   # Switching rotation on reports the first heartbeat. An earlier CheckSilent would fire at once.
   depends_on = [aws_secretsmanager_secret_rotation.this, aws_cloudwatch_event_target.check, aws_lambda_permission.check]
-
-  lifecycle {
-    precondition {
-      condition     = try(split(":", var.alarm_topic_arn)[3] == data.aws_region.current.region, true)
-      error_message = "alarm_topic_arn must be in the provider's region, because an alarm can notify only a topic in its own region."
-    }
-  }
 }
 
 resource "aws_sns_topic" "alarms" {

@@ -130,5 +130,9 @@ resource "aws_lambda_function" "this" {
       condition     = local.variables_bytes <= 4096
       error_message = "token_scope and environment_variables do not fit in Lambda's 4 KB of variables. Remove some ids, or name the projects or teams that hold them."
     }
+    precondition {
+      condition     = try(split(":", var.alarm_topic_arn)[3] == data.aws_region.current.region, true)
+      error_message = "alarm_topic_arn must be in the provider's region, because an alarm can notify only a topic in its own region."
+    }
   }
 }

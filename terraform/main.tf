@@ -89,7 +89,10 @@ resource "aws_lambda_invocation" "guard" {
   function_name   = aws_lambda_function.this.function_name
   lifecycle_scope = var.deletion_protection ? "CRUD" : "CREATE_ONLY"
   input           = jsonencode({ tf = { action = "create" } })
-  triggers        = local.secret_arns # replacing either secret deletes it too
+
+  # A change in these deletes the secret or stops its rotation, so it replaces this too. The journal is not among them,
+  # or one that was deleted by hand could not be created again.
+  triggers = { secret = local.secret_arn, created_here = var.create_secret }
 
   depends_on = [
     aws_cloudwatch_event_target.check,

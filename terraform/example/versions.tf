@@ -8,3 +8,5 @@ terraform {
     }
   }
 }
+
+provider "aws" {} # the region and the credentials come from the environment

@@ -42,17 +42,24 @@ locals {
       try(regex("^(?:\\*|(\\w+)(?:-(\\w+))?)(?:/([1-9]\\d?))?$", replace(item, "/^//", "*/")), null)
     ]
   }
-  # The numbers that each item matches. A bad item matches none.
+  # The same in numbers, with no null among them. A bad item is null as a whole.
+  ranges = {
+    for name, field in local.fields : name => [
+      for item in local.items[name] : try({
+        from = local.numbers[name][coalesce(item[0], field.first)]
+        to   = local.numbers[name][coalesce(item[1], item[2] == null ? item[0] : null, field.last)]
+        step = tonumber(coalesce(item[2], 1))
+        size = field.last - field.first + 1
+      }, null)
+    ]
+  }
+  # The numbers that each item matches, or none if it is bad. A range of weekdays may wrap, as in FRI-MON.
   matches = {
     for name, field in local.fields : name => [
-      for item in local.items[name] : try(
-        coalesce(item[2], 1) > field.last - field.first + 1 ? [] : range(
-          local.numbers[name][coalesce(item[0], field.first)],
-          local.numbers[name][coalesce(item[1], item[2] == null ? item[0] : null, field.last)] + 1,
-          coalesce(item[2], 1),
-        ),
-        [],
-      )
+      for item in local.ranges[name] : try([
+        for number in range(item.from, item.to + (name == "weekday" && item.to < item.from ? 7 : 0) + 1, item.step) :
+        number > field.last ? number - item.size : number if item.step <= item.size
+      ], [])
     ]
   }
   bad_fields = [for name, items in local.matches : name if anytrue([for numbers in items : length(numbers) == 0])]
@@ -65,40 +72,54 @@ locals {
 ################################################################################
 
 locals {
-  # Which days of a month match depends only on its length and its first weekday, so they are listed once for each pair.
-  days_by_shape = {
-    for shape in local.is_cron ? setproduct(range(28, 32), range(7)) : [] : "${shape[0]} ${shape[1]}" => [
-      for day in range(1, shape[0] + 1) : day if alltrue([
-        contains(local.values.day, day),
-        contains(local.values.weekday, (shape[1] + day - 1) % 7 + 1),
-        !local.is_last_day || day == shape[0],
-        local.last_weekday == null || day > shape[0] - 7,
-        local.nth_weekday == null ? true : ceil(day / 7) == tonumber(local.nth_weekday.week),
-      ])
+  # Lists to index, since a function call inside the loops below would slow every plan.
+  listed_days       = [for day in range(1, 32) : day if contains(local.values.day, day)]
+  listed_months     = [for month in range(12) : month if contains(local.values.month, month + 1)]
+  is_listed_weekday = [for weekday in range(1, 8) : contains(local.values.weekday, weekday)]
+
+  # For a month of 28, 29, 30 and 31 days, the days that are left by L and #.
+  days_by_length = [
+    for length in range(28, 32) : [
+      for day in local.listed_days : day if day <= length && (
+        local.is_last_day ? day == length :
+        local.last_weekday != null ? day > length - 7 :
+        local.nth_weekday != null ? ceil(day / 7) == tonumber(local.nth_weekday.week) : true
+      )
     ]
-  }
+  ]
+  # Which of those match depends only on the month's first weekday. So there are 28 kinds of month.
+  days_by_kind = [
+    for kind in range(local.is_cron ? 28 : 0) :
+    [for day in local.days_by_length[floor(kind / 7)] : day if local.is_listed_weekday[(kind + day - 1) % 7]]
+  ]
+  kinds_of_month = [
+    for days in local.days_by_kind : {
+      first = try(min(days...), 0)
+      last  = try(max(days...), 0)
+      gaps  = distinct([for index, day in days : day - days[index - 1] if index > 0])
+    }
+  ]
 
   # The calendar repeats after 28 years, so 29 hold every gap. Year 0 is 2024: a leap year, which began on a Monday.
   month_lengths = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
   days_before   = [0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334]
   calendar = flatten([
     for year in range(local.is_cron ? 29 : 0) : [
-      for month in range(12) : {
+      for month in local.listed_months : {
         start  = year * 365 + local.days_before[month] + ceil((month < 2 ? year : year + 1) / 4)
         length = month == 1 && year % 4 == 0 ? 29 : local.month_lengths[month]
-      } if contains(local.values.month, month + 1)
+      }
     ]
   ])
-  months = [
-    for month in local.calendar : { start = month.start, days = local.days_by_shape["${month.length} ${(month.start + 1) % 7}"] }
-    if length(local.days_by_shape["${month.length} ${(month.start + 1) % 7}"]) > 0
-  ]
+  all_months = [for month in local.calendar : { start = month.start, kind = (month.length - 28) * 7 + (month.start + 1) % 7 }]
+  months     = [for month in local.all_months : month if local.kinds_of_month[month.kind].first > 0]
 
-  day_gaps = distinct(flatten([
-    [for days in toset(local.months[*].days) : [for index, day in days : day - days[index - 1] if index > 0]],
+  day_gaps = toset(flatten([
+    [for kind in toset(local.months[*].kind) : local.kinds_of_month[kind].gaps],
     [
       for index, month in local.months :
-      month.start + month.days[0] - local.months[index - 1].start - max(local.months[index - 1].days...) if index > 0
+      month.start + local.kinds_of_month[month.kind].first - local.months[index - 1].start - local.kinds_of_month[local.months[index - 1].kind].last
+      if index > 0
     ],
   ]))
   cron_gaps = length(local.day_gaps) == 0 || length(local.hours) == 0 ? [] : concat(

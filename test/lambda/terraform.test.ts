@@ -30,6 +30,12 @@ test('a delete passes once rotation is off, and revokes nothing', async () => {
   expect([scene.count(isWrite), scene.count(anyEnkryptify), scene.works(token.value)]).toEqual([0, 0, true]);
 });
 
+test('a delete passes if the secret is gone', async () => {
+  const { scene } = withToken();
+  scene.world.secrets.secrets.delete(scene.secret.name);
+  expect((await send(scene, 'delete')).error).toBeUndefined();
+});
+
 test('a delete is refused if the secret cannot be described, and the error has the way round', async () => {
   const { scene } = withToken();
   scene.world.rotations.cancel(scene.secret);

@@ -22,7 +22,7 @@ export async function startCloud() {
   const functions = new Map();
   const cloud = { apiUrl: box.apiUrl, tokens: box.enkryptify.tokens, events: [], isLambdaBroken: false };
 
-  const lambda = await serve(async (_request, body) => {
+  const runner = await serve(async (_request, body) => {
     const { bundle, env, event } = JSON.parse(body);
     cloud.events.push(event);
     if (cloud.isLambdaBroken) return json(200, { error: 'The function does not start.' });
@@ -33,7 +33,7 @@ export async function startCloud() {
     }
     return json(200, await functions.get(key).invoke(event));
   });
-  const moto = await startMoto(lambda.url, join(__dirname, 'moto_server.py'), folder);
+  const moto = await startMoto(runner.url, join(__dirname, 'moto_server.py'), folder);
   const cloudWatch = await translateCbor(moto.url);
   const config = { endpoint: moto.url, region: REGION };
   const secrets = new SecretsManager(config);
@@ -42,6 +42,7 @@ export async function startCloud() {
     env: { ...box.awsEnv(), AWS_ENDPOINT_URL: moto.url },
     cloudWatchUrl: `http://127.0.0.1:${cloudWatch.address().port}`,
     secrets,
+    lambda: new Lambda(config),
     tokenIn: async (SecretId) =>
       tokenOf((await secrets.getSecretValue({ SecretId, VersionStage: 'AWSCURRENT' })).SecretString),
     liveTokens: () => cloud.tokens.live().map(({ value }) => value),
@@ -50,14 +51,14 @@ export async function startCloud() {
       const events = new EventBridge(config);
       for (const { Name } of (await events.listRules({})).Rules) {
         for (const { Arn, Input } of (await events.listTargetsByRule({ Rule: Name })).Targets) {
-          await new Lambda(config).invoke({ FunctionName: Arn, Payload: Input });
+          await cloud.lambda.invoke({ FunctionName: Arn, Payload: Input });
         }
       }
     },
     stop() {
       for (const fn of functions.values()) fn.kill();
       moto.stop();
-      lambda.close();
+      runner.close();
       cloudWatch.close().closeAllConnections();
       box.stop();
       rmSync(folder, { recursive: true, force: true });
@@ -81,7 +82,9 @@ async function translateCbor(motoUrl) {
     // Times have a form of their own in CBOR, and the provider needs none.
     const withoutTimes = (key, value) => (key.endsWith('Timestamp') ? undefined : value);
     const body = cbor.serialize(JSON.parse((await reply.text()) || '{}', withoutTimes));
-    response.writeHead(reply.status, { 'content-type': 'application/cbor', 'smithy-protocol': 'rpc-v2-cbor' }).end(body);
+    response
+      .writeHead(reply.status, { 'content-type': 'application/cbor', 'smithy-protocol': 'rpc-v2-cbor' })
+      .end(body);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   return server;

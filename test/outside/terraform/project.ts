@@ -35,6 +35,7 @@ export class Project {
       TF_CLI_CONFIG_FILE: join(this.folder, '.terraformrc'),
       CHECKPOINT_DISABLE: '1',
       TF_INPUT: '0',
+      TF_CLI_ARGS: '-no-color',
       AWS_EC2_METADATA_DISABLED: 'true',
       ...cloud?.env,
       AWS_ENDPOINT_URL_CLOUDWATCH: cloud?.cloudWatchUrl,
@@ -50,18 +51,19 @@ export class Project {
   }
 
   /** `output` is both outputs, with the wrapping of lines undone. */
-  async attempt(command, ...args) {
+  async attempt(...args) {
     const began = Date.now();
-    const child = spawn(this.program, [command, '-no-color', ...args], { cwd: this.folder, env: this.env });
+    const child = spawn(this.program, args, { cwd: this.folder, env: this.env });
     const [[code], stdout, stderr] = await Promise.all([once(child, 'close'), text(child.stdout), text(child.stderr)]);
-    if (process.env.TFT) process.stderr.write(`TIME ${command} ${args} ${Date.now() - began}\n`);
+    if (process.env.TFT) process.stderr.write(`TIME ${args} ${Date.now() - began}\n`);
     return { code, stdout, output: (stdout + stderr).replace(/\s+/g, ' ') };
   }
 
   /** As `attempt`, but it throws unless the command succeeds. */
   async run(...args) {
     const result = await this.attempt(...args);
-    if (result.code !== 0) throw new Error(`${args.join(' ')} exited with ${result.code}: ${result.output.slice(-4000)}`);
+    if (result.code !== 0)
+      throw new Error(`${args.join(' ')} exited with ${result.code}: ${result.output.slice(-4000)}`);
     return result;
   }
 
