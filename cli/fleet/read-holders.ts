@@ -69,9 +69,14 @@ function whoWasSilent(asked: readonly Asked<Health>[]): Gap {
 function doubtIn({ deployment: { name, resources }, answer }: Asked<Health>): string | undefined {
   if (!answer) return undefined;
   if (answer.rotation === 'running') return `${name} is being rotated, so its token may have changed.`;
-  // A function of an earlier release gives no rights, and only the journal knows the twin.
-  const mayHideTwin = resources.strategy === 'alternating' && !answer.twin && (!answer.permission || answer.blocker);
-  return mayHideTwin && answer.token !== 'unfilled' && !answer.retired
-    ? `${name} may have a twin that its function does not name. A function older than 0.3.0 names none.`
-    : undefined;
+  if (resources.strategy !== 'alternating' || answer.twin || answer.token === 'unfilled' || answer.retired)
+    return undefined;
+  const { troubles, blocker, permission } = answer;
+  // Only the journal knows the twin. A function before 0.4.0 gives no `troubles`, and its blocker has no code.
+  if (troubles ? blocker?.code === 'journal-unusable' : blocker) {
+    return `${name} may have a twin, which its function cannot name without its journal.`;
+  }
+  return troubles || permission
+    ? undefined
+    : `${name} may have a twin that its function does not name. A function older than 0.3.0 names none.`;
 }

@@ -45,8 +45,18 @@ describe('tokens', () => {
       [first.id]: ['ci', 'twin'],
       [tokens.byValue(current()).id]: ['ci', 'in use'],
     });
-    amendAnswer(deployment, 'status', ({ twin, permission, scope, ...older }) => older);
+    amendAnswer(deployment, 'status', ({ twin, permission, scope, troubles, ...older }) => older);
     expect(await cli('tokens ci')).toMatchObject(exits(0, /none known.*ci may have a twin/s));
+  });
+
+  test('a missing twin is in doubt if the journal is unusable, and not if the token is dead', async () => {
+    const { box, cli, tokens, first, journal } = await setUpCommand({ strategy: 'alternating', manager: true });
+    tokens.revoke(tokens.byValue(first.value));
+    expect((await cli('tokens ci --json')).json.complete).toBe(true);
+    box.secrets.call('DeleteSecret', { SecretId: journal.arn });
+    expect((await cli('tokens ci --json')).json.notes).toContainEqual(
+      expect.stringMatching(/twin.*without its journal/),
+    );
   });
 
   test('a standby token and a stray belong to their secret, and neither gets an entry', async () => {
