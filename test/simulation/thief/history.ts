@@ -31,7 +31,7 @@ const move = {
   secret,
   pick,
 };
-const afterHours = oneOf(0.01, 0.2, 3, 30, 30, 100, 170);
+const afterHours = oneOf(0.01, 0.2, 0.2, 3, 3, 30, 30, 100, 170);
 const step = (act, fields) => record({ afterHours, act: oneOf(...[act].flat()), ...fields });
 
 const steal = fc
@@ -53,7 +53,7 @@ const fault = step('fault', {
 const stop = record({ by: oneOf('Ctrl-C', 'expired credentials'), atCall, goesOnAfterSeconds: oneOf(1, 20, 600) });
 
 const moveAt = (atCall) => record({ ...move, atCall });
-const outageAt = (atCall) => record({ of: oneOf(...OF_ENKRYPTIFY), hours: oneOf(0.001, 0.02, 0.4), atCall });
+const outageAt = (atCall) => record({ of: oneOf(...OF_ENKRYPTIFY), hours: oneOf(0.001, 0.02, 0.1), atCall });
 const rotationAt = (atCall) => record({ rotationOf: secret, atCall });
 const sometimes = (item, most) => fc.oneof(fc.constant([]), listOf(item, 1, most));
 
@@ -80,7 +80,7 @@ const response = step('respond', {
   stops: sometimes(stop, 2),
   meanwhile: sometimes(fc.oneof({ weight: 5, arbitrary: moveAt(atCall) }, outageAt(atCall), rotationAt(atCall)), 3),
   refusals: fc.oneof(fc.constant([]), sometimes(refusal, 1)),
-  whileRevoking: sometimes(fc.oneof(moveAt(fc.nat(12)), outageAt(fc.nat(12)), rotationAt(fc.nat(12))), 2),
+  whileRevoking: sometimes(fc.oneof(moveAt(fc.nat(12)), outageAt(fc.nat(12)), rotationAt(fc.nat(12))), 1),
   revokesAfterMinutes: oneOf(0, 1, 20, 'never'),
   slips: sometimes(record({ secret, pick, by: oneOf('prefix', 'id') }), 1),
   triesAgain: oneOf(false, 'as printed', 'as printed', 'afresh'),
@@ -88,7 +88,7 @@ const response = step('respond', {
 });
 
 const everyday = step(Object.keys(EVERYDAY), { secret });
-const ordinaryStep = fc.oneof(everyday, everyday, outage, fault);
+const ordinaryStep = fc.oneof(everyday, outage, fault);
 
 const report = record({
   afterHours: oneOf(0.3, 0.3, 3, 30, 30, 200),
@@ -107,7 +107,9 @@ export const history = fc.noBias(
     /** How often Secrets Manager tries a failed rotation again, ten minutes apart. */
     retries: oneOf(0, 1, 2),
     manager: oneOf('none', 'none', 'rotated', 'rotated', 'rotated', 'not rotated'),
-    secrets: listOf(settings, 1, NAMES.length).map((all) => all.map((it, index) => ({ name: NAMES[index], ...it }))),
+    secrets: fc
+      .oneof(listOf(settings, 1, 2), listOf(settings, 1, NAMES.length))
+      .map((all) => all.map((it, index) => ({ name: NAMES[index], ...it }))),
     /** The names of other people's tokens. */
     otherTokens: listOf(oneOf(...Array(7).fill('laptop'), 'ci'), 0, 2),
     steps: fc

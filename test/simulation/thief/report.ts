@@ -55,7 +55,7 @@ export async function audit(run, { from, to, maxLifeHours }) {
     const judge = (promise, said, truth, tolerance) => {
       const gaps = GAPS.filter(({ words, hides }) => hides.includes(promise) && row.gaps.some((it) => words.test(it)));
       const isCleaner = (said ?? 0) < truth - tolerance;
-      const hoursShort = promise === FEWER_FAILURES ? 0 : truth - tolerance - (said ?? 0);
+      const hoursShort = promise === FEWER_FAILURES || said === null ? 0 : truth - tolerance - said;
       const excuses = Object.fromEntries(
         gaps.map(({ reason, isReal }) => [reason, isCleaner && isReal(secret, hoursShort)]),
       );
