@@ -126,6 +126,7 @@ function judgeClosed(run, { exposed }, output, listedAt) {
   if (working.length > 0) run.broken(STILL_WORKS, working.map(show).join(', '));
 
   const stolen = new Set(exposed);
+  const takenOver = [];
   for (const { value, at, replaced, bearer, bearerWorked } of thief.issued) {
     if (stolen.has(replaced)) stolen.add(value);
     if (!tokens.byValue(value)) continue;
@@ -138,7 +139,11 @@ function judgeClosed(run, { exposed }, output, listedAt) {
     // Every form of prefix has these characters. An id is not enough, since it may have been the leaked token's.
     const isNamed = output.includes(value.slice(8, 14));
     if (tally.judges(NOT_NAMED, excuses) && !isNamed) run.broken(NOT_NAMED, show(value));
-    if (stolen.has(value) && tally.judges(TAKEN_OVER, excuses)) run.broken(TAKEN_OVER, show(value));
+    if (stolen.has(value) && !Object.values(excuses).some(Boolean)) takenOver.push(value);
+  }
+  // The promise is at stake only if the thief has rotated an exposed value, whether or not the result still works.
+  if (stolen.size > exposed.size && tally.judges(TAKEN_OVER) && takenOver.length > 0) {
+    run.broken(TAKEN_OVER, takenOver.map(show).join(', '));
   }
 }
 
@@ -166,7 +171,11 @@ async function revokeAsPrinted(run, { commands, startedAt }, { revokesAfterMinut
   const named = run.thief.issued.filter(({ value }) => lines.some((line) => names(line, { value })));
   if (lines.length > 0) await run.time.sleep(revokesAfterMinutes * MINUTE);
   const hadOutage = run.outages.size > 0;
-  for (const line of lines) await revoke(run, line, 'as printed', whileRevoking);
+  for (const line of lines) {
+    // It revokes none if one has died meanwhile, and then prints a line for the others.
+    const next = (await revoke(run, line, 'as printed', whileRevoking)).find(([name]) => name === 'revoke');
+    if (next) await revoke(run, next, 'as printed', []);
+  }
   for (const { value } of named) {
     const works = tokens.byValue(value) !== undefined;
     const excuses = {
@@ -191,6 +200,7 @@ async function revokeAsPrinted(run, { commands, startedAt }, { revokesAfterMinut
 
 const names = (args, { id, value }) => args.some((word) => word === id || word.includes(value.slice(8, 14)));
 
+/** Gives the commands that it printed. */
 async function revoke(run, args, how, meanwhile) {
   const { tally, tokens } = run;
   const meant = tokens.live().flatMap((token) => (names(args, token) ? token.value : []));
@@ -203,7 +213,7 @@ async function revoke(run, args, how, meanwhile) {
   const onCall = (number) => {
     for (const event of meanwhile) if (event.atCall === number) happen(run, event);
   };
-  const { code } = await command(run, withYes(args), { onCall });
+  const { code, commands } = await command(run, withYes(args), { onCall });
   run.onCall = () => {};
   tally.count(`\`revoke\` ${how} exited ${code}`);
 
@@ -212,4 +222,5 @@ async function revoke(run, args, how, meanwhile) {
   if (victim) run.broken(NEEDED_REVOKED, `${show(victim.value)} of ${victim.neededBy.name}`);
   const left = meant.filter((value) => tokens.byValue(value));
   if (code === 0 && tally.judges(NOT_REVOKED) && left.length > 0) run.broken(NOT_REVOKED, left.map(show).join(', '));
+  return commands;
 }
