@@ -1,5 +1,6 @@
 /** Revokes tokens, and finds out from the list what became of each. */
 import {
+  ENKRYPTIFY_STALE_MS,
   hasStatus,
   type ListedToken,
   lookUntil,
@@ -11,8 +12,8 @@ import {
 import { explain } from '../errors';
 import type { TokenList } from './list';
 
-/** How long to wait before trusting that the list shows a change. */
-export const LIST_CATCH_UP_MS = 10 * SECOND;
+/** How long to wait before trusting that the list shows a change, with a margin. */
+export const LIST_CATCH_UP_MS = ENKRYPTIFY_STALE_MS + 2 * SECOND;
 
 export interface Outcome {
   readonly token: ListedToken;
