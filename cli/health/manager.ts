@@ -47,5 +47,10 @@ async function askManager(context: Context, managerId: string): Promise<Trouble 
 
 async function askThrough(dependant: Deployment): Promise<Trouble | undefined> {
   const { blockers } = await dependant.ask('doctor', { reissue: true });
-  return blockers.find(({ section }) => section === SECTIONS.manager);
+  const blocker = blockers.find(({ section }) => section === SECTIONS.manager);
+  // Both tokens are refused, as after their owner was removed, or in an outage.
+  const nextStep =
+    'Start with the manager: store a live read-write token in the manager secret. ' +
+    "But if Enkryptify's dashboard shows the old token as live, its API may be down: wait.";
+  return blocker && { ...blocker, nextStep };
 }
