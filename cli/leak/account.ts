@@ -42,6 +42,8 @@ export interface Account extends Subject, Tested {
   exposed: readonly StoredValue[];
   /** Whether the table has the tokens of this secret's owner, so that a thief's would be in it. */
   isListed: boolean;
+  /** Set if the table shows that the token which this run gave it is dead. */
+  newTokenDied?: boolean;
   /** The first call that failed, and left something unknown. */
   error?: Explained;
 }
@@ -119,8 +121,13 @@ async function accountInWorkspace(subjects: readonly Subject[], accounting: Acco
     await forEach('Reading the token list again', list, 1);
   }
 
-  // A secret with no working token cannot list, but a later secret's list may have shown its owner's tokens.
-  for (const account of accounts) account.isListed ||= table.shows(account.current, context.clock.now());
+  for (const account of accounts) {
+    const { kind, current, exposed } = account;
+    const isShown = table.shows(current, context.clock.now());
+    // A secret with no working token cannot list, but a later secret's list may have shown its owner's tokens.
+    account.isListed ||= isShown;
+    account.newTokenDied = kind === 'replaced' && isShown && current && !exposed.includes(current) && !isLive(current);
+  }
 
   // A value of one of these secrets is new, or was dealt with above. A stray may be a thief's token, so it is not held.
   const values = accounts.flatMap(({ stored }) => stored?.values ?? []);

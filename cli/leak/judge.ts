@@ -7,22 +7,29 @@ import type { Account, Accounts } from './account';
 import { type Signs, signsIn } from './signs';
 import { unreadVersions } from './stored-values';
 
+const OWNER_NOT_LISTED: Trouble = {
+  problem: "An earlier value belonged to a member whose tokens could not be listed, so a thief's would not be seen.",
+  nextStep: "Have an admin look through the workspace's tokens. For a verdict, include a secret with an admin's token.",
+};
+
 export interface Judged extends Account, Signs {
   readonly leak: 'open' | 'closed' | 'unknown';
   /** What is open, and then what is unknown. */
   readonly findings: readonly Trouble[];
+  readonly missesAnOwner?: 'certainly' | 'perhaps';
 }
 
 export function judge(account: Account, accounts: Accounts, now: number): Judged {
   const signs = signsIn(account, accounts, now);
   const open = whatIsOpen(account, signs, accounts);
-  const unknown = whatIsUnknown(account);
+  const missesAnOwner = account.isListed ? accounts.table.missesAnOwner(account.exposed, now) : undefined;
+  const unknown = [...whatIsUnknown(account), ...(missesAnOwner === 'certainly' ? [OWNER_NOT_LISTED] : [])];
   const leak = open.length > 0 ? 'open' : unknown.length > 0 ? 'unknown' : 'closed';
-  return { ...account, ...signs, leak, findings: [...open, ...unknown] };
+  return { ...account, ...signs, missesAnOwner, leak, findings: [...open, ...unknown] };
 }
 
 function whatIsOpen(account: Account, { suspects }: Signs, { table }: Accounts): Trouble[] {
-  const { kind, working, untested, health, current } = account;
+  const { kind, working, untested, health, current, newTokenDied } = account;
   const troubles: Trouble[] = [];
   if (working.length > 0) {
     const spared = working.map(
@@ -50,6 +57,10 @@ function whatIsOpen(account: Account, { suspects }: Signs, { table }: Accounts):
       problem: `Stray tokens are still live: ${others.map(showToken).join(', ')}.`,
       nextStep: unfinished.length > 0 ? '' : `Revoke them with ${revokeLine(others, table.live)}.`,
     });
+  }
+  if (newTokenDied) {
+    const problem = 'Its new token has been revoked or rotated since, perhaps by a thief.';
+    troubles.push({ problem, nextStep: 'Run `enkryptify-rotator status`.' });
   }
   // The report opens with these tokens, and with the command that revokes them.
   if (suspects.length > 0) {

@@ -71,7 +71,7 @@ export function reportOnOne(closing: Closing): Report {
         sentences(
           !isClosed && (working.length > 0 ? 'THE LEAK IS STILL OPEN.' : MAY_BE_OPEN),
           verdict,
-          countUnheld(closing),
+          reservations(closing),
         ),
       ),
       ...(ok || saysAgain ? [] : [resumeLine(start)]),
@@ -107,14 +107,14 @@ export function reportOnMany(closing: Closing, selection: Selection, { leftAlone
   const report = summarize(
     summary,
     ({ failed, total }) => {
-      if (total === 0) return sentences('Nothing was rotated.', countUnheld(closing));
+      if (total === 0) return sentences('Nothing was rotated.', reservations(closing));
       const verdict =
         open > 0
           ? `THE LEAK MAY STILL BE OPEN for ${open} of ${secrets(total)}.`
           : failed > 0
             ? `No earlier value works, but there is no new token that does for ${failed} of ${secrets(total)}.`
             : `Rotated ${secrets(total)}. Every value that they held before is dead.`;
-      return sentences(verdict, countUnheld(closing));
+      return sentences(verdict, reservations(closing));
     },
     unheldLines(judged, workspaces, holders),
   );
@@ -129,9 +129,14 @@ function withLeakParts({ judged, workspaces, holders, now }: Closing, { ok, data
   };
 }
 
-function countUnheld({ workspaces }: Closing): string {
+/** What a verdict leaves out. */
+function reservations({ workspaces, judged }: Closing): string {
   const { length } = workspaces.flatMap(({ unheld }) => unheld);
-  return length === 0 ? '' : `No secret holds ${length} live ${length === 1 ? 'token' : 'tokens'}, listed above.`;
+  return sentences(
+    length > 0 && `No secret holds ${length} live ${length === 1 ? 'token' : 'tokens'}, listed above.`,
+    judged.some(({ missesAnOwner }) => missesAnOwner === 'perhaps') &&
+      "The list showed one member's tokens. If an earlier value was another member's, have an admin look at theirs.",
+  );
 }
 
 /** `whyLeft` is given for a secret that was left alone on purpose. */

@@ -12,7 +12,7 @@ export interface Signs {
 export function signsIn(account: Account, { table, unheld }: Accounts, now: number): Signs {
   const { deployment, kind, health, replacement, stored } = account;
   const isDead = health?.token === 'dead' && (!health.retired || health.diedAfterRetirement === true);
-  const wasDead = isDead || replacement?.foundDead === true;
+  const wasDead = Boolean(isDead || replacement?.foundDead || account.newTokenDied);
   if (unheld.length === 0) return { wasDead, suspects: [] };
 
   const values = stored?.values ?? [];

@@ -62,6 +62,18 @@ export class TokenTable {
     return value !== undefined && this.entryOf(value, now) !== undefined;
   }
 
+  /**
+   * Whether one of these values may be that of a member whose tokens were not listed, as after someone else's `import`.
+   * Rotation and revocation may remove a value's entry too, so it is certain only for an id, in a list that keeps revoked tokens.
+   */
+  missesAnOwner(values: readonly Token[], now: number): 'certainly' | 'perhaps' | undefined {
+    // Only an admin's list has other members' tokens.
+    if (this.all.some(({ isOwner }) => isOwner === false)) return undefined;
+    const missing = values.filter((value) => !this.withIdOf(value) && !this.shows(value, now));
+    if (missing.length === 0) return undefined;
+    return missing.some(({ id }) => id) && this.all.some(({ revokedAt }) => revokedAt) ? 'certainly' : 'perhaps';
+  }
+
   /** Reads a list for this secret, unless an earlier one had its owner's tokens. Gives whether the table has them now. */
   async include(reader: Reader): Promise<boolean> {
     const { run, values, isNew } = reader;

@@ -2,6 +2,7 @@
 import { execFile } from 'node:child_process';
 import { resolve } from 'node:path';
 import { promisify } from 'node:util';
+import { invoke } from '../../lambda/invoke';
 import { Sandbox } from '../../sandbox/sandbox';
 import { runInProcess } from '../support/in-process-function';
 import { tokenOf, valueFor } from '../support/scene';
@@ -20,6 +21,23 @@ function rotateByHand({ enkryptify: { tokens }, secrets }, fleet) {
   }
 }
 
+/**
+ * Answers a function's call with revoked tokens left out of the list. The command gets the whole list. Parsing 10,000
+ * tokens in each invocation too would make the benchmark take an hour.
+ */
+function withoutRevoked({ switches }, effect) {
+  switches.revokedInList = 'hidden';
+  const reply = effect();
+  switches.revokedInList = 'shown';
+  return reply;
+}
+
+/** The function's code, with a user agent that tells its calls from the command's. */
+const asFunction = (event, outside) => {
+  const http = (request) => outside.http({ ...request, headers: { ...request.headers, 'user-agent': 'function' } });
+  return invoke(event, { ...outside, http });
+};
+
 /** Gives each secret a year of weekly versions. The last is a real rotation's, so that the journals are as in use. */
 export async function ageByAYear(world, fleet) {
   // Nothing rotates the manager, if there is one.
@@ -28,14 +46,11 @@ export async function ageByAYear(world, fleet) {
     await world.pass(7 * DAY);
     rotateByHand(world, fleet);
   }
-  // A shorter list makes this quicker, and changes nothing that the rotations leave behind.
-  const { revokedInList } = world.switches;
-  world.switches.revokedInList = 'hidden';
+  world.intercept = (_call, effect) => withoutRevoked(world, effect);
   for (const deployment of fleet) {
     await world.pass(MINUTE);
     await world.attempt(deployment, world.rotations.start(deployment.secret));
   }
-  world.switches.revokedInList = revokedInList;
   await world.pass(DAY);
 }
 
@@ -56,13 +71,16 @@ export async function peakMbFor(count, inWorkspace, idOnRotate) {
     box.clock.offsetMs = -WEEKS * 7 * DAY;
     const fleet = Array.from({ length: inWorkspace }, (_, i) => {
       const [name, value] = [`token-${i}`, valueFor(box.enkryptify.tokens.create({ name: `token ${i}` }))];
-      return i < count ? runInProcess(box, box.deploy(name, value)) : { secret: box.secrets.create(name, value) };
+      return i < count
+        ? runInProcess(box, box.deploy(name, value), asFunction)
+        : { secret: box.secrets.create(name, value) };
     });
     for (let week = 1; week < WEEKS; week++) {
       box.clock.offsetMs += 7 * DAY;
       rotateByHand(box, fleet);
     }
     box.clock.offsetMs = 0;
+    box.intercept = ({ userAgent }, effect) => (userAgent === 'function' ? withoutRevoked(box, effect) : effect());
 
     const command = [resolve('dist/bin/enkryptify-rotator.js'), 'rotate', '--all', '--leaked', '--yes'];
     const env = box.awsEnv();

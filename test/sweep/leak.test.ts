@@ -120,6 +120,28 @@ test('a token list that cannot be read leaves the leak unknown', async () => {
   expect([code, json.leak, scene.works(scene.first.value)]).toEqual([1, 'unknown', false]);
 });
 
+test.each([
+  ['shown', 1, /a member whose tokens could not be listed/],
+  ['hidden', 0, /If\san\searlier\svalue\swas\sanother\smember's/],
+])(
+  "after a member's import, with revoked tokens %s, the admin's are not passed over",
+  async (revokedInList, ...end) => {
+    const { cli, tokens, current } = await setUpCommand({ switches: { revokedInList } });
+    tokens.rotate(tokens.byValue(current()));
+    await cli('import ci --yes', tokens.create({ owner: 'member' }).value);
+    expect(await cli('rotate ci --leaked')).toMatchObject(exits(...end));
+  },
+);
+
+test('a new token that dies before the list is read is a sign', async () => {
+  const scene = await setUpCommand({ manager: true });
+  inject(scene.box, byOperator(scene, 'list'), (_call, effect) => {
+    scene.tokens.revoke(scene.tokens.byValue(scene.current()));
+    return effect();
+  });
+  expect(await scene.cli('rotate ci --leaked')).toMatchObject(exits(1, /^Warning.*new token has been revoked/s));
+});
+
 test('--all names a manager that nothing rotates, until its token is replaced and revoked', async () => {
   const scene = await setUpCommand({ manager: true });
   const { box, tokens, manager } = scene;
