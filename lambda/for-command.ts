@@ -48,7 +48,7 @@ export { lookUntil, retry } from './retry';
 export { revoke } from './rotation/revoke';
 export type { Run } from './run';
 export { isObject, isToken, type StoredToken, tokenIn } from './secret-value';
-export { ENKRYPTIFY_STALE_MS } from './stale-reads';
+export { ENKRYPTIFY_STALE_MS, SECRETS_MANAGER_STALE_MS } from './stale-reads';
 export { importVersionId, isOwnVersion, isReissue, REISSUE_PREFIX } from './state/rotation';
 export { strayFromValue, withoutValue } from './state/strays';
 export { isStoreError } from './store/errors';

@@ -36,7 +36,8 @@ export async function rotateMany(context: Context, choice: Choice, options: Rota
     return outcome([id], health);
   };
   const deployments = plan.toRotate.map(({ deployment }) => deployment);
-  const outcomes = await workThrough(context, deployments, { rest: start, needsManager: true, run });
+  const prepare = (): Promise<void> | undefined => options.resume && rotator.catchUp(deployments);
+  const outcomes = await workThrough(context, deployments, { rest: start, needsManager: true, prepare, run });
 
   const skipped = [...plan.leftAlone.map(({ name, why }) => ({ name, why })), ...selection.skipped];
   return summarize({ ...selection, outcomes, skipped, rest: start }, ({ failed, unknown, total }) => {

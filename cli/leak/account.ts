@@ -1,5 +1,6 @@
 /** The second half of closing a leak: read each workspace's tokens once, and give every live one a place. */
 import {
+  ENKRYPTIFY_STALE_MS,
   type Health,
   hasPrefix,
   type ListedToken,
@@ -14,7 +15,6 @@ import type { Deployment } from '../aws/deployment';
 import { type Explained, explain } from '../errors';
 import { severalAtOnce } from '../fleet/fleet';
 import type { Holders } from '../fleet/holders';
-import { LIST_CATCH_UP_MS } from '../inventory/revocation';
 import { healthAfter } from '../rotate/follow-rotation';
 import type { RotateOptions } from '../rotate/ready';
 import type { Replacement } from './replace';
@@ -116,16 +116,16 @@ async function accountInWorkspace(subjects: readonly Subject[], accounting: Acco
   const hasJustDied = ({ exposed, working, untested }: Account): boolean =>
     exposed.some((value) => isLive(value) && ![...working, ...untested].some(({ token }) => token === value.token));
   if (accounts.some(hasJustDied)) {
-    await context.clock.sleep(LIST_CATCH_UP_MS);
+    await context.clock.sleep(ENKRYPTIFY_STALE_MS);
     table = new TokenTable(since);
     await forEach('Reading the token list again', list, 1);
   }
 
   for (const account of accounts) {
-    const { kind, current, exposed } = account;
+    const { kind, current, exposed, health } = account;
     const isShown = table.shows(current, context.clock.now());
     // A secret with no working token cannot list, but a later secret's list may have shown its owner's tokens.
-    account.isListed ||= isShown;
+    account.isListed ||= isShown || (health?.token === 'dead' && table.withIdOf({ id: health.tokenId }) !== undefined);
     account.newTokenDied = kind === 'replaced' && isShown && current && !exposed.includes(current) && !isLive(current);
   }
 

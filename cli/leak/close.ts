@@ -65,6 +65,7 @@ async function closeLeak(context: Context, job: Job, options: RotateOptions, isA
     rest: start,
     warning: MAY_BE_OPEN,
     needsManager: true,
+    prepare: () => options.resume && rotator.catchUp(deployments),
     run,
   });
 
@@ -92,7 +93,7 @@ async function closeLeak(context: Context, job: Job, options: RotateOptions, isA
 }
 
 /** The managers in this region and account that nothing here rotates. They have leaked with the rest. */
-function plainManagers({ secrets, skipped }: Selection): Subject[] {
+function plainManagers({ secrets, skipped, unusable }: Selection): Subject[] {
   const deployments = secrets.map(({ deployment }) => deployment);
   const placeOf = (arn: string): string => arn.split(':secret:')[0] ?? '';
   return [...new Map(deployments.map((deployment) => [deployment.managerId, deployment]))].flatMap(
@@ -101,7 +102,7 @@ function plainManagers({ secrets, skipped }: Selection): Subject[] {
       const isPlain =
         isHere &&
         !deployments.some(({ arn }) => isSameSecret(id, arn)) &&
-        !skipped.some(({ name }) => isSameSecret(name, id));
+        ![...skipped, ...unusable].some(({ name }) => isSameSecret(name, id));
       return isPlain ? { name: id, deployment, kind: 'plain manager' } : [];
     },
   );

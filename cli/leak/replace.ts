@@ -13,9 +13,6 @@ export interface Replacement {
   foundDead?: boolean;
 }
 
-/** How long a rotation that is already running gets to end by itself, in seconds. */
-const WAIT_FOR_RUNNING = 20;
-
 export async function replace(
   rotator: Rotator,
   deployment: Deployment,
@@ -25,12 +22,8 @@ export async function replace(
   const recover = async (): Promise<void> => {
     if ((await rotator.recover(deployment)).revokedByOthers) done.foundDead = true;
   };
-  // A rotation that is running may be this run's, from before an interruption. A leak cannot wait on a stuck one.
-  const isBlocked = async (): Promise<unknown> => blockingVersion(await deployment.locally().secret.describe());
-  if (await isBlocked()) {
-    await rotator.healthWhenIdle(deployment, { timeout: WAIT_FOR_RUNNING }).catch(() => undefined);
-    if (!options.reissue && (await isBlocked())) await recover();
-  }
+  // A leak cannot wait on a stuck rotation.
+  if (!options.reissue && (await rotator.isBlockedAfterWait(deployment))) await recover();
   if (options.reissue && (await turnsLeft(deployment, options)) > 0) {
     done.foundDead = (await rotator.clearForReissue(deployment, options))?.token === 'dead';
   }

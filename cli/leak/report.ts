@@ -14,7 +14,7 @@ import { sentences } from '../terminal/sentences';
 import type { Line, Report } from '../terminal/terminal';
 import type { Accounts } from './account';
 import type { Judged } from './judge';
-import { signLines, unheldData, unheldLines } from './unheld';
+import { noSecretHolds, signLines, unheldData, unheldLines } from './unheld';
 
 export const MAY_BE_OPEN = 'THE LEAK MAY STILL BE OPEN.';
 
@@ -130,10 +130,10 @@ function withLeakParts({ judged, workspaces, holders, now }: Closing, { ok, data
 }
 
 /** What a verdict leaves out. */
-function reservations({ workspaces, judged }: Closing): string {
+function reservations({ workspaces, judged, holders }: Closing): string {
   const { length } = workspaces.flatMap(({ unheld }) => unheld);
   return sentences(
-    length > 0 && `No secret holds ${length} live ${length === 1 ? 'token' : 'tokens'}, listed above.`,
+    length > 0 && `${noSecretHolds(holders)} ${length} live ${length === 1 ? 'token' : 'tokens'}, listed above.`,
     judged.some(({ missesAnOwner }) => missesAnOwner === 'perhaps') &&
       "The list showed one member's tokens. If an earlier value was another member's, have an admin look at theirs.",
   );

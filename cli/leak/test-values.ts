@@ -1,5 +1,6 @@
 /** Finds out which of a secret's exposed values still work, and revokes those that it may. */
 import {
+  ENKRYPTIFY_STALE_MS,
   type Health,
   type Liveness,
   lookUntil,
@@ -11,7 +12,7 @@ import {
   withListing,
 } from '../../lambda/for-command';
 import { type Holder, showHolder } from '../fleet/holders';
-import { PATIENCE_MS, type TokenTable } from './token-table';
+import type { TokenTable } from './token-table';
 
 /** Any value that is in neither `working` nor `untested` is proven dead. */
 export interface Tested {
@@ -54,7 +55,7 @@ export async function testValues(
       const result = spared ? 'left' : await revoke(run, strayFromValue(known), others).catch(() => 'left');
       if (result === 'revoked') tested.revoked.push(known);
       if (result !== 'left') continue;
-      ({ state } = await lookUntil(clock, look, (seen) => (seen.state === 'dead' ? 0 : PATIENCE_MS)));
+      ({ state } = await lookUntil(clock, look, (seen) => (seen.state === 'dead' ? 0 : ENKRYPTIFY_STALE_MS)));
     }
     isReachable = state !== 'unreachable';
     if (state === 'live') tested.working.push({ ...known, spared });

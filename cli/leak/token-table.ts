@@ -1,5 +1,6 @@
 /** The tokens of one workspace, from as few lists as show them all. A member's list shows only that member's tokens. */
 import {
+  ENKRYPTIFY_STALE_MS,
   findListed,
   hasPrefix,
   isLive,
@@ -7,13 +8,9 @@ import {
   type ListedToken,
   lookUntil,
   type Run,
-  SECOND,
   type Token,
   Workspace,
 } from '../../lambda/for-command';
-
-/** Enkryptify caches validation and its list may lag, so a change gets this long to show. */
-export const PATIENCE_MS = 16 * SECOND;
 
 /** A secret whose owner's tokens the table must have. */
 export interface Reader {
@@ -30,8 +27,8 @@ export class TokenTable {
   private all: ListedToken[] = [];
   /** The live tokens. */
   live: ListedToken[] = [];
-  /** For each live token's id, the first secret whose list showed it. `revoke` can reach the token through that one. */
-  readonly listedBy = new Map<string, string>();
+  /** For each live token's id, a secret whose list showed it. `revoke` can reach the token through that one. */
+  readonly listedBy = new Map<string, { readonly secret: string; readonly mayRevoke: boolean }>();
   /** Whether each manager that was tried could list. */
   private readonly managers = new Map<string, boolean>();
 
@@ -44,7 +41,7 @@ export class TokenTable {
   }
 
   /** The entry that has the id which was stored beside this value. Where rotation keeps ids, that is its successor. */
-  withIdOf({ id }: Token): ListedToken | undefined {
+  withIdOf({ id }: Pick<Token, 'id'>): ListedToken | undefined {
     return id ? this.byId.get(id.toLowerCase()) : undefined;
   }
 
@@ -100,13 +97,17 @@ export class TokenTable {
     const lags = (list?: ListedToken[]): boolean =>
       isNew && list !== undefined && (!list.some((listed) => hasPrefix(current, listed)) || list.some(isNewStandby));
     const look = (): Promise<ListedToken[] | undefined> => workspace.list([current, previous]);
-    const list = await lookUntil(clock, look, (seen) => (lags(seen) ? PATIENCE_MS : 0));
+    const list = await lookUntil(clock, look, (seen) => (lags(seen) ? ENKRYPTIFY_STALE_MS : 0));
     if (!list) return false;
 
     for (const listed of list) this.byId.set(listed.id.toLowerCase(), listed);
     this.all = [...this.byId.values()];
     this.live = this.all.filter((listed) => isLive(listed, clock.now()));
-    for (const { id } of this.live) if (!this.listedBy.has(id)) this.listedBy.set(id, name);
+    const mayWrite = findListed(this.live, { token: current }, clock.now())?.permission === 'read-write';
+    const lister = { secret: name, mayRevoke: mayWrite || workspace.manager !== undefined };
+    for (const listed of list) {
+      if (isLive(listed, clock.now()) && !this.listedBy.get(listed.id)?.mayRevoke) this.listedBy.set(listed.id, lister);
+    }
     return true;
   }
 }

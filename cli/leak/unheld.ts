@@ -4,6 +4,7 @@ import type { Holders } from '../fleet/holders';
 import { showRights } from '../health/report';
 import { published } from '../inventory/list';
 import { revokeLine } from '../inventory/prefix';
+import { sentences } from '../terminal/sentences';
 import { type Line, shortTime } from '../terminal/terminal';
 import type { Account, Accounts } from './account';
 import type { Judged } from './judge';
@@ -17,7 +18,7 @@ export function signLines(judged: readonly Judged[], workspaces: readonly Accoun
   const lines = [
     ...suspected.flatMap(({ name, suspects }) => [
       warning(
-        `Someone else may have rotated the token of ${name}. No secret holds these live tokens, and each has the id, ` +
+        `Someone else may have rotated the token of ${name}. These live tokens have no known holder, and each has the id, ` +
           'or the name and rights, of one that it held:',
       ),
       ...suspects.map(tokenRow),
@@ -40,18 +41,18 @@ export function signLines(judged: readonly Judged[], workspaces: readonly Accoun
 }
 
 /** The tokens that `signLines` has not shown. */
-export function unheldLines(judged: readonly Judged[], workspaces: readonly Accounts[], { gaps }: Holders): Line[] {
+export function unheldLines(judged: readonly Judged[], workspaces: readonly Accounts[], holders: Holders): Line[] {
   const lines = workspaces.flatMap(({ table, unheld }): Line[] => {
     const others = unheld.filter((token) => !isSuspect(token, judged));
     if (others.length === 0) return [];
     return [
       '',
-      'No secret holds these tokens, the newest first:',
+      `${noSecretHolds(holders)} these tokens, the newest first:`,
       ...others.map(tokenRow),
       ...revokeSteps('Leave out those that someone can account for, and end the rest with', others, table),
     ];
   });
-  const notes = workspaces.some(({ unheld }) => unheld.length > 0) ? gapsIn(gaps) : [];
+  const notes = workspaces.some(({ unheld }) => unheld.length > 0) ? gapsIn(holders.gaps) : [];
   return [...lines, ...notes.map((text) => ({ label: 'Note', text }))];
 }
 
@@ -105,8 +106,15 @@ function tokenRow(token: ListedToken): Line {
 
 /** One command for each secret through which some of the tokens were listed. */
 function revokeSteps(advice: string, tokens: readonly ListedToken[], { listedBy, live }: TokenTable): Line[] {
-  return [...new Set(tokens.map(({ id }) => listedBy.get(id)))].map((secret) => {
-    const listed = tokens.filter(({ id }) => listedBy.get(id) === secret);
-    return { nextStep: `${advice} ${revokeLine(listed, live)}.`, secret };
+  return [...new Set(tokens.map(({ id }) => listedBy.get(id)))].map((lister) => {
+    const listed = tokens.filter(({ id }) => listedBy.get(id) === lister);
+    const first =
+      !lister?.mayRevoke && 'That needs a working read-write token, so first mend or name a secret with one.';
+    return { nextStep: sentences(`${advice} ${revokeLine(listed, live)}.`, first), secret: lister?.secret };
   });
+}
+
+/** The start of a sentence about the tokens that have no holder. */
+export function noSecretHolds({ gaps }: Holders): string {
+  return gaps.length > 0 ? 'No secret is known to hold' : 'No secret holds';
 }

@@ -1,8 +1,15 @@
 /** Rotates one secret of many. Behind a shared address it waits for its turn, and asks the function as little as it can. */
-import { blockingVersion, type Health, isReissue, type Recovery } from '../../lambda/for-command';
+import {
+  blockingVersion,
+  type Health,
+  isReissue,
+  type Recovery,
+  SECRETS_MANAGER_STALE_MS,
+} from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { CommandError } from '../errors';
+import { severalAtOnce } from '../fleet/fleet';
 import { followRotation, healthAfter, startRotation } from '../rotate/follow-rotation';
 import { checkReissue, type RotateOptions, requireReady } from '../rotate/ready';
 import { recoverWhenFree } from '../rotate/recover-when-free';
@@ -56,6 +63,24 @@ export class Rotator {
     const { mustRecover, health } = await checkReissue(this.context, deployment, options);
     if (mustRecover) await this.recover(deployment);
     return health;
+  }
+
+  /** Before a run is resumed, lets the rotations that it had started end, and Secrets Manager's reads catch up with them. */
+  async catchUp(deployments: readonly Deployment[]): Promise<void> {
+    const { clock } = this.context;
+    await clock.sleep(SECRETS_MANAGER_STALE_MS);
+    // A secret that cannot be asked now reports that in its own turn.
+    await severalAtOnce(deployments, (deployment) => this.isBlockedAfterWait(deployment).catch(() => undefined));
+    await clock.sleep(SECRETS_MANAGER_STALE_MS);
+  }
+
+  /** Gives a rotation that is running a short while to end. Says whether one is still open. */
+  async isBlockedAfterWait(deployment: Deployment): Promise<boolean> {
+    const isBlocked = async (): Promise<boolean> =>
+      Boolean(blockingVersion(await deployment.locally().secret.describe()));
+    if (!(await isBlocked())) return false;
+    await this.healthWhenIdle(deployment, { timeout: 20 }).catch(() => undefined);
+    return isBlocked();
   }
 
   /** The secret's health, if the run that is being resumed has already done its job there. */

@@ -95,7 +95,11 @@ async function inRegion(context: Context, { managedBy }: Choice): Promise<Found>
   }
   const skipped = [
     ...fleet.deleted.filter(isChosen).map(({ name }) => ({ name, why: 'It is scheduled for deletion.' })),
-    ...fleet.skipped.map(({ name, error }) => ({ name, why: error })),
+    ...fleet.skipped.filter(({ cure }) => !cure).map(({ name, error }) => ({ name, why: error })),
   ];
-  return { deployments, neighbours: fleet.deployments, unusable: [], skipped };
+  // Expired credentials or a throttle may have hidden any secret, so such a secret counts as a failure.
+  const unusable = fleet.skipped
+    .filter(({ cure }) => cure)
+    .map(({ name, error }) => ({ name, trouble: { problem: error, nextStep: 'Then run the command again for it.' } }));
+  return { deployments, neighbours: fleet.deployments, unusable, skipped };
 }

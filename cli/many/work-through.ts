@@ -30,6 +30,8 @@ export interface Job {
   readonly rest: { readonly command: string; readonly secret?: readonly string[] };
   /** What an interruption must say first. */
   readonly warning?: string;
+  /** What must happen before the first secret's turn. */
+  prepare?(): Promise<void> | undefined;
   run(deployment: Deployment): Promise<Outcome>;
   /** Set if a secret is not to be tried while its manager has no live token. */
   readonly needsManager?: boolean;
@@ -53,6 +55,7 @@ export function workThrough(context: Context, deployments: readonly Deployment[]
   const work = async (say: (line: string) => void): Promise<Outcome[]> => {
     const count = (): void => say(`Done with ${outcomes.size} of ${secrets(deployments.length)}…`);
     count();
+    await job.prepare?.();
     const turns = inTurns(deployments);
     for (const turn of turns) {
       const finish = async (deployment: Deployment): Promise<void> => {

@@ -142,6 +142,13 @@ test('a new token that dies before the list is read is a sign', async () => {
   expect(await scene.cli('rotate ci --leaked')).toMatchObject(exits(1, /^Warning.*new token has been revoked/s));
 });
 
+test('a token that may only read is not offered as the way to revoke at once', async () => {
+  const team = await setUpTeam({ managed: ['web'], switches: { idOnRotate: 'kept' } });
+  team.tokens.rotate(team.tokens.byValue(team.current()));
+  const { all } = await team.cli('rotate --all --leaked --yes');
+  expect([/needs\sa\sworking\sread-write\stoken/.test(all), all.includes('No token list')]).toEqual([true, false]);
+});
+
 test('--all names a manager that nothing rotates, until its token is replaced and revoked', async () => {
   const scene = await setUpCommand({ manager: true });
   const { box, tokens, manager } = scene;
