@@ -90,10 +90,14 @@ function longestLifeMs({ storedAt, run }, { since, until, now }) {
   return Math.max(0, ...lives);
 }
 
-/** While Enkryptify rejects every token, none works. It takes a check to see that they work again. */
+/** While Enkryptify rejects every token, none works. That lasts until it is up again, and a check has seen so. */
 function lastWorkedBy(time, run) {
-  const rejection = run.rejections.find(({ since, until }) => since < time && time <= until + CHECK_EVERY_MS);
-  return rejection ? lastWorkedBy(rejection.since, run) : time;
+  const ongoing = run.downtimes.filter(({ since, until }) => since < time && time <= until + CHECK_EVERY_MS);
+  const times = ongoing.map(({ of, since }) => {
+    const before = lastWorkedBy(since, run);
+    return of === '401 for everyone' || before < since ? before : time;
+  });
+  return Math.min(time, ...times);
 }
 
 function hoursUnchecked({ checks }) {

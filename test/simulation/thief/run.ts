@@ -18,8 +18,8 @@ export class Run {
   /** By each invocation's event. */
   invocations = new WeakMap();
   outages = new Set();
-  /** The times when Enkryptify rejected every token, as `{ since, until }`. */
-  rejections = [];
+  /** Every outage of Enkryptify that has begun, as `{ of, since, until }`. */
+  downtimes = [];
   /** The faults that wait for a call to hit. */
   faults = [];
   /** Called after each call that the command or a function makes. */
@@ -93,7 +93,7 @@ export class Run {
       this.noteChange();
     };
     this.outages.add(outage);
-    if (of === '401 for everyone') this.rejections.push({ since: this.time.now, until: this.time.now + hours * HOUR });
+    if (!outage.secret) this.downtimes.push({ of, since: this.time.now, until: this.time.now + hours * HOUR });
     this.tally.count('outages');
     note('begins');
     this.time.after(hours * HOUR, () => this.outages.delete(outage) && note('ends'));
