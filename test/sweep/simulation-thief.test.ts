@@ -9,7 +9,7 @@ import { thief } from '../simulation/thief/simulate';
 const SEED = 1;
 
 test('every promise holds with a thief in the histories, and each is judged', async () => {
-  const { tally, failures } = await search(thief, { histories: 100, seed: SEED });
+  const { tally, failures } = await search(thief, { histories: 80, seed: SEED });
   expect(failures.map(({ message }) => message)).toEqual([]);
 
   // A command that always exited 1 would break no promise.

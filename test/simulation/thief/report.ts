@@ -9,8 +9,8 @@ export const LESS_DEAD_TIME = '`report` gave less dead time than the truth';
 export const WRONG_PASS = '`report --max-life` passed a secret that should fail';
 export const NO_ROW = '`report` left a secret out';
 
-/** The log gives ages in tenths of an hour, and so does the report. */
-const ROUNDING_HOURS = 0.11;
+/** The report rounds to tenths of an hour, and if an invocation dies, it is the next check that logs what it did. */
+const PRECISION_HOURS = 0.2;
 /** A rotation that no step has failed counts as a failure once it has been open for this long. */
 const STUCK_AFTER_MS = 30 * MINUTE;
 
@@ -64,12 +64,12 @@ export async function audit(run, { from, to, maxLifeHours }) {
       }
     };
     const lifeHours = longestLifeMs(secret, period) / HOUR;
-    judge(SHORTER_LIFE, row.longestLifeHours, lifeHours, ROUNDING_HOURS);
+    judge(SHORTER_LIFE, row.longestLifeHours, lifeHours, PRECISION_HOURS);
     judge(FEWER_FAILURES, row.failures, failuresOf(secret, period), 0);
     if (!hasVerdicts) continue;
-    judge(LESS_DEAD_TIME, row.hoursDead, deadMs(secret, period) / HOUR, ROUNDING_HOURS);
+    judge(LESS_DEAD_TIME, row.hoursDead, deadMs(secret, period) / HOUR, 0.05);
     tally.count(`rows of \`report\` with the verdict ${row.verdict}`);
-    const shouldFail = lifeHours > maxLifeHours + ROUNDING_HOURS;
+    const shouldFail = lifeHours > maxLifeHours + PRECISION_HOURS;
     if (shouldFail && tally.judges(WRONG_PASS) && (row.verdict === 'pass' || code === 0)) {
       run.broken(WRONG_PASS, `${secret.name}: a life of ${lifeHours} h, and the verdict ${row.verdict}`);
     }
