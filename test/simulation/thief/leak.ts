@@ -1,4 +1,5 @@
 /** What an operator does about a leak, and the promises of `rotate --leaked` and `revoke`. */
+import { ADMIN } from '../../../sandbox/token-registry';
 import { MINUTE, SECOND } from '../../support/virtual-time';
 import { runCommand } from './command';
 import { show } from './thief';
@@ -119,12 +120,14 @@ async function command(run, args, options) {
   return result;
 }
 
-function judgeClosed(run, { exposed }, output, listedAt) {
+function judgeClosed(run, { secrets, exposed }, output, listedAt) {
   const { tally, tokens, thief, world } = run;
   tally.judges(STILL_WORKS);
   const working = [...exposed].filter((value) => tokens.byValue(value));
   if (working.length > 0) run.broken(STILL_WORKS, working.map(show).join(', '));
 
+  const listers = secrets.map(({ current }) => tokens.byValue(current)?.owner);
+  const warnsOfOwner = output.replace(/\s+/g, ' ').includes("If an earlier value was another member's");
   const stolen = new Set(exposed);
   const takenOver = [];
   for (const { value, at, replaced, bearer, bearerWorked } of thief.issued) {
@@ -132,12 +135,14 @@ function judgeClosed(run, { exposed }, output, listedAt) {
     if (!tokens.byValue(value)) continue;
     // A token that an exposed value made is never too new: the list must be read after those have died.
     const isTooNew = listedAt !== undefined && at > listedAt - world.switches.listLagMs;
+    // Every form of prefix has these characters. An id is not enough, since it may have been the leaked token's.
+    const isNamed = output.includes(value.slice(8, 14));
     const excuses = {
+      "it is an earlier owner's, and the verdict says to have an admin look":
+        !isNamed && warnsOfOwner && !listers.some((owner) => [ADMIN, tokens.byValue(value).owner].includes(owner)),
       'it was made after the last list, with a JWT or a value that Enkryptify had cached': isTooNew && !bearerWorked,
       "it was made after the last list, with another token of the thief's": isTooNew && !exposed.has(bearer),
     };
-    // Every form of prefix has these characters. An id is not enough, since it may have been the leaked token's.
-    const isNamed = output.includes(value.slice(8, 14));
     if (tally.judges(NOT_NAMED, excuses) && !isNamed) run.broken(NOT_NAMED, show(value));
     if (stolen.has(value) && !Object.values(excuses).some(Boolean)) takenOver.push(value);
   }
