@@ -14,7 +14,7 @@ import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
 import { type Explained, explain } from '../errors';
 import { severalAtOnce } from '../fleet/fleet';
-import type { Holders } from '../fleet/holders';
+import type { Holder, Holders } from '../fleet/holders';
 import { healthAfter } from '../rotate/follow-rotation';
 import type { RotateOptions } from '../rotate/ready';
 import type { Replacement } from './replace';
@@ -94,7 +94,7 @@ async function accountInWorkspace(subjects: readonly Subject[], accounting: Acco
     const values = [...(current ? [current] : []), ...exposed.filter((value) => value !== current)];
     const isNew = current !== undefined && !exposed.includes(current) && health?.token !== 'dead';
     const reader = { name: deployment.name, run: runOf(account), values, isNew };
-    account.isListed = false;
+    account.isListed = false; // in case a second reading fails
     account.isListed = values.length === 0 || (await table.include(reader));
   };
   await forEach('Reading the token list', list, 1);
@@ -104,8 +104,10 @@ async function accountInWorkspace(subjects: readonly Subject[], accounting: Acco
   await forEach('Making sure that the earlier values are dead', async (account) => {
     const { deployment, kind, current, health, exposed } = account;
     const others = [current, someLive].flatMap((value) => value?.token ?? []);
-    const otherHolders = (token: Token) => holders.dependingOn(token, deployment);
-    const revoking = kind === 'replaced' && current && health ? { current, health, otherHolders } : undefined;
+    const otherHolders = (token: Token): Holder[] => holders.dependingOn(token, deployment);
+    // If a throttle or the like has hidden some secrets, one of them may need the value.
+    const mayRevoke = kind === 'replaced' && !holders.cure;
+    const revoking = mayRevoke && current && health ? { current, health, otherHolders } : undefined;
     // The id beside a value that is still in use may have been typed by a person, and nothing has checked it.
     const toTest = exposed.map((value) => (value === current ? { token: value.token } : value));
     Object.assign(account, await testValues(runOf(account), table, toTest, others, revoking));

@@ -44,16 +44,16 @@ export interface Closing {
 export function reportOnOne(closing: Closing): Report {
   const { start, judged } = closing;
   const outcomes = judged.map((secret) => outcomeOf(secret, closing));
-  const [{ name, deployment, health, kind, working, replacement }, first] = [judged[0], outcomes[0]] as [
-    Judged,
-    Outcome,
-  ];
+  // Any others are its dependants.
+  const { name, deployment, health, kind, working, replacement } = judged[0] as Judged;
+  const first = outcomes[0] as Outcome;
   const ok = outcomes.every((outcome) => outcome.ok);
   const isClosed = judged.every(({ leak }) => leak === 'closed');
+  const open = working.length > 0 ? 'THE LEAK IS STILL OPEN.' : MAY_BE_OPEN;
   const wasRotated = replacement?.rotationIds.length !== 0;
   const verdict = first.ok
     ? `${wasRotated ? `Rotated ${name}` : `${name} has a new token`}. Every value that it held before is dead.`
-    : isClosed && `No earlier value works, but ${name} has no new token that does.`;
+    : isClosed && `No earlier value works, but ${name} is not known to have a new token that does.`;
   const troubles = outcomes.flatMap((outcome) => outcome.troubles);
   const error = kind === 'replaced' ? undefined : sentences(...troubles.map(inOneLine));
   // For one secret, running a command again is as good as resuming it.
@@ -66,14 +66,7 @@ export function reportOnOne(closing: Closing): Report {
       ...(health ? healthRows(name, { ...health, unreadableVersions: undefined }) : []),
       ...causeLines(outcomes).filter((line) => outcomes.length > 1 || !isFor(line)),
       ...unheldLines(judged, closing.workspaces, closing.holders),
-      ...conclusion(
-        ok,
-        sentences(
-          !isClosed && (working.length > 0 ? 'THE LEAK IS STILL OPEN.' : MAY_BE_OPEN),
-          verdict,
-          reservations(closing),
-        ),
-      ),
+      ...conclusion(ok, sentences(!isClosed && open, verdict, reservations(closing))),
       ...(ok || saysAgain ? [] : [resumeLine(start)]),
     ],
   });
@@ -112,7 +105,7 @@ export function reportOnMany(closing: Closing, selection: Selection, { leftAlone
         open > 0
           ? `THE LEAK MAY STILL BE OPEN for ${open} of ${secrets(total)}.`
           : failed > 0
-            ? `No earlier value works, but there is no new token that does for ${failed} of ${secrets(total)}.`
+            ? `No earlier value works, but no working new token was seen for ${failed} of ${secrets(total)}.`
             : `Rotated ${secrets(total)}. Every value that they held before is dead.`;
       return sentences(verdict, reservations(closing));
     },
