@@ -218,13 +218,20 @@ async function revoke(run, args, how, meanwhile) {
   const onCall = (number) => {
     for (const event of meanwhile) if (event.atCall === number) happen(run, event);
   };
-  const { code, commands } = await command(run, withYes(args), { onCall });
+  const { code, commands, output } = await command(run, withYes(args), { onCall });
   run.onCall = () => {};
   tally.count(`\`revoke\` ${how} exited ${code}`);
 
-  tally.judges(NEEDED_REVOKED);
   const victim = killed.find(({ neededBy }) => neededBy);
-  if (victim) run.broken(NEEDED_REVOKED, `${show(victim.value)} of ${victim.neededBy.name}`);
+  const excuses = {
+    "it warned first that the secret's function, which was down, could not be asked":
+      victim &&
+      run.hasOutage(victim.neededBy, { of: "the function's calls to AWS" }) &&
+      /may need a token/.test(output),
+  };
+  if (tally.judges(NEEDED_REVOKED, excuses) && victim) {
+    run.broken(NEEDED_REVOKED, `${show(victim.value)} of ${victim.neededBy.name}`);
+  }
   const left = meant.filter((value) => tokens.byValue(value));
   if (code === 0 && tally.judges(NOT_REVOKED) && left.length > 0) run.broken(NOT_REVOKED, left.map(show).join(', '));
   return commands;
