@@ -10,7 +10,7 @@ test.each([
   ['revoke 1a2b 3c4d', { secret: 'ci', region: 'eu-west-1' }, 'revoke ci 1a2b 3c4d --region eu-west-1'],
   ['revoke 1a2b', { secret: ['ci', 'web'] }, 'revoke ci 1a2b'],
   ['revoke 1a**2b $(id)', { secret: 'ci' }, "revoke ci '1a**2b' '$(id)'"],
-  ['revoke --yes', { secret: 'ci', profile: 'p' }, 'revoke --profile p -- ci --yes'],
+  ['revoke -a2b --yes', { secret: 'ci', profile: 'p' }, 'revoke --yes --profile p -- ci -a2b'],
   ['rotate --all --resume 2030-01-01T00:00:00.000Z', {}, 'rotate --all --resume 2030-01-01T00:00:00.000Z'],
   ['rotate --leaked', { secret: ['ci', '-web'] }, 'rotate --leaked -- ci -web'],
 ])('`%s` for %j is made whole', (command, target, whole) => {
