@@ -72,6 +72,6 @@ function canonical(value: unknown): string {
   if (typeof value !== 'object' || value === null) return String(JSON.stringify(value)).toLowerCase();
   const parts = Array.isArray(value)
     ? value.map(canonical)
-    : Object.entries(value).map(([key, item]) => `${key}:${canonical(item)}`);
+    : Object.entries(value).map(([key, item]) => `${JSON.stringify(key)}:${canonical(item)}`);
   return `(${[...new Set(parts)].sort().join()})`;
 }

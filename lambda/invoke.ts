@@ -89,8 +89,10 @@ async function dispatch(run: Run, request: Request): Promise<object | undefined>
   const step = { createSecret, setSecret, testSecret, finishSecret }[request.step];
   await step(run, request.rotationId).catch(async (error: unknown) => {
     // Before a step pages anyone, it looks at the journal again. If that has moved on, the step has only lost a race.
-    if (stepRaisesAlarm(stepCodeOf(run, error, {})) && (await wasStale(run))) throw new Overtaken();
-    throw error;
+    if (!stepRaisesAlarm(stepCodeOf(run, error, {})) || !(await wasStale(run))) throw error;
+    throw new Overtaken(
+      `Another invocation has changed this secret, which may explain this: ${troubleOf(error).problem}`,
+    );
   });
   return undefined;
 }

@@ -1,12 +1,14 @@
 /**
- * What the manager may do for this secret, whatever the journal says. Anyone who may call UpdateSecret on the journal can
+ * What the function may do in Enkryptify, whatever the journal says. Anyone who may call UpdateSecret on the journal can
  * forge an entry, so the journal only says that a call is due. The deployment's settings say what it may touch:
  *
  * - The manager creates only the declared token. With no declaration, it creates only tokens named `tokenName`.
  * - It rotates only a token that it could create, and never itself.
- * - It revokes those, this secret's standby tokens, and a working token that a version of the secret holds.
+ * - Only these are revoked: a token that could be created, this secret's standby tokens, and a working token that a
+ *   version of the secret holds. With no `tokenName`, the first means one with the name and rights of the secret's own.
  *
- * With no manager nothing needs a bound, since the function calls only with the secret's own tokens.
+ * With no manager, an open call needs no bound, since it is made with the credentials in its own entry. A rotation's
+ * first call needs none either: `rotation/plan.ts` takes it from the settings and the token in AWSCURRENT.
  */
 import type { Config } from '../config';
 import type { ListedToken } from '../enkryptify/replies';
@@ -37,7 +39,9 @@ function isManager({ workspace, clock }: View, list: List, listed: ListedToken):
 export async function withinBounds(view: View, rotation: Calling): Promise<Calling> {
   const { config, workspace, journal, clock } = view;
   const { call, identity } = rotation;
-  if (!workspace.manager || (call.route === 'create' && identity && mayCreate(config, identity))) return rotation;
+  if (!workspace.manager) return rotation;
+  if (call.route === 'create' && identity && mayCreate(config, identity))
+    return { ...rotation, identity: config.declared ?? identity };
   const list = (await workspace.list([])) ?? [];
   const target = list.find(({ id }) => call.route === 'rotate' && id === call.id);
   if (target && mayCreate(config, target) && !isManager(view, list, target)) return rotation;
@@ -54,12 +58,18 @@ export async function withinBounds(view: View, rotation: Calling): Promise<Calli
   return { ...rotation, call: { route: 'create', expiresIn }, identity: wanted, tokensBeforeCall: before };
 }
 
-/** `value` is the token's value, if Enkryptify has just accepted it. */
-export async function mayRevoke(view: View, list: List, listed: ListedToken, value?: string): Promise<boolean> {
-  const { config, workspace, secret } = view;
-  if (!workspace.manager) return true;
+/** `value` is the token's value, if Enkryptify has just accepted it. `inUse` is the secret's own token. */
+export async function mayRevoke(
+  view: View,
+  list: List,
+  listed: ListedToken,
+  value?: string,
+  inUse = '',
+): Promise<boolean> {
+  const { config, secret, clock } = view;
   if (isManager(view, list, listed)) return false;
-  if (mayCreate(config, listed)) return true;
+  const own = findListed(list, { token: inUse }, clock.now());
+  if (config.tokenName ? mayCreate(config, listed) : own && sameIdentity(listed, own)) return true;
   const snapshot = await secret.snapshot();
   if (listed.name === standbyName(config, snapshot.labels)) return true;
   if (!value) return false;

@@ -1,7 +1,7 @@
 import { DAY, isoTime } from '../clock';
 import type { Config } from '../config';
 import type { ListedToken, Token } from '../enkryptify/replies';
-import { findListed, findLive, standbyName, withListing } from '../enkryptify/tokens';
+import { findListed, findLive, hasPrefix, standbyName, withListing } from '../enkryptify/tokens';
 import { type BeforeCall, readBeforeCall } from '../evidence/before-call';
 import { withJournalDetails } from '../evidence/current-token';
 import { findStrays, stillUnsettled } from '../evidence/find-strays';
@@ -42,9 +42,12 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
   traceToken(view, oldToken);
   const now = clock.now();
 
-  const { token: twin, paired = false } = twinOf(state, oldToken.token) ?? {};
+  const { token: twin, paired: isPaired = false } = twinOf(state, oldToken.token) ?? {};
   const knownLifetimeMs = inUseByJournal(state, oldToken.token) && state.lifetimeMs;
   const lifetimeMs = knownLifetimeMs || (listed && listed.expiresAt - listed.createdAt);
+  const caller = (list && callerIn(view, list)) ?? (view.workspace.manager ? undefined : listed);
+  // Only the journal says which token is the twin, and a forged entry may name the manager's.
+  const paired = isPaired && !(twin && caller && hasPrefix(twin.token, caller) && caller !== listed);
   const { first, fallback, warnings } = before.listing
     ? choose(config, before.listing, oldToken, twin && { token: twin, paired }, lifetimeMs ?? 0, now)
     : chooseWithoutList(oldToken, twin);
@@ -59,7 +62,6 @@ export async function plan(view: View, id: string, snapshot: Snapshot, current: 
   const found = mergeStrays(await findStrays(view, snapshot, oldToken, list), standbys);
   const strays = applyFates(found, { now, current: oldToken, alsoInUse: [twin, standby] });
 
-  const caller = (list && callerIn(view, list)) ?? (view.workspace.manager ? undefined : listed);
   const identity = listed && (config.declared ?? identityOf(listed));
   const common: Omit<Calling, keyof Choice> = {
     ...notCalledYet(view, id, snapshot),

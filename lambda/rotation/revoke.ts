@@ -57,8 +57,8 @@ export async function revoke(run: Run, stray: Stray, own: Credentials): Promise<
     : list.find((other) => other.prefix === stray.prefix && other.id === id);
   if (!listed || listed.id !== (id ?? listed.id)) return 'left';
   if (!isLive(listed, clock.now())) return 'dead';
-  if (!(await mayRevoke(run, list, listed, tried === 'live' ? token : undefined))) {
-    const problem = `The manager leaves token ${showToken(listed)} alone, since only the journal says that it is this secret's.`;
+  if (!(await mayRevoke(run, list, listed, tried === 'live' ? token : undefined, own[0]))) {
+    const problem = `Token ${showToken(listed)} is left alone, since only the journal says that it is this secret's.`;
     const nextStep = `If nothing uses it, run \`enkryptify-rotator revoke ${listed.id}\`.`;
     throw new RotationError('token-unverified', problem, advise('repair', nextStep));
   }

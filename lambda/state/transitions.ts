@@ -27,7 +27,7 @@ import { withKilled } from './killed-values';
 import { killedByCall, wasDeadAtRetirement } from './rotation';
 import { isSameStray } from './strays';
 
-type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory' | 'observed'>;
+type Writer = Pick<Run, 'config' | 'clock' | 'journal' | 'log' | 'memory' | 'observed' | 'workspace'>;
 
 /** Strays after Enkryptify was asked about them: those not known to be dead, and those that we revoked. */
 export interface Reviewed {

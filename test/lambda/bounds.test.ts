@@ -117,7 +117,7 @@ describe('a forged journal entry', () => {
     forge(scene, { strays: [{ id, prefix, name: 'ci', listed: true, oursToRevoke: true }] });
     await letItRun(scene);
     expect([scene.touched(), (await scene.check()).strays]).toMatchObject([[], [{ id }]]);
-    expect(scene.warnings()).toContain(`id ${id}) alone`);
+    expect(scene.warnings()).toContain(`id ${id}) is left alone`);
   });
 
   test("does not revoke another's token whose value the forger knows, or has made up", async () => {
@@ -141,6 +141,46 @@ describe('a forged journal entry', () => {
     expect(scene.touched()).toEqual([]);
   });
 });
+
+describe('a forged journal entry, in the cases that the open call does not cover', () => {
+  test.each([{}, { ENKRYPTIFY_TOKEN_NAME: 'ci' }])("revokes no other token with the secret's own: %j", async (env) => {
+    const scene = setUp({ env });
+    await scene.rotate();
+    const { id, prefix } = withPrefix(scene.tokens.live().find(({ name }) => name === 'other'));
+    forge(scene, { strays: [{ id, prefix, listed: true, oursToRevoke: true }] });
+    await letItRun(scene);
+    expect([scene.touched(), scene.warnings()]).toEqual([[], expect.stringContaining('is left alone')]);
+  });
+
+  test('does not pass off another scope as the declared one', async () => {
+    const scene = await managed();
+    const scope = { [`all:false,environments:("${DECLARED.scope.environments}"),projects:(),teams`]: [] };
+    forge(scene, openCall(scene, { call: CREATE, like: { ...DECLARED, scope } }));
+    await letItRun(scene);
+    expect(madeSince(scene).map((token) => token.scope)).toEqual([DECLARED.scope]);
+  });
+
+  test("does not have the manager rotated as the twin, even if it has the secret's name and rights", async () => {
+    const scene = setUp({ manager: true, strategy: 'alternating' });
+    await scene.rotate();
+    const { id, prefix } = withPrefix(
+      Object.assign(scene.tokens.byValue(tokenOf(scene.manager.text())), { name: 'ci' }),
+    );
+    forge(scene, { twin: { token: prefix.padEnd(51, 'x'), id, prefix } });
+    expect([await scene.rotate(), scene.touched()]).toEqual([{}, []]);
+  });
+});
+
+test.each(['recover', 'retire'])(
+  "`%s` does not journal the manager's token when someone has staged it",
+  async (action) => {
+    const scene = await managed();
+    scene.secret.put('s'.repeat(32), { SecretString: scene.manager.text() }, ['AWSPENDING']);
+    scene.world.rotations.cancel(scene.secret);
+    await scene.act(action);
+    expect(JSON.stringify([...scene.journal.versions.values()])).not.toContain(tokenOf(scene.manager.text()));
+  },
+);
 
 describe('the bounds cost no token', () => {
   test('one that a version holds is revoked after a change of rights, though it may not revoke itself', async () => {

@@ -24,7 +24,7 @@ describe('a token leaves the journal only when it is proven dead', () => {
   const open = (fields) => ({ rotation: { phase: 'issued', revokeAfterPromotion: [], ...fields } });
   const straysAfter = (before, changes, dead = []) =>
     keepingTokens(
-      { journal: { state: { ...idle, ...before } }, clock: { now: () => 100 }, observed: { dead } },
+      { journal: { state: { ...idle, ...before } }, clock: { now: () => 100 }, observed: { dead }, workspace: {} },
       changes,
     ).strays;
   const NOTHING = { ...idle, active: undefined, twin: undefined };
