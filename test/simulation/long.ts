@@ -6,11 +6,13 @@ import { people } from './people/simulate';
 import { search, store } from './search';
 import { faults } from './simulate';
 import { Tally } from './tally';
+import { thief } from './thief/simulate';
 
 /** Each simulation, and how many histories of it to run unless an option of its name says otherwise. */
 const SIMULATIONS = new Map([
   [people, 36_000],
   [faults, 4000],
+  [thief, 5000],
 ]);
 const HISTORIES_PER_SEED = 200;
 
