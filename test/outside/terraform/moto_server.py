@@ -16,6 +16,7 @@ import zipfile
 
 from moto.awslambda.exceptions import LambdaClientError
 from moto.awslambda.models import LambdaBackend, LambdaFunction
+from moto.secretsmanager.exceptions import SecretHasNoValueException, SecretNotFoundException
 from moto.secretsmanager.models import FakeSecret, SecretsManagerBackend
 from moto.server import ThreadedMotoServer
 
@@ -80,6 +81,17 @@ def rotate_secret(original, self, secret_id, client_request_token, rotation_lamb
         secret.last_rotation_date = rotated_at
         secret.versions = {id: version for id, version in secret.versions.items() if id in versions}
     return reply
+
+
+@wraps(SecretsManagerBackend)
+def get_secret_value(original, self, secret_id, version_id, version_stage):
+    """moto words an empty secret as a missing one, and the function tells them apart by that."""
+    try:
+        return original(self, secret_id, version_id, version_stage)
+    except SecretNotFoundException:
+        if secret_id in self.secrets:
+            raise SecretHasNoValueException(version_stage) from None
+        raise
 
 
 @wraps(FakeSecret)
