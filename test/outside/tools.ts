@@ -28,12 +28,10 @@ export const haveProgram = (path) =>
   skipUnless(existsSync(path), path, 'it is not installed; install micromamba, and run `npm run test:outside:install`');
 export const ACTIONLINT = fromCondaForge('bin/actionlint');
 
-/** The install script puts moto in an environment of its own if the machine's Python lacks it. */
-const PYTHON = [fromCondaForge('python/bin/python3')].find(existsSync) ?? 'python3';
-export const haveMoto = () => have('moto', PYTHON, '-c', 'import moto.server');
+export const haveMoto = () => have('moto', 'python3', '-c', 'import moto.server');
 
 /** Starts moto on loopback. If it rotates a secret, it posts each step to `lambdaUrl`. */
 export async function startMoto(lambdaUrl = '', script = join(__dirname, 'moto_server.py'), ...args) {
-  const child = spawn(PYTHON, [script, lambdaUrl, ...args], { stdio: ['pipe', 'pipe', 'inherit'] });
+  const child = spawn('python3', [script, lambdaUrl, ...args], { stdio: ['pipe', 'pipe', 'inherit'] });
   return { url: `http://127.0.0.1:${String(await once(child.stdout, 'data')).trim()}`, stop: () => child.kill() };
 }

@@ -14,11 +14,6 @@ node24="${NODE_24:-$PWD/node_modules/.node24/bin/node}"
 if type micromamba >/dev/null 2>&1; then
   from_conda_forge .programs opentofu=1.11 terraform=1.15 terraform-provider-aws=6.46 tflint=0.62 actionlint=1.7
   [ -n "${NODE_24:-}" ] || from_conda_forge node_modules/.node24 nodejs=24
-  # The Terraform checks amend parts of moto, so they need this very version.
-  if ! python3 -c 'import moto.server; assert moto.__version__ == "5.2.1"' 2>/dev/null; then
-    python3 -m venv .programs/python
-    .programs/python/bin/pip install --quiet --disable-pip-version-check 'moto[server]==5.2.1'
-  fi
 else
   echo 'micromamba is not installed, so the checks that need OpenTofu, Terraform, tflint or actionlint will be skipped.'
   if [ -z "${NODE_24:-}" ]; then
