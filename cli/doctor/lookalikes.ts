@@ -14,7 +14,7 @@ export async function lookalikeFindings(
 ): Promise<Finding[]> {
   if (!answer?.lookalikes?.length) return [];
   const holders = await context.once('holders of lookalikes', () =>
-    readHolders(context, { own: deployment, withoutManagers: true }),
+    readHolders(context, { own: deployment, withoutTokens: true }),
   );
   const unheld = answer.lookalikes.filter((token) => holders.of(token).length === 0);
   if (unheld.length === 0) return [];

@@ -1,4 +1,4 @@
-/** Fills the index of holders, by asking the region's functions and reading the managers that no function answers for. */
+/** Fills the index of holders, by asking the region's functions and reading the secrets that no function answers for. */
 import { type Health, isSameSecret, tokenIn } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import type { Deployment } from '../aws/deployment';
@@ -12,7 +12,7 @@ interface Reading {
   /** Skips the function of `own`, for a command that only cares about other secrets. */
   readonly othersOnly?: boolean;
   /** Set by a command that must read no token. */
-  readonly withoutManagers?: boolean;
+  readonly withoutTokens?: boolean;
 }
 
 /** The index of the region as it is now. It never throws: what the operator may not see becomes a gap. */
@@ -23,13 +23,16 @@ export async function readHolders(context: Context, reading: Reading = {}): Prom
   const asked = await askHealth(context, reading.othersOnly ? others.deployments : all);
   const answers = asked.flatMap(({ deployment, answer }) => (answer ? [{ deployment, health: answer }] : []));
   const answered = answers.map(({ deployment }) => deployment);
-  const dependants = reading.withoutManagers ? [] : oneForEachManager(all, [...own, ...answered]);
+  const dependants = reading.withoutTokens ? [] : oneForEachManager(all, [...own, ...answered]);
   const managers = await severalAtOnce(dependants, readManager);
+  const silent = reading.withoutTokens ? [] : asked.filter(({ answer }) => !answer);
+  const stored = await severalAtOnce(silent, ({ deployment }) => readLabelled(deployment).catch(() => []));
   const gaps: Gap[] = [others, whoWasSilent(asked), ...asked.map((each) => ({ gap: doubtIn(each) })), ...managers];
   return new Holders(
     [
       ...asked.flatMap(({ deployment, answer }) => claimsOf(deployment, answer)),
       ...managers.flatMap(({ claim }) => claim ?? []),
+      ...stored.flat(),
     ],
     gaps.flatMap(({ gap }) => gap ?? []),
     answers,
@@ -56,6 +59,20 @@ async function readManager(dependant: Deployment): Promise<Gap & { claim?: Claim
   } catch (error) {
     return gapFrom(`The manager ${secret} could not be read.`, error);
   }
+}
+
+/** The tokens under a secret's labels, for when its function does not answer. Those in its journal remain a gap. */
+async function readLabelled(deployment: Deployment): Promise<Claim[]> {
+  const { secret, config } = deployment.locally();
+  const { current, pending, previous } = await secret.describe();
+  const versions = { 'in use': current, pending, twin: config.strategy === 'alternating' ? previous : undefined };
+  const claims: Claim[] = [];
+  for (const role of ['in use', 'pending', 'twin'] as const) {
+    const id = versions[role];
+    const token = id && tokenIn((await secret.version(id))?.text)?.token;
+    if (token) claims.push({ holder: { secret: deployment.name, arn: deployment.arn, role }, known: { token } });
+  }
+  return claims;
 }
 
 function whoWasSilent(asked: readonly Asked<Health>[]): Gap {

@@ -249,6 +249,17 @@ describe('when it cannot tell whether a secret needs a token', () => {
     expect(await revoke(loose)).toMatchObject(exits(0, /Warning/));
   });
 
+  test('it reads the labelled versions of a secret whose function is down, and refuses their tokens', async () => {
+    const { box, revoke, tokens, works } = await setUp();
+    const first = { ...tokens.create({ name: 'web' }) };
+    const web = box.deploy('web', first.value, { ROTATION_STRATEGY: 'alternating' });
+    await box.rotate(web);
+    web.fn.invoke = async () => ({ error: 'Task timed out.' });
+    const second = tokens.byValue(web.secret.text());
+    expect(await revoke(first, second)).toMatchObject(exits(1, /is the twin of web.*is the token of web/s));
+    expect([works(first.value), works(second.value)]).toEqual([true, true]);
+  });
+
   test('a stuck rotation of a token with that name is a warning', async () => {
     const { revoke, rotate, tokens, inUse, isStuck } = await setUp({ manager: true });
     const stolen = tokens.rotate(inUse());

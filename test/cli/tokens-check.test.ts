@@ -64,10 +64,12 @@ describe('tokens --check', () => {
 
   test('fails if a secret that may hold a token cannot be asked, and says so', async () => {
     const { box, check, tokens } = await setUp();
-    box.deploy('web', tokens.create({ name: 'web' }).value);
+    const web = box.deploy('web', tokens.create({ name: 'web' }).value);
     inject(box, 'ListSecrets', awsError('ExpiredTokenException'));
     expect(await check()).toMatchObject({ ...exits(1, /not known to belong.*Sign in/s), commands: [] });
     box.permissions.deny('operator', 'lambda:InvokeFunction');
+    expect((await check()).code).toBe(0); // the secret's own value accounts for its token
+    box.permissions.deny('operator', 'secretsmanager:GetSecretValue', web.secret.arn);
     expect(await check()).toMatchObject(exits(1, /could not be asked.*not known to belong/s));
   });
 
