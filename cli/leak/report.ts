@@ -17,6 +17,7 @@ import type { Judged } from './judge';
 import { noSecretHolds, signLines, unheldData, unheldLines } from './unheld';
 
 export const MAY_BE_OPEN = 'THE LEAK MAY STILL BE OPEN.';
+const CLOSED = 'The leak is closed.';
 
 const JWT_NOTICE =
   'JWTs made from those values keep working for up to 15 minutes, and may create tokens. After that, look with ' +
@@ -66,7 +67,7 @@ export function reportOnOne(closing: Closing): Report {
       ...(health ? healthRows(name, { ...health, unreadableVersions: undefined }) : []),
       ...causeLines(outcomes).filter((line) => outcomes.length > 1 || !isFor(line)),
       ...unheldLines(judged, closing.workspaces, closing.holders),
-      ...conclusion(ok, sentences(!isClosed && open, verdict, reservations(closing))),
+      ...conclusion(ok, sentences(!isClosed && open, verdict, ok && CLOSED, reservations(closing))),
       ...(ok || saysAgain ? [] : [resumeLine(start)]),
     ],
   });
@@ -106,7 +107,7 @@ export function reportOnMany(closing: Closing, selection: Selection, { leftAlone
           ? `THE LEAK MAY STILL BE OPEN for ${open} of ${secrets(total)}.`
           : failed > 0
             ? `No earlier value works, but no working new token was seen for ${failed} of ${secrets(total)}.`
-            : `Rotated ${secrets(total)}. Every value that they held before is dead.`;
+            : `Rotated ${secrets(total)}. Every value that they held before is dead. ${CLOSED}`;
       return sentences(verdict, reservations(closing));
     },
     unheldLines(judged, workspaces, holders),
@@ -125,8 +126,10 @@ function withLeakParts({ judged, workspaces, holders, now }: Closing, { ok, data
 /** What a verdict leaves out. */
 function reservations({ workspaces, judged, holders }: Closing): string {
   const { length } = workspaces.flatMap(({ unheld }) => unheld);
+  const { size } = new Set(judged.flatMap(({ suspects }) => suspects));
+  const where = size > 0 ? `${size} of them in the warning at the top` : 'listed above';
   return sentences(
-    length > 0 && `${noSecretHolds(holders)} ${length} live ${length === 1 ? 'token' : 'tokens'}, listed above.`,
+    length > 0 && `${noSecretHolds(holders)} ${length} live ${length === 1 ? 'token' : 'tokens'}, ${where}.`,
     judged.some(({ missesAnOwner }) => missesAnOwner === 'perhaps') &&
       "The list showed one member's tokens. If an earlier value was another member's, have an admin look at theirs.",
   );

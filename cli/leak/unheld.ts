@@ -47,7 +47,7 @@ export function unheldLines(judged: readonly Judged[], workspaces: readonly Acco
     if (others.length === 0) return [];
     return [
       '',
-      `${noSecretHolds(holders)} these tokens, the newest first:`,
+      `${noSecretHolds(holders)} these ${others.length < unheld.length ? 'other ' : ''}tokens, the newest first:`,
       ...others.map(tokenRow),
       ...revokeSteps('Leave out those that someone can account for, and end the rest with', others, table),
     ];

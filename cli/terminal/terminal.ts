@@ -131,7 +131,8 @@ export class Terminal {
     const step = line.replace(/\d+/g, '');
     if (step === this.lastProgress?.step && Date.now() < this.lastProgress.at + 30 * SECOND) return false;
     this.lastProgress = { step, at: Date.now() };
-    return true;
+    // Left standing in a log, a count of none would read as a failure.
+    return !line.includes(' 0 of ');
   }
 
   private writeLines(output: Output, lines: readonly Line[]): void {

@@ -25,8 +25,8 @@ describe('status of a fleet', () => {
     const result = await cli('status --json');
     expect([result.code, most]).toEqual([0, AT_ONCE]);
     expect(namesIn(result)).toEqual(names);
-    expect(result.stderr).toContain('Asked about 0 of 24 secrets…');
-    expect(result.stderr.match(/Asked about/g).length).toBeLessThan(4);
+    expect(result.stderr).not.toContain('Asked about 0 of 24 secrets…');
+    expect(result.stderr.split('Asked about').length - 1).toBeLessThan(4);
     expect(result.stderr.split('\n').length).toBeLessThan(14);
   });
 

@@ -90,6 +90,8 @@ const INCIDENTS = {
   async 'A token has leaked'(scene, next) {
     const { box, tokens, works } = scene;
     const web = await deployDependant(scene);
+    tokens.revoke(tokens.byValue(scene.othersValues[0]));
+    const KNOWN_PREFIX = scene.othersValues[1].slice(8, 16);
     const leaked = scene.current();
     const stolen = [tokens.create({ name: 'back door' }), tokens.rotate(tokens.byValue(web()))];
     const [first] = await next();
@@ -97,9 +99,9 @@ const INCIDENTS = {
 
     const [THIEFS_PREFIX, OTHER_PREFIX] = stolen.map(({ value }) => value.slice(8, 16));
     for (const prefix of [THIEFS_PREFIX, OTHER_PREFIX]) expect(first.commands.join()).toContain(prefix);
-    expect(await next({ values: { THIEFS_PREFIX, OTHER_PREFIX } })).toMatchObject([OK, OK, OK, OK]);
+    expect(await next({ values: { THIEFS_PREFIX, OTHER_PREFIX, KNOWN_PREFIX } })).toMatchObject([OK, OK, OK, OK]);
     expect([stolen.map(({ value }) => works(value)), works(web())]).toEqual([[false, false], true]);
-    expect(await paste(box, first.commands.at(-1))).toMatchObject(exits(0, /held before is dead/));
+    expect(await paste(box, first.commands.at(-1))).toMatchObject(exits(0, /The\sleak\sis\sclosed/));
   },
   async 'The token is expiring'(scene, next) {
     const isExpiring = async () => (await scene.cli('status ci --json')).json.secrets[0].expiring;
