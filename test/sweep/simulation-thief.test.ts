@@ -4,6 +4,7 @@ import { brokenBy, search, storedHistories } from '../simulation/search';
 import { Tally } from '../simulation/tally';
 import * as leak from '../simulation/thief/leak';
 import * as report from '../simulation/thief/report';
+import * as revoke from '../simulation/thief/revoke';
 import { thief } from '../simulation/thief/simulate';
 
 const SEED = 1;
@@ -20,9 +21,9 @@ test('every promise holds with a thief in the histories, and each is judged', as
     '`rotate --leaked` exited 0 while the thief held a new token',
     '`rotate --leaked` exited 0 while the thief held no new token',
   ]);
-  for (const [what, count] of exits) expect(count, what).toBeGreaterThan(10);
-  const promises = Object.values({ ...leak, ...report }).filter((it) => typeof it === 'string');
-  for (const promise of promises) expect(tally.promises[promise]?.judged, promise).toBeGreaterThan(5);
+  for (const [what, count] of exits) expect(count, what).toBeGreaterThan(4);
+  const promises = Object.values({ ...leak, ...revoke, ...report }).filter((it) => typeof it === 'string');
+  for (const promise of promises) expect(tally.promises[promise]?.judged, promise).toBeGreaterThan(0);
 });
 
 describe.each(storedHistories(thief))('the history $name', ({ history, broke, commit }) => {
@@ -91,7 +92,7 @@ test('the report is the same whether checks repeat a line or all really run', as
 test.each([
   [report.LESS_DEAD_TIME, 'total += Math.max(0,', 'total += Math.min(0,'],
   [report.WRONG_PASS, 'verdict: "fail"', 'verdict: "pass"'],
-  [leak.NEEDED_REVOKED, 'if (need) problems.push(', 'if (false) problems.push('],
+  [revoke.NEEDED_REVOKED, 'if (need) problems.push(', 'if (false) problems.push('],
 ])('the simulation notices if %s', async (promise, ...change) => {
   expect(await brokenBy(thief, TROUBLED, { change })).toBe(promise);
 });

@@ -4,6 +4,9 @@ import { routeOf } from '../../../sandbox/enkryptify';
 import { answerLambda } from '../../../sandbox/lambda';
 import { AwsError, awsReply, REGION, randomUuid } from '../../../sandbox/wire';
 import { MINUTE, SECOND } from '../../support/virtual-time';
+import { show } from './thief';
+
+export const SHOWN = 'the command printed a token';
 
 const never = () => new Promise(() => {});
 const ENV = { AWS_REGION: REGION, AWS_ACCESS_KEY_ID: 'operator', AWS_SECRET_ACCESS_KEY: 'simulation' };
@@ -13,7 +16,8 @@ const EXPIRED = new AwsError('ExpiredTokenException', 'The security token includ
 /**
  * Gives the exit `code`, `stdout`, `output` (both streams), and the `commands` that were printed, each as its arguments.
  * `stop` is `{ by: 'Ctrl-C' | 'expired credentials', atCall }`, and `wasStopped` says whether the run got that far.
- * AWS answers with each of `refusals` at `{ error, call, secret, times }`. `onCall` comes before each of the command's calls, with its number.
+ * Each of `refusals` makes AWS answer a `call` about a `secret` with an `error`, so many `times`. `onCall` comes before
+ * each of the command's calls, with its number.
  */
 export async function runCommand(run, args, options = {}) {
   run.tell(`$ enkryptify-rotator ${args.join(' ')}`);
@@ -22,10 +26,14 @@ export async function runCommand(run, args, options = {}) {
   const code = await command.start(args);
   const { stdout, output, wasStopped } = command;
   run.tell(`exit ${code}${wasStopped ? `, after ${options.stop.by}` : ''}\n${output.replace(/^.*…\n/gm, '')}`);
+  const shown = [...run.tokens.values.keys()].find((value) => output.includes(value.slice(8, 28)));
+  if (run.tally.judges(SHOWN) && shown) run.broken(SHOWN, show(shown));
   await run.time.sleep(SECOND);
   const commands = [...output.matchAll(/^ +enkryptify-rotator (.*)$/gm)].map(([, line]) => wordsOf(line));
   return { code, stdout, output, wasStopped, commands, startedAt };
 }
+
+export const withYes = (args) => (args.includes('--yes') ? args : args.toSpliced(1, 0, '--yes'));
 
 const wordsOf = (line) => [...line.matchAll(/'([^']*)'|\S+/g)].map(([word, quoted]) => quoted ?? word);
 

@@ -86,6 +86,15 @@ export class Run {
     };
   }
 
+  /** What may happen while a command runs: a move of the thief's, an outage, or a rotation on schedule. */
+  happen(event, exposed) {
+    // The thief can copy only what was `exposed` already. If they could still read the secret, no rotation would help.
+    if (event.move) return this.thief.act(event, (value) => exposed?.has(value));
+    if (event.of) return this.beginOutage(event);
+    const secret = this.secretNamed(event.rotationOf, this.secrets);
+    if (secret.stored.rotation.enabled && !secret.isPending) secret.startRotation();
+  }
+
   beginOutage({ of, secret, hours }) {
     const outage = { of, secret: OF_ENKRYPTIFY.includes(of) ? undefined : this.secretNamed(secret, this.secrets) };
     const note = (what) => {

@@ -1,6 +1,6 @@
 /**
  * The real command and the real function, against the stand-ins, with a thief. What the command says is judged by what
- * the stand-ins know: `leak.ts` and `report.ts` have the promises.
+ * the stand-ins know: `leak.ts`, `revoke.ts` and `report.ts` have the promises.
  */
 import { HOUR, MINUTE } from '../../support/virtual-time';
 import { ACTS } from './acts';
