@@ -46,7 +46,7 @@ export async function takeAccount(
     unlisted.length > 0
       ? `The list is not complete: it lacks the tokens of ${unlisted.join(', ')}.`
       : isOneMembers && 'One member owns all of these. Unless that member is an admin, the list hides others.',
-    ...unclear.map((given) => `An --allow allows nothing. ${whyNotOne(given, tokens)}`),
+    ...unclear.map((given) => `An --allow was ignored. ${whyNotOne(given, tokens)}`),
   ].filter((note) => note !== false);
   return { list, index, unaccounted, unlisted, notes };
 }

@@ -84,7 +84,8 @@ export async function retire(run: Run, revokeInUse: boolean): Promise<Retirement
   run.log('info', 'Retirement.', {
     audit: { outcome: done ? 'retired' : 'not-retired', revoked, mayBeLive, problems },
   });
-  actions.push(...revoked.map((token) => `Revoked token ${showToken(token)}.`));
+  for (const token of run.observed.revoked)
+    actions.push(`Revoked token ${showToken(token)}${roleOf(token) === 'twin' ? ', the twin' : ''}.`);
   return { done, actions, revoked, mayBeLive, problems, ...advice };
 }
 
