@@ -10,7 +10,7 @@ import { conclusion } from '../health/report';
 import { csvLine } from '../report/csv';
 import { evidenceOf } from '../report/evidence';
 import type { Question } from '../report/gaps';
-import { findingsIn, type Row, rowOf } from '../report/row';
+import { findingsIn, NOT_CREATED, type Row, rowOf } from '../report/row';
 import { wrap } from '../terminal/layout';
 import { type Line, type Report, shortTime } from '../terminal/terminal';
 
@@ -59,13 +59,21 @@ export async function report(
     terminal.notice(conclusion(ok, verdict, nextStep).slice(1));
     return ok ? 0 : 1;
   }
+  const newer = read.filter(({ tokenAtEnd }) => tokenAtEnd === NOT_CREATED).map(({ secret }) => secret);
   const lines: Line[] = [
-    `From ${shortTime(since.toISOString())} to ${shortTime(until.toISOString())}.`,
+    ...wrap(heading(read, since, until)),
     ...(read.length > 0 ? ['', { table: overview(read) }, '', ...wrap(LEGEND)] : []),
+    ...(newer.length > 0 ? ['', ...wrap(`Did not exist yet in this period: ${newer.join(', ')}.`)] : []),
     ...gapLines(rows),
     ...conclusion(ok, verdict, nextStep),
   ];
   return { ok, data: { since, until, secrets: rows, nextStep }, lines };
+}
+
+function heading(rows: readonly Row[], since: Date, until: Date): string {
+  const period = `From ${shortTime(since.toISOString())} to ${shortTime(until.toISOString())}.`;
+  const [first] = rows.flatMap(({ coveredFrom }) => coveredFrom ?? []).sort();
+  return first && first > since.toISOString() ? `${period} The evidence begins at ${shortTime(first)}.` : period;
 }
 
 const LEGEND =

@@ -31,6 +31,9 @@ export const EMPTY_ROW = {
 /** There is a verdict only with `--max-life`. */
 export type Row = Readonly<typeof EMPTY_ROW & { verdict?: 'pass' | 'fail' | 'unknown' }>;
 
+/** The `tokenAtEnd` of a secret that was created after the period. */
+export const NOT_CREATED = 'not-created';
+
 const NO_RIGHTS = "The log lacks the token's rights. A function logs them from 0.3.0 on, if it can list tokens.";
 
 const iso = (time: number): string => new Date(time).toISOString();
@@ -45,7 +48,9 @@ export function rowOf(findings: Partial<Row>, gaps: readonly Gap[], maxLife: num
 export function findingsIn(evidence: Evidence, question: Question): [findings: Partial<Row>, gaps: Gap[]] {
   const { records, checks, lives, covered, loggedUntil } = evidence;
   const wasCreatedLater = (question.createdAt ?? 0) > question.until;
-  if (!covered && wasCreatedLater) return [{ rotations: 0, failures: 0, failuresMended: 0, hoursDead: 0 }, []];
+  if (!covered && wasCreatedLater) {
+    return [{ rotations: 0, failures: 0, failuresMended: 0, tokenAtEnd: NOT_CREATED, hoursDead: 0 }, []];
+  }
   if (!covered) return [{}, gapsInTime(evidence, question)];
   const rotations = records.filter(
     (record) => record.kind === 'rotation' && record.outcome === 'rotated' && record.reason !== 'first token',
@@ -59,6 +64,8 @@ export function findingsIn(evidence: Evidence, question: Question): [findings: P
   const lastCheck = records.findLast((record) => record.kind === 'check');
   const rights = rightsIn(records);
   const hadToken = rotations.length > 0 || records.some((record) => record.kind === 'check' && record.token === 'live');
+  // The minutes since the last line are no gap, but nothing is known of them yet.
+  const lastLineAt = Math.max(records.at(-1)?.at ?? 0, checks.at(-1)?.at ?? 0);
   const findings = {
     ...rights,
     rotations: rotations.length,
@@ -69,7 +76,7 @@ export function findingsIn(evidence: Evidence, question: Question): [findings: P
     tokenAtEnd: lastCheck?.token ?? null,
     rotationAtEnd: lastCheck?.rotation ?? null,
     coveredFrom: iso(covered.since),
-    coveredUntil: iso(covered.until),
+    coveredUntil: iso(Math.min(covered.until, lastLineAt)),
     hoursDead: lastCheck ? Math.ceil((deadMsIn(checks, covered) / HOUR) * 10) / 10 : null,
   };
   const gaps = [...gapsInTime(evidence, question), ...gapsInRecords(evidence, question)];

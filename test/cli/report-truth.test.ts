@@ -83,6 +83,14 @@ describe('hoursDead', () => {
     expect(await (await history.publish()).row()).toMatchObject({ hoursDead: between(2, 2.2), tokenAtEnd: 'invalid' });
   });
 
+  test('the minutes since the last check are not covered, and are no gap', async () => {
+    const history = loggedHistory();
+    await history.wait(1);
+    const { box, row } = await history.publish();
+    box.clock.offsetMs += 0.1 * HOUR;
+    expect(await row()).toMatchObject({ coveredUntil: expect.stringMatching(/^2030-01-01T01:00/), gaps: [] });
+  });
+
   test('a silence around a dead token is a gap, however short of a rotation interval', async () => {
     const history = loggedHistory();
     await history.wait(1);
@@ -147,9 +155,11 @@ describe('a whole life', () => {
   test('the time before a secret existed is no gap, but that before its log is', async () => {
     const history = loggedHistory();
     await history.rotateAfter(2, 2);
-    const { row } = await history.publish();
+    const { row, cli, period } = await history.publish();
+    expect((await cli(`report ${period(-100)}`)).stdout).toMatch(/evidence begins at\s+2030-01-01\s+00:00Z/);
+    expect((await cli(`report ${period(-100, -50)}`)).stdout).toContain('Did not exist yet in this period: ci.');
     expect(await row(-100)).toMatchObject({ rotations: 2, gaps: [] });
-    expect(await row(-100, -50)).toMatchObject({ rotations: 0, gaps: [] });
+    expect(await row(-100, -50)).toMatchObject({ rotations: 0, tokenAtEnd: 'not-created', gaps: [] });
     const expired = await history.publish((line) => hourOf(history, line) > 1);
     expect((await expired.row(-100)).gaps).toEqual(gaps(/^The log begins after/));
   });
