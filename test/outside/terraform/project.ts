@@ -52,10 +52,8 @@ export class Project {
 
   /** `output` is both outputs, with the wrapping of lines undone. */
   async attempt(...args) {
-    const began = Date.now();
     const child = spawn(this.program, args, { cwd: this.folder, env: this.env });
     const [[code], stdout, stderr] = await Promise.all([once(child, 'close'), text(child.stdout), text(child.stderr)]);
-    if (process.env.TFT) process.stderr.write(`TIME ${args} ${Date.now() - began}\n`);
     return { code, stdout, output: (stdout + stderr).replace(/\s+/g, ' ') };
   }
 
