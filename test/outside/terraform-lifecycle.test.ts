@@ -152,7 +152,7 @@ describe.runIf(haveTerraform())('no apply costs a token', () => {
     configure();
     await project.apply();
 
-    expect(cloud.tokens.live().map(({ name }) => name)).toEqual(['manager', 'jobs']);
+    expect(cloud.liveTokens().sort()).toEqual((await Promise.all(['manager', 'jobs'].map(cloud.tokenIn))).sort());
     expect((await secretNames()).filter((name) => name.startsWith('web'))).toEqual([]);
     expect(project.resources().filter(({ module }) => module.includes('web'))).toEqual([]);
   });
