@@ -4,8 +4,9 @@
  *
  * - The manager creates only the declared token. With no declaration, it creates only tokens named `tokenName`.
  * - It rotates only a token that it could create, and never itself.
- * - Only these are revoked: a token that could be created, this secret's standby tokens, and a working token that a
- *   version of the secret holds. With no `tokenName`, the first means one with the name and rights of the secret's own.
+ * - Only these are revoked: a token that could be created, this secret's standby tokens, and a token whose value is
+ *   known, if it has the secret's token's name or a version of the secret holds it. With no `tokenName`, the first means
+ *   one with the name and rights of the secret's own.
  *
  * With no manager, an open call needs no bound, since it is made with the credentials in its own entry. A rotation's
  * first call needs none either: `rotation/plan.ts` takes it from the settings and the token in AWSCURRENT.
@@ -70,6 +71,7 @@ export async function mayRevoke(
   if (isManager(view, list, listed)) return false;
   const own = findListed(list, { token: inUse }, clock.now());
   if (config.tokenName ? mayCreate(config, listed) : own && sameIdentity(listed, own)) return true;
+  if (value && listed.name === (config.tokenName ?? own?.name)) return true; // as when a new token has the wrong rights
   const snapshot = await secret.snapshot();
   if (listed.name === standbyName(config, snapshot.labels)) return true;
   if (!value) return false;

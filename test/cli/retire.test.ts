@@ -142,8 +142,10 @@ test('lets a token move to another secret, and then does not revoke it', async (
 
 test('warns before --revoke of a secret that could not be asked whether it holds the token', async () => {
   const { box, cli, current } = await setUpCommand();
-  const { fn } = box.deploy('copy', current());
+  const { fn, secret } = box.deploy('copy', current());
   fn.invoke = async () => ({ error: { errorMessage: 'Task timed out' } });
+  expect(words(await cli('retire ci --revoke'))).toContain('it is the token of copy'); // by the secret's own value
+  box.permissions.deny('operator', 'secretsmanager:GetSecretValue', secret.arn);
   expect(words(await cli('retire ci --revoke'))).toContain('These secrets could not be asked: copy.');
 });
 

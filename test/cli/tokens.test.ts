@@ -113,7 +113,9 @@ describe('tokens', () => {
     box.permissions.deny('operator', action);
     const result = await cli('tokens ci');
     expect(result).toMatchObject(exits(0, note));
-    expect(result.stdout).toMatch(/^web .* none known$/m);
+    expect(result.stdout).toMatch(/^other .* none known$/m);
+    // Where only the function cannot be asked, the secret's own value names its token.
+    expect(result.stdout).toMatch(action === 'lambda:InvokeFunction' ? /^web .* web$/m : /^web .* none known$/m);
     expect((await cli('tokens ci --json')).json.complete).toBe(false);
   });
 });
