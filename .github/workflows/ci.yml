@@ -23,7 +23,7 @@ jobs:
           node-version: 22
       - uses: actions/setup-python@v6
         with:
-          python-version: '3.11'
+          python-version: "3.11"
       - run: pip install 'moto[server]==5.2.1' cfn-lint awscli boto3 requests
       - uses: mamba-org/setup-micromamba@v2
         with:
