@@ -10,9 +10,9 @@ import { faults } from '../simulation/simulate';
 const builds = new Map();
 
 describe.each([people, faults])('with $name', (simulation) => {
-  describe.each(storedHistories(simulation))('$name', ({ history, broke, commit }) => {
-    test('holds today', async () => {
-      expect(await brokenBy(simulation, history)).toBeUndefined();
+  describe.each(storedHistories(simulation))('$name', ({ history, broke, commit, isKnownLimit }) => {
+    test(isKnownLimit ? 'is a limit that docs/internals/measurements.md names' : 'holds today', async () => {
+      expect(await brokenBy(simulation, history)).toBe(isKnownLimit ? broke : undefined);
     });
 
     // One that showed a mistake of the simulation's has no commit.

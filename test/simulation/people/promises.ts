@@ -20,13 +20,13 @@ export function checkAtRest(run, team, { result: health, error }) {
   if (isMended) Object.assign(team, { harmed: false, overwritten: false });
 }
 
+/** With renewal off, a token runs out, whether or not something else was saved over it. */
+export const hasExpired = (run, { current, newestOwn }) =>
+  [current, newestOwn].some((it) => run.tokens.values.get(it)?.token.expiresAt <= run.world.time.now);
+
 function checkNotLost(run, team) {
-  const { token, current, newestOwn } = team;
-  // With renewal off, a token runs out, whether or not something else was saved over it.
-  const hasExpired = [current, newestOwn].some(
-    (it) => run.tokens.values.get(it)?.token.expiresAt <= run.world.time.now,
-  );
-  if (hasExpired) team.harmed = 'the token expired, with renewal or rotation off';
+  const { token, current } = team;
+  if (hasExpired(run, team)) team.harmed = 'the token expired, with renewal or rotation off';
   if (team.manager && !team.manager.token) team.harmed = 'the manager is dead';
   // A live token that a person saves during a rotation wins. So a token whose reply was lost is reported, not recovered.
   if ([...team.overruled].some((value) => !run.written.has(value)))

@@ -1,7 +1,7 @@
 import { ADMIN } from '../../../sandbox/token-registry';
 import { MINUTE, SECOND } from '../../support/virtual-time';
 import { removeMember, retire } from './acts';
-import { checkRetired } from './promises';
+import { checkRetired, hasExpired } from './promises';
 import { rightsOf } from './team';
 
 const hasRightToken = (team) =>
@@ -16,7 +16,7 @@ async function slowly(run, promise) {
 
 /** "The secret was overwritten by mistake": unless someone killed the token, no new one is needed. */
 async function recover(run, team) {
-  const isRestorable = !team.harmed && team.identities.size === 1 && team.held.size > 0;
+  const isRestorable = !team.harmed && !hasExpired(run, team) && team.identities.size === 1 && team.held.size > 0;
   await slowly(run, run.ask(team, 'recover'));
   if (isRestorable && team.wasRotated) run.judge('recover did not put the live token back', team, !team.token);
 }
