@@ -1,7 +1,7 @@
 /** What the function refuses to conclude from the token list or the journal. Each test names one such decision. */
 import { expect, test } from 'vitest';
 import { strayFromValue } from '../../lambda/state/strays';
-import { diesAfter, diesBefore, inject, journalPut, status } from '../support/faults';
+import { awsError, diesAfter, diesBefore, inject, journalPut, status } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
 import { DAY, MINUTE } from '../support/virtual-time';
 
@@ -67,4 +67,17 @@ test('an id that a person typed beside a value is not kept with a stray, since r
     undefined,
     typed.id,
   ]);
+});
+
+test('a rotation is given up in the journal before its standby token is revoked, in case that rests on a stale read', async () => {
+  const scene = setUp();
+  inject(scene.world, 'rotate', diesBefore);
+  await scene.rotate();
+  scene.world.rotations.cancel(scene.secret);
+  const journalDown = inject(scene.world, journalPut, awsError('InternalServiceError'), Infinity);
+  await scene.checkLater();
+  expect(scene.standbys()).toHaveLength(1);
+  journalDown.lift();
+  await scene.checkLater();
+  expect(scene.standbys()).toEqual([]);
 });

@@ -68,6 +68,7 @@ describe.runIf(have('installation', 'git', 'rev-parse', '--git-dir'))('installat
       'dist/cloudformation/template.json',
       'dist/sbom.cdx.json',
       'dist/terraform/function.zip',
+      'docs/service-control-policy.json',
     ]);
     expect(run('.', 'node_modules/.bin/publint', 'run', sources.tarball, '--strict', '--level', 'warning')).toContain(
       'All good',
