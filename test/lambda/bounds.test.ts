@@ -182,17 +182,6 @@ test.each(['recover', 'retire'])(
   },
 );
 
-test("a stray that only shares its prefix with a token of the secret's name and rights does not get that one revoked", async () => {
-  const scene = await managed(false);
-  const { prefix } = scene.others.namesake;
-  const token = prefix.padEnd(51, 'x');
-  forge(scene, { strays: [{ token, id: '00000000-0000-4000-8000-000000000000', prefix, oursToRevoke: true }] });
-  // It may not revoke itself, and nothing shows whether it works.
-  inject(scene.world, ({ input }) => input.bearer === token, status(403), Infinity);
-  await letItRun(scene);
-  expect(scene.touched()).toEqual([]);
-});
-
 describe('the bounds cost no token', () => {
   test('one that a version holds is revoked after a change of rights, though it may not revoke itself', async () => {
     const scene = await managed();

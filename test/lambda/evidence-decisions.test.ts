@@ -1,5 +1,9 @@
 /** What the function refuses to conclude from the token list or the journal. Each test names one such decision. */
 import { expect, test } from 'vitest';
+import { readConfig } from '../../lambda/config';
+import { connect } from '../../lambda/connect';
+import { Redactor } from '../../lambda/redactor';
+import { revoke } from '../../lambda/rotation/revoke';
 import { strayFromValue } from '../../lambda/state/strays';
 import { awsError, diesAfter, diesBefore, inject, journalPut, status } from '../support/faults';
 import { setUp, valueFor } from '../support/scene';
@@ -80,4 +84,15 @@ test('a rotation is given up in the journal before its standby token is revoked,
   journalDown.lift();
   await scene.checkLater();
   expect(scene.standbys()).toEqual([]);
+});
+
+test('a listed token is not revoked for a stray that has its prefix and another id', async () => {
+  const { world, deployment, tokens, works } = setUp({ manager: true });
+  const namesake = tokens.create().value;
+  const stray = { token: namesake.slice(0, 16).padEnd(51, 'x'), id: '00000000-0000-4000-8000-000000000000' };
+  // It may not revoke itself, and nothing shows whether it works.
+  inject(world, ({ input }) => input.bearer === stray.token, status(403), Infinity);
+  const outside = world.outside(deployment, { alive: true }, world.time.now + 2 * MINUTE, {});
+  const run = connect(readConfig(deployment.env), outside, { trace: {}, redactor: new Redactor() });
+  expect([await world.time.run(revoke(run, stray, [])), works(namesake)]).toEqual(['left', true]);
 });
