@@ -1,4 +1,4 @@
-import { isoTime, type ListedToken, showToken, type Trouble } from '../../lambda/for-command';
+import { isoTime, type ListedToken, type Run, showToken, type Trouble } from '../../lambda/for-command';
 import type { Context } from '../aws/context';
 import { Deployment } from '../aws/deployment';
 import { CommandError } from '../errors';
@@ -25,8 +25,8 @@ export async function revoke(context: Context, secretId: string, { prefixes, yes
   const { terminal, clock, interruption } = context;
   const deployment = await Deployment.find(context, secretId);
   const run = deployment.locally();
-  const readList = (): Promise<TokenList> => listTokens(context, deployment, run);
-  const list = await readList();
+  const list = await listToRevokeFrom(context, deployment, run, prefixes);
+  const readList = (): Promise<TokenList> => listTokens(context, deployment, run, list.listedBy === 'manager');
   const holders = await readHolders(context, { own: deployment });
   const tokens = choose(context, prefixes, deployment, list, holders);
   const doubts = doubtsAbout(tokens, holders);
@@ -61,6 +61,21 @@ export async function revoke(context: Context, secretId: string, { prefixes, yes
   const failures = outcomes.flatMap(({ trouble }) => trouble ?? []);
   const troubles = await withManagerFirst(context, deployment, undefined, failures);
   return reportOn(deployment, outcomes, troubles, doubts, latest);
+}
+
+/** A member's token lists only that member's tokens. So the manager's list is taken if it has more of those asked for. */
+async function listToRevokeFrom(
+  context: Context,
+  deployment: Deployment,
+  run: Run,
+  prefixes: readonly string[],
+): Promise<TokenList> {
+  const missing = ({ tokens }: TokenList): number =>
+    prefixes.filter((it) => tokensNamed(it, tokens).length === 0).length;
+  const own = await listTokens(context, deployment, run);
+  if (missing(own) === 0 || !deployment.managerId) return own;
+  const managers = await listTokens(context, deployment, run, true).catch(() => own);
+  return missing(managers) < missing(own) ? managers : own;
 }
 
 function notKnown(doubts: readonly string[]): CommandError {

@@ -15,12 +15,17 @@ export interface TokenList {
 }
 
 /** The workspace's tokens as the secret's token sees them or, if that one cannot list them, as its manager does. */
-export async function listTokens(context: Context, deployment: Deployment, run: Run): Promise<TokenList> {
+export async function listTokens(
+  context: Context,
+  deployment: Deployment,
+  run: Run,
+  byManager = false,
+): Promise<TokenList> {
   const { name } = deployment;
   const { secret, enkryptify, clock, workspace } = run;
   context.terminal.progress(`Listing the tokens of ${run.config.workspace}…`);
   const token = tokenIn((await secret.labelled('AWSCURRENT'))?.text);
-  const direct = token && (await new Workspace(enkryptify, clock).list([token.token]));
+  const direct = token && !byManager ? await new Workspace(enkryptify, clock).list([token.token]) : undefined;
   const whyNot = async (): Promise<string> => {
     if (!token) return `${name} holds no token to list the workspace's tokens with.`;
     return (await workspace.tryToken(token.token)).state === 'rejected'
@@ -47,7 +52,7 @@ export async function listTokens(context: Context, deployment: Deployment, run: 
     .filter((listed) => isLive(listed, clock.now()))
     .sort((a, b) => a.name.localeCompare(b.name, 'en') || a.createdAt - b.createdAt || a.id.localeCompare(b.id));
   const own = token && findListed(tokens, token, clock.now());
-  return direct ? { tokens, own, listedBy: 'token', bearer: token.token } : { tokens, own, listedBy: 'manager' };
+  return direct ? { tokens, own, listedBy: 'token', bearer: token?.token } : { tokens, own, listedBy: 'manager' };
 }
 
 /** A token as --json gives it. */

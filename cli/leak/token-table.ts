@@ -22,13 +22,18 @@ export interface Reader {
   readonly isNew: boolean;
 }
 
+interface Lister {
+  readonly secret: string;
+  readonly mayRevoke: boolean;
+}
+
 export class TokenTable {
   private readonly byId = new Map<string, ListedToken>();
   private all: ListedToken[] = [];
   /** The live tokens. */
   live: ListedToken[] = [];
   /** For each live token's id, a secret whose list showed it. `revoke` can reach the token through that one. */
-  readonly listedBy = new Map<string, { readonly secret: string; readonly mayRevoke: boolean }>();
+  readonly listedBy = new Map<string, Lister>();
   /** Whether each manager that was tried could list. */
   private readonly managers = new Map<string, boolean>();
 
@@ -75,7 +80,13 @@ export class TokenTable {
   async include(reader: Reader): Promise<boolean> {
     const { run, values, isNew } = reader;
     const isShown = (): boolean => this.shows(values[0], run.clock.now());
-    if (isShown()) return true;
+    if (isShown()) {
+      // An earlier secret listed this owner's tokens, but it may not be able to revoke them.
+      const own = findListed(this.live, values[0] as Token, run.clock.now());
+      const sameOwner = this.live.filter(({ createdById }) => createdById === own?.createdById);
+      if (own?.permission === 'read-write') this.noteLister(sameOwner, { secret: reader.name, mayRevoke: true });
+      return true;
+    }
 
     const manager = run.config.managerArn;
     if (manager && !isNew && this.managers.get(manager)) return true;
@@ -104,10 +115,12 @@ export class TokenTable {
     this.all = [...this.byId.values()];
     this.live = this.all.filter((listed) => isLive(listed, clock.now()));
     const mayWrite = findListed(this.live, { token: current }, clock.now())?.permission === 'read-write';
-    const lister = { secret: name, mayRevoke: mayWrite || workspace.manager !== undefined };
-    for (const listed of list) {
-      if (isLive(listed, clock.now()) && !this.listedBy.get(listed.id)?.mayRevoke) this.listedBy.set(listed.id, lister);
-    }
+    const live = list.filter((listed) => isLive(listed, clock.now()));
+    this.noteLister(live, { secret: name, mayRevoke: mayWrite || workspace.manager !== undefined });
     return true;
+  }
+
+  private noteLister(tokens: readonly ListedToken[], lister: Lister): void {
+    for (const { id } of tokens) if (!this.listedBy.get(id)?.mayRevoke) this.listedBy.set(id, lister);
   }
 }

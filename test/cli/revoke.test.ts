@@ -23,6 +23,11 @@ const duringQuestion = (meanwhile) =>
   vi.spyOn(prompt, 'requireConsent').mockImplementationOnce(async () => meanwhile());
 
 describe('naming a token', () => {
+  test("that only the manager's list shows, as the secret's token is another member's", async () => {
+    const { revoke, loose, isLive, touched } = await setUp({ manager: true, token: { owner: 'member' } });
+    expect([(await revoke(loose)).code, isLive(loose), touched()]).toEqual([0, false, []]);
+  });
+
   test.each(['leading', 'bare', 'masked'])('by a %s prefix in each spelling, or by its id', async (prefixForm) => {
     const { cli, tokens, isLive, touched, works } = await setUp({ switches: { prefixForm, tokenForm: 'base64' } });
     const all = Array.from({ length: 4 }, () => tokens.create({ name: 'old' }));
