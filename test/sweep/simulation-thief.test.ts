@@ -26,9 +26,9 @@ test('every promise holds with a thief in the histories, and each is judged', as
   for (const promise of promises) expect(tally.promises[promise]?.judged, promise).toBeGreaterThan(0);
 });
 
-describe.each(storedHistories(thief))('the history $name', ({ history, broke, commit }) => {
-  test('breaks no promise', async () => {
-    await thief.replay(history, new Tally());
+describe.each(storedHistories(thief))('the history $name', ({ history, broke, commit, isKnownLimit }) => {
+  test(isKnownLimit ? 'is a limit that docs/internals/measurements.md names' : 'breaks no promise', async () => {
+    expect(await brokenBy(thief, history)).toBe(isKnownLimit ? broke : undefined);
   });
 
   test.skipIf(!commit || !hasCommit(commit))('broke one before its fix', async () => {
