@@ -32,6 +32,7 @@ export function gapsInTime(evidence: Evidence, { since, createdAt = 0, maxLife =
   const checksDueFrom = createdAt + LONGEST_PAUSE_MS;
   // A secret is `unfilled` only until its first token, so there was nothing to log before.
   const wasEmpty = checks.some(({ at, token }) => at >= covered.since && token === 'unfilled');
+  const last = checks.at(-1);
   return [
     covered.since > Math.max(since, checksDueFrom) &&
       !wasEmpty &&
@@ -42,6 +43,9 @@ export function gapsInTime(evidence: Evidence, { since, createdAt = 0, maxLife =
       text: `No check is logged between ${short(since)} and ${short(until)}.`,
       mayHideLife: until - since > Math.min(intervalMs, maxLife),
     })),
+    last?.token === 'dead' &&
+      silences.some(({ until }) => until > last.at) &&
+      hiding('The last check found the token rejected, as it would be in an outage. So its life may have been longer.'),
     stopsAt !== undefined && hiding(`No check is logged after ${short(stopsAt)}.`),
     ...untestedIn(checks, covered).map(({ since, until }) => ({
       text: `The check could not test the token between ${short(since)} and ${short(until)}, so it may have been dead.`,

@@ -13,6 +13,8 @@ export interface Life {
   origin?: 'rotation' | 'unexplained';
   storedAt?: number;
   diedAt?: number;
+  /** When a check first found it rejected, if none has found it working since. */
+  rejectedAt?: number;
   /** Set if no line shows its death, and `diedAt` is only when it was first missing from the live tokens. */
   isEndInferred?: boolean;
   expiresAt?: number;
@@ -59,13 +61,16 @@ class Lives {
     if (state === 'dead') {
       // Nothing shows that a value which was dead when it was first seen ever worked.
       if (isNew) life.storedAt = at;
-      this.end(life, life.diedAt ?? at);
+      if (life.diedAt === undefined) life.rejectedAt ??= at;
+      this.end(life, life.diedAt ?? life.rejectedAt ?? at);
       return;
     }
+    // The rejection may have been an outage. It counts again once a later check confirms it.
+    if (life.rejectedAt) this.revive(life);
     const storedAt = tokenAgeHours === undefined ? Infinity : Math.min(at - tokenAgeHours * HOUR, life.firstSeen);
     if (storedAt + AGE_PRECISION_MS < (life.storedAt ?? Infinity)) life.storedAt = storedAt;
     if (state !== 'live') return;
-    this.revive(life);
+    this.revive(life).rejectedAt = undefined;
     if (troubles?.every(({ code }) => HARMLESS.includes(code))) this.endAllBut([life, ...others], at);
   }
 

@@ -29,7 +29,7 @@ const GAPS = [
     isReal: ({ hasTimedOut }) => hasTimedOut,
   },
   {
-    reason: 'a gap says that it is not known when a value was stored',
+    reason: 'a gap says that it is not known when a value was stored, or whether it died',
     words: /may have been longer/,
     hides: [SHORTER_LIFE],
     isReal: () => true,
