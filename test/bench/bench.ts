@@ -15,7 +15,7 @@ import { benchLimits } from './limits';
 import { benchReport } from './report';
 import { benchRotateMany } from './rotate-many';
 
-/** The goals of 0.65x and 0.35x are missed (docs/internals/measurements.md). These keep what was reached, plus a tenth. */
+/** The goals of 0.65x and 0.35x are not reliably met (docs/internals/measurements.md). These keep what was reached, plus a tenth. */
 const START_LIMIT = 0.73;
 const EXEC_LIMIT = 0.43;
 
