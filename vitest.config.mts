@@ -4,15 +4,18 @@ import { defineConfig } from 'vitest/config';
 // CDK's built-in validation of templates would take most of these tests' time. It runs in the outside checks.
 const env = { CDK_VALIDATION: 'false' };
 
+/** The function's tests on simulated time. Those that replace modules or use real connections are not among them. */
+const IN_MEMORY = 'test/lambda/!(bundle|failed-start|http|limits|output).test.ts';
+
 export default defineConfig({
   test: {
     projects: [
       {
         extends: true,
-        test: { name: 'own', include: ['test/**/*.test.ts'], exclude: ['test/{lib,outside,sweep}/**'], env },
+        test: { name: 'own', include: ['test/**/*.test.ts'], exclude: ['test/{lib,outside,sweep}/**', IN_MEMORY], env },
       },
-      // These files share their modules, so that CDK is loaded once.
-      { extends: true, test: { name: 'own-lib', include: ['test/lib/*.test.ts'], isolate: false, env } },
+      // These files share their modules, so that CDK and the function are loaded once.
+      { extends: true, test: { name: 'own-lib', include: ['test/lib/*.test.ts', IN_MEMORY], isolate: false, env } },
       { extends: true, test: { name: 'sweep', include: ['test/sweep/*.test.ts'] } },
       { extends: true, test: { name: 'outside', include: ['test/outside/*.test.ts'] } },
     ],
