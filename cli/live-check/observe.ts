@@ -1,4 +1,11 @@
-import { type Clock, type Enkryptify, findListed, hasStatus, lookUntil, SECOND } from '../../lambda/for-command';
+import {
+  type Clock,
+  ENKRYPTIFY_STALE_MS,
+  type Enkryptify,
+  findListed,
+  hasStatus,
+  lookUntil,
+} from '../../lambda/for-command';
 import { CommandError } from '../errors';
 import type { Terminal } from '../terminal/terminal';
 import { readToken } from '../terminal/token-input';
@@ -25,7 +32,7 @@ export async function throwawaysFromInput(api: Enkryptify, clock: Clock): Promis
   });
   const look = async () => findListed(await api.list(given.token), given, clock.now());
   // A token that was created moments ago may not be in the list yet.
-  const listed = await lookUntil(clock, look, (found) => (found ? 0 : 8 * SECOND)).catch((error: unknown) => {
+  const listed = await lookUntil(clock, look, (found) => (found ? 0 : ENKRYPTIFY_STALE_MS)).catch((error: unknown) => {
     if (hasStatus(error, 401)) throw cannotStart(`The token is dead or mistyped. ${error.problem}`);
     throw cannotStart(whyUnclear(error), `Check the workspace, the address and the network. ${GIVE_TOKEN}`);
   });
